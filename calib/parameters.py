@@ -1,0 +1,59 @@
+"""A parameter set: what every calibration method returns, the store keeps, and E-values are made from."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+from calib.scoring.system import ScoringSystem
+from calib.version import VERSION
+
+Source = Literal["simulated", "stored", "shipped", "published", "fitted"]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Parameters:
+    """Random sequences of lengths m and n have about K m n exp(-lambda x) alignments that score x or more.
+
+    Such an alignment covers alpha x + beta letters of each sequence on average. The variance of that length
+    grows by `length_variance` per unit of score, and the covariance of the two lengths by `length_covariance`.
+    A field that ends in `_se` is a standard error. All are in the score units of `system`.
+    """
+
+    system: ScoringSystem
+    method: str
+    lambda_: float
+    K: float
+    alpha: float
+    beta: float
+    length_variance: float
+    length_covariance: float
+    lambda_se: float = 0.0
+    K_se: float = 0.0
+    alpha_se: float = 0.0
+    beta_se: float = 0.0
+    length_variance_se: float = 0.0
+    length_covariance_se: float = 0.0
+    length: int | None = None
+    """None if the estimates are asymptotic. Otherwise they hold for sequences of this length, edge effects included."""
+    source: Source = "simulated"
+    seed: int | None = None
+    cells: int = 0
+    """The amount simulated, in cells of dynamic programming."""
+    seconds: float = 0.0
+    created: str = ""
+    """UTC, in ISO 8601."""
+    version: str = VERSION
+    evidence: dict[str, Any] = field(default_factory=dict, repr=False)
+    """What the method saw, as JSON values with scores in units of the system's span."""
+
+    @property
+    def H(self) -> float:
+        """Relative entropy in nats per aligned pair (Altschul et al. 2001, eq. 11)."""
+        return self.lambda_ / self.alpha
+
+    def for_system(self, system: ScoringSystem) -> "Parameters":
+        """The same set for a system with the same key, whose scores may be in other units."""
+        ratio = self.system.span / system.span
+        per_score = ("lambda_", "alpha", "length_variance", "length_covariance")
+        names = (*per_score, *(f"{name.rstrip('_')}_se" for name in per_score))
+        changes: dict[str, Any] = {name: getattr(self, name) * ratio for name in names}
+        return replace(self, system=system, **changes)

@@ -1,0 +1,1 @@
+"""Alphabets, matrices, gap costs and background frequencies."""

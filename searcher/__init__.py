@@ -1,0 +1,1 @@
+"""Exact sequence search with calibrated E-values."""

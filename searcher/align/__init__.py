@@ -1,0 +1,1 @@
+"""The database scan and the alignment of what it finds."""

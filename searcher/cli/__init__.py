@@ -1,0 +1,80 @@
+"""The `searcher` command. This package alone prints and exits."""
+
+import contextlib
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from calib.errors import OptionError, SearcherError
+from calib.version import VERSION
+from searcher.cli.terminal import say, showing_notices
+
+# Each command's module is imported when it is asked for, and imports numba or SQLAlchemy only when it runs.
+_MODULES = {
+    **{name: name for name in ("search", "calibrate", "params", "makedb", "audit", "phase", "tail")},
+    **dict.fromkeys(("blastp", "blastn", "blastx", "tblastn"), "blast"),
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        return getattr(importlib.import_module(f"searcher.cli.{_MODULES[cmd_name]}"), cmd_name)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(VERSION, prog_name="searcher")
+def searcher() -> None:
+    """Exact Smith-Waterman search for any scoring system, with calibrated E-values."""
+
+
+def run(args: Sequence[str]) -> int:
+    """Runs a command line. Returns 0 when done, 1 for bad data, 2 for bad usage and 130 when interrupted."""
+    try:
+        with showing_notices(), searcher.make_context("searcher", list(args)) as context:
+            searcher.invoke(context)
+        sys.stdout.flush()
+    except click.exceptions.Exit as request:
+        return request.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.ClickException as error:
+        return _fail(error.format_message(), error.exit_code)
+    except SearcherError as error:
+        return _fail(str(error), 2 if isinstance(error, OptionError) else 1)
+    except BrokenPipeError:
+        return 0
+    except OSError as error:
+        return _fail(f"{error.filename or 'output'}: {error.strerror or error}", 1)
+    except MemoryError:
+        return _fail("out of memory", 1)
+    except (KeyboardInterrupt, click.Abort):
+        return 130
+    return 0
+
+
+def _fail(message: str, status: int) -> int:
+    say(f"error: {message}")
+    return status
+
+
+def main() -> NoReturn:
+    # Our threads do the work. Those of BLAS would only spin, and make sums depend on the machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    status = run(sys.argv[1:])
+    for stream in sys.stdout, sys.stderr:
+        with contextlib.suppress(OSError):
+            stream.flush()
+    # A normal exit would wait for threads that are still compiling, and spend 0.1 s tearing LLVM down.
+    os._exit(status)

@@ -1,0 +1,46 @@
+"""Options that several commands share."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+Command = Callable[..., Any]
+
+_SCORING = {
+    "matrix": click.option("--matrix", metavar="NAME|FILE", help="Substitution matrix.  [default: BLOSUM62]"),
+    "reward": click.option("--reward", type=int, help="Score of a nucleotide match.  [default: 2]"),
+    "penalty": click.option("--penalty", type=int, help="Score of a nucleotide mismatch.  [default: -3]"),
+    "gap_open": click.option("--gap-open", type=float, metavar="N", help="A gap of k letters costs open + k * extend."),
+    "gap_extend": click.option("--gap-extend", type=float, metavar="N", help="Both default to suit the matrix."),
+    "ungapped": click.option("--ungapped", is_flag=True, help="Allow no gaps."),
+    "background": click.option(
+        "--background",
+        metavar="robinson|uniform|FILE",
+        help="Frequencies of random letters: a table of them, or sequences to count them from.",
+    ),
+}
+
+
+def scoring_options(command: Command) -> Command:
+    """Adds the options that name a scoring system. The command gets them as one `scoring` argument."""
+
+    @functools.wraps(command)
+    def gathered(**options: Any) -> Any:
+        from searcher.scoring import Scoring
+
+        return command(scoring=Scoring(**{name: options.pop(name) for name in _SCORING}), **options)
+
+    for option in reversed(_SCORING.values()):
+        option(gathered)
+    return gathered
+
+
+store_option = click.option(
+    "--store", metavar="FILE", help="Parameter store.  [default: SEARCHER_STORE, or the user's data directory]"
+)
+threads_option = click.option("--threads", type=int, metavar="N", help="[default: every CPU that the process may use]")
+seed_option = click.option("--seed", type=click.IntRange(0, 2**63 - 1), default=1, metavar="N", help="[default: 1]")
+plot_option = click.option("--plot", metavar="FILE", help="Draw the evidence to a PNG, SVG or PDF file.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print JSON.")

@@ -1,0 +1,1 @@
+"""Reading, translating, masking and packing sequences."""

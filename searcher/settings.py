@@ -1,0 +1,74 @@
+"""The settings of a search, checked once."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, get_args
+
+from calib.errors import OptionError
+
+Program = Literal["auto", "blastp", "blastn", "blastx", "tblastn"]
+Composition = Literal["auto", "off", "rescale", "adjust"]
+Statistics = Literal["calibrated", "fit", "none"]
+Strand = Literal["both", "plus", "minus"]
+
+
+class Seg(NamedTuple):
+    """SEG's window, and the entropies in bits that start and extend a masked segment."""
+
+    window: int
+    low: float
+    high: float
+
+
+class Dust(NamedTuple):
+    level: int = 20
+    window: int = 64
+    linker: int = 1
+
+
+class BlastRules(NamedTuple):
+    """Asks for BLAST+'s conventions: its published parameters, its E-values, and its way with masks."""
+
+    query_filter: Seg | Dust | None = None
+    always_adjust: bool = False
+    """comp_based_stats 3, where 2 rescales the pairs of very unlike length and composition."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The keyword options of `searcher.search`, which docs/searching.md describes."""
+
+    program: Program = "auto"
+    evalue: float = 10.0
+    max_target_seqs: int = 500
+    max_hsps: int = 1
+    """0 for no limit."""
+    composition: Composition = "auto"
+    mask: bool = True
+    mask_lowercase: bool = False
+    statistics: Statistics = "calibrated"
+    dbsize: int | None = None
+    dbseqs: int | None = None
+    strand: Strand = "both"
+    query_gencode: int = 1
+    db_gencode: int = 1
+    min_identity: float = 0.0
+    """Percent of an alignment's columns."""
+    min_query_coverage: float = 0.0
+    """Percent of the query in one alignment."""
+    blast: BlastRules | None = None
+
+    def __post_init__(self) -> None:
+        choices = {"program": Program, "composition": Composition, "statistics": Statistics, "strand": Strand}
+        for name, kind in choices.items():
+            if getattr(self, name) not in get_args(kind):
+                raise OptionError(f"{name} must be one of {', '.join(get_args(kind))}, not {getattr(self, name)!r}")
+        if not 0 < self.evalue < math.inf:
+            raise OptionError(f"evalue must be a positive number, not {self.evalue}")
+        for name, least in ("max_target_seqs", 1), ("max_hsps", 0), ("dbsize", 1), ("dbseqs", 1):
+            value = getattr(self, name)
+            if value is not None and not least <= value < 2**63:
+                raise OptionError(f"{name} must be from {least} to 2^63 - 1, not {value}")
+        for name in "min_identity", "min_query_coverage":
+            if not 0 <= getattr(self, name) <= 100:
+                raise OptionError(f"{name} must be a percentage from 0 to 100, not {getattr(self, name)}")
