@@ -1,0 +1,1 @@
+"""The parameter store, the sets that ship with the product, and NCBI's published ones."""

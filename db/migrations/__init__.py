@@ -1,0 +1,1 @@
+"""Alembic's scripts. A new revision goes in versions/, and its number in db.locking.REVISIONS."""

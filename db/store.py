@@ -1,0 +1,94 @@
+"""The parameter store: one SQLite file, which many processes may use at once."""
+
+import os
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import platformdirs
+
+from calib.errors import InputError, StoreError
+from calib.parameters import Parameters
+from calib.scoring.system import ScoringSystem
+from db.locking import REVISIONS, begin, connected
+from db.records import read_set, set_record
+
+Result = TypeVar("Result")
+
+_ANY_BETTER_SET = "SELECT 1 FROM parameter_sets WHERE system_key = ? AND length IS NULL AND lambda_se < ? * lambda"
+
+
+def _relative_error(parameters: Parameters) -> float:
+    return parameters.lambda_se / parameters.lambda_
+
+
+class Store:
+    """Each call is one transaction, and raises StoreError if it fails. The file is made by the first `add`.
+
+    `path` defaults to SEARCHER_STORE, or else a file in the user's data directory. `patience` is how many seconds
+    to wait for another process's lock.
+    """
+
+    def __init__(self, path: str | os.PathLike[str] | None = None, *, patience: float = 30.0) -> None:
+        named = path or os.environ.get("SEARCHER_STORE")
+        self.path = Path(
+            os.path.expanduser(named) if named else platformdirs.user_data_path("searcher") / "store.sqlite"
+        )
+        self.patience = patience
+
+    def __repr__(self) -> str:
+        return f"Store({str(self.path)!r})"
+
+    def check(self) -> None:
+        """Raises StoreError if the file is there but cannot be read."""
+        with connected(self.path, write=False) as file:
+            if file:
+                begin(file, self.path, write=False, patience=self.patience)
+
+    def parameter_sets(self, system: ScoringSystem | None = None) -> list[Parameters]:
+        """Oldest first, each in the units that it was calibrated in."""
+        return self._select("parameter_sets", read_set, system)
+
+    def most_precise(self, system: ScoringSystem, rival: Parameters | None = None) -> Parameters | None:
+        """The asymptotic set with the least relative error in lambda, of `rival` and those in the store."""
+        # Importing SQLAlchemy would be a quarter of a short search, so the file is first asked if it is worth it.
+        with connected(self.path, write=False) as file:
+            revision = file and begin(file, self.path, write=False, patience=self.patience)
+            if file is None or revision is None:
+                return rival
+            bound = _relative_error(rival) if rival else float("inf")
+            if revision == REVISIONS[-1] and not file.execute(_ANY_BETTER_SET, (system.key, bound)).fetchone():
+                return rival
+        candidates = [rival, *self.parameter_sets(system)]
+        return min((found for found in candidates if found and found.length is None), key=_relative_error, default=None)
+
+    def add(self, results: Iterable[Parameters]) -> int:
+        """Saves all of them or none. Returns how many were new."""
+        from db import queries
+
+        rows = []
+        for result in results:
+            record = set_record(result)
+            try:
+                read_set(record)
+            except InputError as error:
+                raise StoreError(f"the result for {result.system} cannot be stored: {error}") from error
+            rows.append(("parameter_sets", result.system.key, record))
+        return queries.add(self.path, rows, self.patience) if rows else 0
+
+    def remove(self, ids: Iterable[str]) -> int:
+        """Removes the results with these ids. Returns how many there were."""
+        from db import queries
+
+        return queries.delete(self.path, list(ids), self.patience)
+
+    def _select(self, table: str, read: Callable[[Any], Result], system: ScoringSystem | None) -> list[Result]:
+        from db import queries
+
+        results = []
+        for record in queries.select(self.path, table, system and system.key, self.patience):
+            try:
+                results.append(read(record))
+            except InputError as error:
+                raise StoreError(f"the store {self.path} is damaged at {record['id']}: {error}") from error
+        return results
