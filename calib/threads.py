@@ -1,9 +1,10 @@
 """Worker threads. Kernels release the GIL, and are called in pieces short enough for Ctrl-C."""
 
 import os
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -13,6 +14,7 @@ Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 MAX_THREADS = 1024
+_worker = threading.local()
 
 
 def thread_count(threads: int | None) -> int:
@@ -26,12 +28,20 @@ def thread_count(threads: int | None) -> int:
 
 @contextmanager
 def thread_pool(threads: int) -> Iterator[ThreadPoolExecutor]:
-    """A pool that drops its queue when the block is left."""
-    pool = ThreadPoolExecutor(threads)
+    """A pool that drops its queue when the block is left, and stops running work at its next `cancellation_point`."""
+    abandoned = threading.Event()
+    pool = ThreadPoolExecutor(threads, initializer=lambda: setattr(_worker, "abandoned", abandoned))
     try:
         yield pool
     finally:
+        abandoned.set()
         pool.shutdown(wait=False, cancel_futures=True)
+
+
+def cancellation_point() -> None:
+    """Ends a worker's task if nobody waits for its result any more."""
+    if hasattr(_worker, "abandoned") and _worker.abandoned.is_set():
+        raise CancelledError
 
 
 def in_order(futures: Iterable[Future[Result]], ahead: int) -> Iterator[Result]:
