@@ -1,10 +1,22 @@
 """From the user's words to a scoring system."""
 
+import itertools
+import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from fractions import Fraction
 
+from calib.errors import InputError, OptionError, ScoringError
+from calib.notices import log
+from calib.scoring.background import ROBINSON, checked_background, parse_frequencies, uniform
+from calib.scoring.matrix import MAX_SCORE, Gaps, Matrix
+from calib.scoring.matrix_file import parse_matrix
+from calib.scoring.named import named_matrix, reward_penalty_matrix, with_customary_gaps
 from calib.scoring.system import ScoringSystem
+from searcher.sequences.formats import entries, starts_record
+from searcher.sequences.reading import clean_records, looks_nucleotide
+from searcher.sequences.text import file_name, text_blocks
 
 
 @dataclass(frozen=True)
@@ -27,4 +39,121 @@ class Scoring:
 
 def resolve(scoring: Scoring, *, nucleotide: bool = False) -> ScoringSystem:
     """`nucleotide` chooses the default where `scoring` names no matrix, reward or penalty."""
-    raise NotImplementedError
+    matrix = _matrix(scoring, nucleotide)
+    background, background_name = _background(scoring.background, matrix)
+    gaps = None
+    if not scoring.ungapped:
+        matrix, gaps = _gaps(scoring, matrix, background)
+    elif scoring.gap_open is not None or scoring.gap_extend is not None:
+        raise OptionError("gap costs do not go with ungapped alignment")
+    if matrix.scale != 1:
+        log.info("scores and gap costs of %s are multiplied by %d to make them whole", matrix.name, matrix.scale)
+    return ScoringSystem(matrix, gaps, background, background_name)
+
+
+def _matrix(scoring: Scoring, nucleotide: bool) -> Matrix:
+    reward, penalty = scoring.reward, scoring.penalty
+    by_reward = reward is not None or penalty is not None
+    if scoring.matrix is None:
+        if by_reward or nucleotide:
+            return reward_penalty_matrix(2 if reward is None else reward, -3 if penalty is None else penalty)
+        return named_matrix("BLOSUM62")
+    if by_reward:
+        raise OptionError("give either a matrix, or a reward and a penalty")
+    path = os.fspath(scoring.matrix)
+    is_file = path == "-" or os.sep in path or (os.path.exists(path) and not os.path.isdir(path))
+    if not is_file:
+        return named_matrix(path)
+    name = file_name(path)
+    matrix = with_customary_gaps(parse_matrix(_small_text(text_blocks(path), name), name, os.path.basename(name)))
+    if matrix.kind == "other":
+        log.info("%s has an alphabet of its own, %s; other letters score as unknown", name, matrix.standard_letters)
+    return matrix
+
+
+def _small_text(blocks: Iterator[str], name: str) -> str:
+    text = next(blocks, "")
+    if next(blocks, ""):
+        raise ScoringError(f"{name}: over a megabyte, which is too large for a table of letters")
+    return text
+
+
+def _background(
+    choice: str | os.PathLike[str] | Mapping[str, float] | None, matrix: Matrix
+) -> tuple[Mapping[str, float], str]:
+    """The frequencies, and their name in reports."""
+    if isinstance(choice, Mapping):
+        return checked_background(choice, matrix, "background"), "custom"
+    if choice is None:
+        if matrix.background:
+            return matrix.background, matrix.name
+        choice = "robinson" if matrix.kind == "protein" else "uniform"
+    keyword = choice.lower() if isinstance(choice, str) else None
+    if keyword == "uniform":
+        return uniform(matrix), "uniform"
+    if keyword == "robinson":
+        if matrix.kind != "protein":
+            raise ScoringError(f"Robinson's frequencies are of amino acids, which {matrix.name} does not score")
+        return ROBINSON, "robinson"
+    name = file_name(choice)
+    if os.fspath(choice) != "-" and not os.path.exists(choice):
+        raise InputError(f"{name}: no such file; a background is robinson, uniform or a file")
+    blocks = text_blocks(choice)
+    head = next(blocks, "")
+    blocks = itertools.chain([head], blocks)
+    if starts_record(head) or (head.strip() and not any(digit in head for digit in "0123456789")):
+        weights = _letter_counts(blocks, name, matrix)
+    else:
+        weights = parse_frequencies(_small_text(blocks, name), name)
+    return checked_background(weights, matrix, name), os.path.basename(name)
+
+
+def _letter_counts(blocks: Iterator[str], name: str, matrix: Matrix) -> dict[str, float]:
+    """Counts the matrix's standard letters. Bases are counted on both strands, since both are searched."""
+    counts = dict.fromkeys(matrix.standard_letters, 0.0)
+    n_letters = n_bases = 0
+    for record in clean_records([(name, entries(blocks, name))], name, "database"):
+        letters = record.letters.upper()
+        n_letters += len(letters)
+        n_bases += len(letters) * looks_nucleotide(letters)
+        if matrix.kind == "nucleotide":
+            letters = letters.replace(b"U", b"T")
+        for letter in counts:
+            counts[letter] += letters.count(ord(letter))
+    kind = "nucleotide" if 2 * n_bases > n_letters else "protein"
+    if matrix.kind not in (kind, "other"):
+        raise ScoringError(f"{name}: holds {kind} sequences, but {matrix.name} is a {matrix.kind} matrix")
+    if matrix.kind == "nucleotide":
+        return {base: counts[base] + counts[partner] for base, partner in zip("ACGT", "TGCA", strict=True)}
+    return counts
+
+
+def _gaps(scoring: Scoring, matrix: Matrix, background: Mapping[str, float]) -> tuple[Matrix, Gaps]:
+    """The gap costs, and the matrix in units fine enough for them to be whole."""
+    given = scoring.gap_open, scoring.gap_extend
+    if scoring.gap_open is not None and not 0 <= scoring.gap_open <= MAX_SCORE:
+        raise OptionError(f"gap open is a cost, and must be from 0 to {MAX_SCORE:,}, not {scoring.gap_open:g}")
+    if scoring.gap_extend is not None and not 0 < scoring.gap_extend <= MAX_SCORE:
+        raise OptionError(f"gap extend is a cost, and must be above 0, up to {MAX_SCORE:,}, not {scoring.gap_extend:g}")
+    defaults = matrix.gaps or Gaps(0, 0)
+    is_chosen = None in given and not matrix.gaps
+    if is_chosen:
+        from calib.phase import workable_gaps
+
+        defaults = workable_gaps(matrix, background)
+    costs = [
+        Fraction(default) if cost is None else Fraction(str(cost)) * matrix.scale
+        for cost, default in zip(given, defaults, strict=True)
+    ]
+    factor = math.lcm(*(cost.denominator for cost in costs))
+    written = "/".join(f"{float(cost / matrix.scale):g}" for cost in costs)
+    if max(*costs, int(abs(matrix.scores).max())) * factor > MAX_SCORE:
+        raise OptionError(
+            f"{matrix.name} with gap costs {written} passes the limit of {MAX_SCORE:,} when all are made whole; "
+            "use smaller costs or fewer decimals"
+        )
+    if not costs[1]:
+        raise ScoringError(f"{matrix.name} gives a gap extension cost of 0; set one above 0")
+    if is_chosen:
+        log.info("%s has no customary gap costs; using %s (open/extend)", matrix.name, written)
+    return matrix.times(factor) if factor > 1 else matrix, Gaps(*(int(cost * factor) for cost in costs))

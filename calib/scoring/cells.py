@@ -1,0 +1,63 @@
+"""Small tables of letters and numbers, as programs and spreadsheets write them."""
+
+import math
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from calib.errors import ScoringError
+from calib.scoring.alphabet import AMINO_ACIDS, LETTERS
+
+_THREE_LETTER_NAMES = "ALA CYS ASP GLU PHE GLY HIS ILE LYS LEU MET ASN PRO GLN ARG SER THR VAL TRP TYR"
+_LETTER_BY_NAME = {
+    **dict(zip(_THREE_LETTER_NAMES.split(), AMINO_ACIDS, strict=True)),
+    "ASX": "B",
+    "GLX": "Z",
+    "XLE": "J",
+    "XAA": "X",
+    "SEC": "U",
+    "PYL": "O",
+    "TER": "*",
+    **{letter: letter for letter in LETTERS},
+}
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_MINUS_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{NON-BREAKING HYPHEN}", "---")
+
+
+class Row(NamedTuple):
+    source: str
+    line: int
+    cells: list[str]
+
+    def error(self, cause: str) -> ScoringError:
+        return ScoringError(f"{self.source}, line {self.line}: {cause}")
+
+    def numbers(self, start: int = 0) -> list[float]:
+        for cell in self.cells[start:]:
+            if not is_number(cell):
+                raise self.error(f"{cell[:20]!r} is not a number")
+        return [float(cell) for cell in self.cells[start:]]
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell)) and math.isfinite(float(cell))
+
+
+def letter_of(cell: str) -> str | None:
+    """The letter that a label names, in either case or by an amino acid's three letters."""
+    return _LETTER_BY_NAME.get(cell.upper())
+
+
+def rows_of(text: str, source: str) -> Iterator[Row]:
+    """The rows that hold anything but a comment. Spaces, commas, semicolons and bars all separate cells."""
+    for number, line in enumerate(text.translate(_MINUS_SIGNS).split("\n"), 1):
+        line = line.partition("#")[0]
+        if line.lstrip().startswith((";", "!")) and not line.lstrip(" ;").count(";"):
+            continue
+        # Where something else separates the cells, a comma between digits is a decimal comma.
+        if re.search(r'[;\t|]|"[+-]?\d+,\d+%?"', line.strip()) or not re.search(r"(?<!\d),|,(?!\d)|,\d+[,.]", line):
+            within = r"(?<=\d),(?=\d+%?\")" if '","' in line or ',"' in line else r"(?<=\d),(?=\d)"
+            line = re.sub(within, ".", line)
+        cells = re.sub(r"""[,;|:="'{}\[\]%]""", " ", line).split()
+        if cells:
+            yield Row(source, number, cells)

@@ -1,0 +1,174 @@
+"""Matrix files: the labelled table of NCBI, EMBOSS, FASTA, MMseqs2, Foldseek, LAST and CSV, and AAindex entries."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable
+
+import numpy as np
+
+from calib.errors import ScoringError
+from calib.notices import log
+from calib.scoring.alphabet import BASES, LETTERS
+from calib.scoring.background import checked_background
+from calib.scoring.cells import Row, is_number, letter_of, rows_of
+from calib.scoring.matrix import MAX_SCORE, Gaps, Matrix
+
+_GAP_LABELS = ("-", ".")
+_MAX_EXACT_SCALE = 100
+_ROUNDED_RANGE = 127
+
+
+def parse_matrix(text: str, source: str, name: str) -> Matrix:
+    """`source` is what errors call the text, and `name` what reports call the matrix."""
+    is_aaindex = re.search(r"^M rows", text, re.MULTILINE)
+    columns, rows = _aaindex_entry(text, source) if is_aaindex else _labelled_table(list(rows_of(text, source)), source)
+    letters, values = _square(columns, rows)
+    if set(BASES) - set(letters) == {"T"} and "U" in letters and "E" not in letters:
+        letters = letters.replace("U", "T")
+    scores, scale = whole_scores(values, source)
+    matrix = Matrix(name, letters, scores, scale)
+    if len(matrix.standard_letters) < 2:
+        raise ScoringError(f"{source}: a matrix needs at least two letters besides X and *")
+    return Matrix(name, letters, scores, scale, _own_background(text, source, matrix), _last_gaps(text, source, scale))
+
+
+def whole_scores(values: np.ndarray, source: str) -> tuple[np.ndarray, int]:
+    """The scores as whole numbers, and the factor that made them so.
+
+    That is the least factor up to 100 that is exact. Finer decimals are rounded, at the largest power of ten that
+    keeps the scores within a byte, and at 10 or more.
+    """
+    largest = float(np.abs(values).max())
+    if largest > MAX_SCORE:
+        raise ScoringError(f"{source}: a score of size {largest:g} is past the limit of {MAX_SCORE:,}; divide them all")
+    if largest < 1e-6:
+        raise ScoringError(f"{source}: all scores are zero, or nearly")
+    rounding = 10 ** max(1, math.floor(math.log10(_ROUNDED_RANGE / largest)))
+    for scale in range(1, min(max(_MAX_EXACT_SCALE, rounding), int(MAX_SCORE / largest), 1000) + 1):
+        scaled = values * scale
+        # The tolerance is that of single precision, in which some programs keep their scores.
+        if np.allclose(scaled, np.rint(scaled), rtol=2e-7, atol=1e-9):
+            return np.rint(scaled).astype(np.int32), scale
+    scale = min(rounding, int(MAX_SCORE / largest))
+    return np.rint(values * scale).astype(np.int32), scale
+
+
+def _label(cell: str) -> str | None:
+    return cell if cell in _GAP_LABELS else letter_of(cell)
+
+
+def _labelled_table(rows: list[Row], source: str) -> tuple[Row, list[Row]]:
+    """The row of column letters, and the rows of scores with their letter in front. Titles above are passed over."""
+    for index, (header, below) in enumerate(itertools.pairwise(rows)):
+        if any(map(is_number, below.cells[:2])) and not any(map(is_number, header.cells[-2:])):
+            # The corner may hold a caption.
+            n_letters = next(
+                (n for n, cell in enumerate(reversed(header.cells)) if not _label(cell)), len(header.cells)
+            )
+            if n_letters >= 2 and 2 * n_letters > len(header.cells):
+                body = rows[index + 1 :]
+                while not any(map(is_number, body[-1].cells[:2])) and not _label(body[-1].cells[0]):
+                    body.pop()
+                header = header._replace(cells=header.cells[-n_letters:])
+                if is_number(below.cells[0]):
+                    return header, _labelled(body, header.cells, header)
+                if len(below.cells) == n_letters > len(body) and letter_of(header.cells[0]) != letter_of(
+                    below.cells[0]
+                ):
+                    header.cells.pop(0)
+                return header, body
+    for row in rows:
+        if len(row.cells) > 3 and all(len(cell) == len(row.cells[0]) <= 3 for cell in row.cells):
+            for cell in row.cells:
+                if not _label(cell) and not all(map(is_number, row.cells)):
+                    raise row.error(f"{cell!r} is no letter; an alphabet is at most the {len(LETTERS)} of A-Z and *")
+    raise ScoringError(f"{source}: not a matrix, for it has no row of letters above rows of scores")
+
+
+def _labelled(rows: list[Row], labels: Iterable[str], header: Row) -> list[Row]:
+    labels = list(labels)
+    if len(rows) != len(labels):
+        raise header.error(f"{len(labels)} letters are named, but {len(rows)} rows of scores follow")
+    return [row._replace(cells=[label, *row.cells]) for label, row in zip(labels, rows, strict=True)]
+
+
+def _aaindex_entry(text: str, source: str) -> tuple[Row, list[Row]]:
+    rows = list(rows_of(text, source))
+    starts = [index for index, row in enumerate(rows) if row.cells[:2] == ["M", "rows"]]
+    if len(starts) != 1:
+        raise ScoringError(f"{source}: holds {len(starts)} AAindex entries; save the one that you want by itself")
+    header, *body = rows[starts[0] :]
+    if len(header.cells) < 5 or header.cells[3] != "cols":
+        raise header.error("expected 'M rows = LETTERS, cols = LETTERS'")
+    body = [row for row in body if row.cells != ["//"]]
+    return header._replace(cells=list(header.cells[-1])), _labelled(body, header.cells[2], header)
+
+
+def _square(header: Row, rows: list[Row]) -> tuple[str, np.ndarray]:
+    """Scores in the order of the columns. A triangle is mirrored; gap rows, and rows with no column, are left out."""
+    columns = [_label(cell) or cell for cell in header.cells]
+    for cell in columns:
+        if not _label(cell) or columns.count(cell) > 1:
+            raise header.error(f"{cell!r} is no letter, or heads two columns (case does not count)")
+    size, lengths = len(columns), [len(row.cells) - 1 for row in rows]
+    lower, upper = lengths[:2] == [1, 2], lengths[:3] == [size, size - 1, size - 2]
+    values = np.full((size, size), np.nan)
+    seen = set()
+    for row in rows:
+        letter = _label(row.cells[0])
+        if not letter:
+            raise row.error(f"a row must start with its letter, not with {row.cells[0][:20]!r}")
+        if letter in seen:
+            raise row.error(f"a second row for {letter}")
+        seen.add(letter)
+        if letter in _GAP_LABELS:
+            continue
+        index = columns.index(letter) if letter in columns else size - 1
+        start, stop = index if upper else 0, index + 1 if lower else size
+        if len(row.cells) - 1 != stop - start:
+            raise row.error(f"row {letter} has {len(row.cells) - 1} scores, where {stop - start} are expected")
+        cells = ["0" if columns[start + n] in _GAP_LABELS else cell for n, cell in enumerate(row.cells[1:])]
+        numbers = row._replace(cells=cells).numbers()
+        if letter in columns:
+            values[index, start:stop] = numbers
+    kept = [index for index, letter in enumerate(columns) if letter not in _GAP_LABELS]
+    letters = "".join(columns[index] for index in kept)
+    if missing := [letter for letter in letters if letter not in seen]:
+        raise header.error(f"the matrix is incomplete: no row for {', '.join(missing)}")
+    if len(letters) < 2:
+        raise header.error("a matrix needs at least two letters")
+    if extra := sorted(seen - set(columns) - set(_GAP_LABELS)):
+        if set(letters) not in (set(BASES), set("ACGU")):
+            raise header.error(f"the matrix is incomplete: no column for {', '.join(extra)}")
+        log.warning("%s: the rows for %s have no columns, and are left out", header.source, "".join(extra))
+    values = values[np.ix_(kept, kept)]
+    return letters, np.where(np.isnan(values), values.T, values)
+
+
+def _comments(text: str, source: str, pattern: str) -> list[Row]:
+    matches = ((number, re.match(pattern, line.strip(' \t"'))) for number, line in enumerate(text.split("\n"), 1))
+    return [Row(source, number, re.sub('[,;"]', " ", match[1]).split()) for number, match in matches if match]
+
+
+def _own_background(text: str, source: str, matrix: Matrix) -> dict[str, float] | None:
+    """The background line of MMseqs2 and Foldseek, whose token frequency for X is left out."""
+    for row in _comments(text, source, r"#\s*Background\s*(?:\(.*\))?\s*:(\s*[-+.\d].*)"):
+        frequencies = row.numbers()
+        if len(frequencies) not in (len(matrix.letters), len(matrix.letters.rstrip("X*"))):
+            raise row.error(f"{len(frequencies)} background frequencies for {len(matrix.letters)} letters")
+        by_letter = dict(zip(matrix.letters, frequencies, strict=False))
+        standard = {letter: by_letter[letter] for letter in matrix.standard_letters}
+        return checked_background(standard, matrix, f"{source}, line {row.line}")
+    return None
+
+
+def _last_gaps(text: str, source: str, scale: int) -> Gaps | None:
+    """LAST's `#last -a OPEN -b EXTEND`, which counts gaps as BLAST does."""
+    costs = {}
+    for row in _comments(text, source, r"#last\s(.*)"):
+        for option, cost in re.findall(r"-([ab]) ?(\S*)", " ".join(row.cells)):
+            if not re.fullmatch("[0-9]{1,9}", cost):
+                raise row.error(f"the gap cost -{option} must be a whole number, not {cost[:20]!r}")
+            costs[option] = int(cost) * scale
+    return Gaps(costs["a"], costs["b"]) if len(costs) == 2 else None

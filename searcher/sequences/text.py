@@ -1,0 +1,131 @@
+"""The one place where a file becomes text: any source, compression, encoding and line ending."""
+
+import codecs
+import io
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import IO, Any
+
+from calib.errors import InputError
+
+File = str | os.PathLike[str] | IO[Any]
+"""A path, "-" for standard input, or an open file."""
+
+BLOCK = 1 << 20
+
+_COMPRESSIONS = {
+    "gz": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9](1AY&SY|\x17rE8P\x90)",
+    "xz": rb"\xfd7zXZ\x00",
+    "zst": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
+}
+_ENCODINGS = {
+    "utf-32-le": rb"\xff\xfe\0\0",
+    "utf-32-be": rb"\0\0\xfe\xff",
+    "utf-16-le": rb"\xff\xfe|([\t-~]\0){3}",
+    "utf-16-be": rb"\xfe\xff|(\0[\t-~]){3}",
+}
+_OTHER_FILES = {
+    "a zip archive or an office document; unpack it, or save it as plain text": rb"PK\x03\x04",
+    "an office document; save it as plain text": rb"\xd0\xcf\x11\xe0|\{\\rtf|%PDF-",
+}
+_HEAD = 16
+_MAX_LAYERS = 3
+
+
+def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 can only be in titles and comments, where this superset of Latin-1 is likeliest."""
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("searcher.cp1252", _as_windows_1252)
+
+
+class _Peeked(io.RawIOBase):
+    """A stream with its first bytes on view. A pipe can neither seek, nor promise that one read returns them all."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+        self.head = b""
+        while len(self.head) < _HEAD and (more := stream.read(_HEAD - len(self.head))):
+            self.head += more
+        self._unread = self.head
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        data = self._unread[: len(buffer)] or self._stream.read(len(buffer))
+        self._unread = self._unread[len(data) :]
+        buffer[: len(data)] = data
+        return len(data)
+
+    def which(self, signatures: dict[str, bytes]) -> str | None:
+        return next((name for name, signature in signatures.items() if re.match(signature, self.head)), None)
+
+
+def file_name(file: File) -> str:
+    if isinstance(file, str | os.PathLike):
+        return "standard input" if os.fspath(file) == "-" else os.fspath(file)
+    name = getattr(file, "name", None)
+    return name if isinstance(name, str) else "the given text"
+
+
+def text_blocks(file: File) -> Iterator[str]:
+    """The file's text in blocks of whole lines, each line ending in a newline. Every failure is an InputError."""
+    name, n_lines, compressions = file_name(file), 0, list[str]()
+    try:
+        with ExitStack() as stack:
+            stream = _decoded(file, stack, compressions)
+            while block := stream.read(BLOCK):
+                if "\0" not in block and not block.endswith("\n"):
+                    block += stream.readline()
+                if "\0" in block:
+                    line = n_lines + block.count("\n", 0, block.index("\0")) + 1
+                    raise InputError(f"{name}, line {line}: binary data, where text is expected")
+                # Files that were joined have byte-order marks inside, and DOS ended each with Ctrl-Z.
+                block = block.replace("\ufeff", "").replace("\x1a", "")
+                if "\r" in block:
+                    block = block.replace("\r\n", "\n").replace("\r", "\n")
+                n_lines += block.count("\n")
+                yield block if block.endswith("\n") else block + "\n"
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:
+        # Each decompressor has exceptions of its own, and which one runs is xopen's choice.
+        if compressions:
+            raise InputError(f"{name}: the {compressions[-1]} archive is truncated or damaged ({error})") from error
+        if isinstance(error, OSError | ValueError):
+            raise InputError(f"{name}: {getattr(error, 'strerror', None) or error}") from error
+        raise
+
+
+def _decoded(file: File, stack: ExitStack, compressions: list[str]) -> IO[str]:
+    """Opens the file on `stack`, and notes in `compressions` each layer that it takes off."""
+    if isinstance(file, str | os.PathLike):
+        if os.fspath(file) != "-":
+            stream: IO[Any] = stack.enter_context(open(file, "rb"))  # noqa: SIM115
+        elif sys.stdin is None:
+            raise InputError("standard input is closed")
+        else:
+            stream = getattr(sys.stdin, "buffer", sys.stdin)
+    else:
+        stream = file
+    if isinstance(stream.read(0), str):
+        return stream
+    peeked = _Peeked(stream)
+    while (compression := peeked.which(_COMPRESSIONS)) and len(compressions) < _MAX_LAYERS:
+        from xopen import xopen
+
+        compressions.append(compression)
+        packed = io.BufferedReader(peeked, BLOCK)
+        peeked = _Peeked(stack.enter_context(xopen(packed, "rb", threads=0, format=compression)))
+    if other := peeked.which(_OTHER_FILES):
+        raise InputError(f"{file_name(file)}: {other}")
+    encoding = peeked.which(_ENCODINGS)
+    errors = "replace" if encoding else "searcher.cp1252"
+    return io.TextIOWrapper(io.BufferedReader(peeked, BLOCK), encoding or "utf-8", errors)
