@@ -47,7 +47,8 @@ def resolve(scoring: Scoring, *, nucleotide: bool = False) -> ScoringSystem:
     elif scoring.gap_open is not None or scoring.gap_extend is not None:
         raise OptionError("gap costs do not go with ungapped alignment")
     if matrix.scale != 1:
-        log.info("scores and gap costs of %s are multiplied by %d to make them whole", matrix.name, matrix.scale)
+        message = f"scores and gap costs of {matrix.name} are scaled by {matrix.scale} to make them whole numbers"
+        log.info("%s", message, extra={"scale": matrix.scale})
     return ScoringSystem(matrix, gaps, background, background_name)
 
 

@@ -1,0 +1,37 @@
+"""Hits as Biopython's objects."""
+
+from Bio.Align import Alignment
+from Bio.Seq import Seq
+from Bio.SeqRecord import SeqRecord
+
+from searcher.hits import Hit, first_word
+
+
+def alignment_of(hit: Hit) -> Alignment:
+    """The subject is the target. Coordinates count from 0 along each whole sequence, and fall on the minus strand.
+
+    Only the aligned letters are defined. A translated side is its aligned amino acids alone, with `start`, `end` and
+    `frame` in bases among its annotations.
+    """
+    pieces, coordinates = Alignment.parse_printed_alignment([hit.subject_aligned.encode(), hit.query_aligned.encode()])
+    sides = [
+        (hit.subject_title, hit.subject_length, hit.subject_start, hit.subject_end, hit.subject_frame),
+        (hit.query_title, hit.query_length, hit.query_start, hit.query_end, hit.query_frame),
+    ]
+    is_translated = (hit.query_frame == 0) != (hit.subject_frame == 0)
+    records = []
+    for row, piece, (title, length, start, end, frame) in zip(coordinates, pieces, sides, strict=True):
+        record = SeqRecord(Seq(piece), first_word(title), description=title)
+        if is_translated and frame:
+            record.annotations.update(start=start, end=end, frame=frame)
+        elif frame < 0:
+            record.seq = Seq({end - 1: bytes(Seq(piece).reverse_complement())}, length)
+            row[:] = start - row
+        else:
+            record.seq = Seq({start - 1: piece}, length)
+            row += start - 1
+        records.append(record)
+    alignment = Alignment(records, coordinates)
+    alignment.score = hit.score
+    alignment.annotations = {"evalue": hit.evalue, "bit score": hit.bit_score}
+    return alignment

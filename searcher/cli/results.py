@@ -1,0 +1,64 @@
+"""Runs a search for a command, and writes each query's results as they come."""
+
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+from typing import Any, BinaryIO, TypeGuard
+
+from calib.errors import OptionError
+from calib.files import replacing
+from searcher.cli.terminal import progress_bar
+from searcher.pipeline import search
+from searcher.report.outfmt import Writer
+from searcher.report.run import Run
+from searcher.scoring import Scoring
+
+
+def write_results(
+    query: Path,
+    databases: Sequence[Path],
+    scoring: Scoring,
+    options: dict[str, Any],
+    writer: Writer,
+    out: str,
+    **layout: Any,
+) -> None:
+    """`options` are the keywords of `searcher.search`, and `layout` sets fields of the Run."""
+    inputs = [os.fspath(path) for path in (query, *databases, scoring.matrix, scoring.background) if _is_path(path)]
+    if inputs.count("-") > 1:
+        raise OptionError("only one input can come from standard input")
+    if out != "-" and os.path.isfile(out) and any(os.path.isfile(p) and os.path.samefile(p, out) for p in inputs):
+        raise OptionError(f"the output would replace the input {out}")
+    with _destination(out) as stream, progress_bar() as progress:
+        database = databases[0] if len(databases) == 1 else list(databases)
+        found = search(query, database, scoring, progress=progress, **options)
+        run = Run(
+            program=found.program,
+            system=found.system,
+            parameters=found.parameters,
+            settings=found.settings,
+            n_sequences=found.database.n_sequences,
+            n_letters=found.database.n_letters,
+            **{"database": found.database.name, **layout},
+        )
+        shares_terminal = stream.isatty()
+        for text in writer(run, found.by_query()):
+            if shares_terminal and text:
+                # A finished stage takes the bar off the screen, and the next report puts it back below the text.
+                progress("", 1)
+            stream.write(text.encode())
+            stream.flush()
+
+
+def _is_path(value: object) -> TypeGuard[str | os.PathLike[str]]:
+    return isinstance(value, str | os.PathLike)
+
+
+def _destination(out: str) -> AbstractContextManager[BinaryIO]:
+    if out != "-":
+        return replacing(out)
+    if sys.stdout is None:
+        raise BrokenPipeError
+    return nullcontext(sys.stdout.buffer)

@@ -1,0 +1,131 @@
+"""BLAST's format 5, which follows NCBI_BlastOutput.dtd."""
+
+import html
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from calib.version import VERSION
+from searcher.hits import Hit, QueryResult
+from searcher.report.columns import Subject, subjects_of
+from searcher.report.run import Run, printable
+
+_PROLOGUE = (
+    '<?xml version="1.0"?>\n<!DOCTYPE BlastOutput PUBLIC "-//NCBI//NCBI BlastOutput/EN" '
+    '"http://www.ncbi.nlm.nih.gov/dtd/NCBI_BlastOutput.dtd">\n<BlastOutput>\n'
+)
+
+
+def blast_xml(run: Run, results: Iterable[QueryResult]) -> Iterator[str]:
+    """Yields the text query by query. The head of the document repeats the first query."""
+    results = iter(results)
+    first = next(results, None)
+    head = {
+        "program": run.program,
+        "version": run.banner,
+        "reference": f"searcher {VERSION}: exact Smith-Waterman search with calibrated E-values",
+        "db": run.database,
+        **_query(1, first or QueryResult("", 0, (), None)),
+    }
+    yield (
+        f"{_PROLOGUE}{_elements('BlastOutput', head, 2)}  <BlastOutput_param>\n"
+        f"{_block('Parameters', _search_parameters(run), 4)}  </BlastOutput_param>\n<BlastOutput_iterations>\n"
+    )
+    for number, result in enumerate(itertools.chain([first] if first else [], results), 1):
+        hits = "".join(_hit(run, rank, subject) for rank, subject in enumerate(subjects_of(run, result), 1))
+        yield (
+            f"<Iteration>\n{_elements('Iteration', {'iter-num': number, **_query(number, result)}, 2)}"
+            f"<Iteration_hits>\n{hits}</Iteration_hits>\n"
+            f"  <Iteration_stat>\n{_block('Statistics', _statistics(run, result), 4)}  </Iteration_stat>\n"
+            f"{'' if hits else _elements('Iteration', {'message': 'No hits found'}, 2)}</Iteration>\n"
+        )
+    yield "</BlastOutput_iterations>\n</BlastOutput>\n"
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, str):
+        # As references, letters beyond ASCII survive a reader that assumes another encoding.
+        return html.escape(printable(value), quote=False).encode("ascii", "xmlcharrefreplace").decode()
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _elements(parent: str, values: Mapping[str, Any], indent: int) -> str:
+    start = f"{' ' * indent}<{parent}"
+    return "".join([f"{start}_{name}>{_text(value)}</{parent}_{name}>\n" for name, value in values.items()])
+
+
+def _block(name: str, values: Mapping[str, Any], indent: int) -> str:
+    return f"{' ' * indent}<{name}>\n{_elements(name, values, indent + 2)}{' ' * indent}</{name}>\n"
+
+
+def _query(number: int, result: QueryResult) -> dict[str, Any]:
+    return {"query-ID": f"Query_{number}", "query-def": result.title, "query-len": result.length}
+
+
+def _search_parameters(run: Run) -> dict[str, Any]:
+    matrix, rules = run.system.matrix, run.settings.blast
+    unit = matrix.scale if rules else 1
+    # The DTD has whole numbers only, and BLAST writes megablast's half points as 0/0.
+    gaps = run.system.gaps or (0, 0)
+    gap_open, gap_extend = (0, 0) if any(cost % unit for cost in gaps) else (cost // unit for cost in gaps)
+    values: dict[str, Any] = {"matrix": matrix.name, "expect": float(run.settings.evalue)}
+    if run.program == "blastn":
+        match, mismatch = (int(score) // unit for score in matrix.among("AC")[0])
+        values |= {"sc-match": match, "sc-mismatch": mismatch}
+    is_masked = rules.query_filter if rules else run.settings.mask and run.settings.composition != "off"
+    return values | {"gap-open": gap_open, "gap-extend": gap_extend, "filter": "L;" if is_masked else "F"}
+
+
+def _statistics(run: Run, result: QueryResult) -> dict[str, Any]:
+    """The edge correction depends on each pair and its score, so there is no one length adjustment to give."""
+    found = result.parameters
+    unit = run.system.matrix.scale if run.settings.blast else 1
+    return {
+        "db-num": run.n_sequences,
+        "db-len": run.n_letters,
+        "hsp-len": 0,
+        "eff-space": result.length * (run.settings.dbsize or run.n_letters),
+        "kappa": found.K if found else 0,
+        "lambda": found.lambda_ * unit if found else 0,
+        "entropy": found.H if found else 0,
+    }
+
+
+def _hit(run: Run, rank: int, subject: Subject) -> str:
+    index = subject.hits[0].subject_index
+    values = {
+        "num": rank,
+        "id": f"gnl|BL_ORD_ID|{index}" if run.numbered_subjects else subject.id,
+        "def": subject.title,
+        "accession": index if run.numbered_subjects else f"Subject_{index + 1}",
+        "len": subject.hits[0].subject_length,
+    }
+    hsps = "".join(_block("Hsp", _hsp(run, number, hit), 4) for number, hit in enumerate(subject.hits, 1))
+    return f"<Hit>\n{_elements('Hit', values, 2)}  <Hit_hsps>\n{hsps}  </Hit_hsps>\n</Hit>\n"
+
+
+def _hsp(run: Run, number: int, hit: Hit) -> dict[str, Any]:
+    # Unlike the tables, the XML gives a translated span in ascending order whatever its frame.
+    query = sorted((hit.query_start, hit.query_end))
+    subject = [hit.subject_start, hit.subject_end]
+    if run.program != "blastn":
+        subject.sort()
+    return {
+        "num": number,
+        "bit-score": hit.bit_score,
+        "score": run.score(hit),
+        "evalue": hit.evalue,
+        "query-from": query[0],
+        "query-to": query[1],
+        "hit-from": subject[0],
+        "hit-to": subject[1],
+        "query-frame": hit.query_frame,
+        "hit-frame": hit.subject_frame,
+        "identity": hit.identities,
+        "positive": hit.positives,
+        "gaps": hit.gaps,
+        "align-len": hit.length,
+        "qseq": hit.query_aligned,
+        "hseq": hit.subject_aligned,
+        "midline": run.midline(hit),
+    }

@@ -1,0 +1,80 @@
+"""What the output formats know of a search, and the wording that they share."""
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from calib.parameters import Parameters
+from calib.scoring.system import ScoringSystem
+from calib.version import VERSION
+from searcher.hits import Hit
+from searcher.settings import Settings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    program: str
+    system: ScoringSystem
+    parameters: Parameters | None
+    settings: Settings
+    database: str
+    n_sequences: int
+    n_letters: int
+    numbered_subjects: bool = False
+    """XML identifies subjects by their place, as BLAST's does for a database from makeblastdb."""
+    n_descriptions: int | None = None
+    n_alignments: int | None = None
+    """These two limit the subjects in the parts of the pairwise report."""
+    line_length: int = 60
+
+    @property
+    def banner(self) -> str:
+        """Parsers of BLAST's formats expect the program's name and then one word."""
+        return f"{self.program.upper()} searcher-{VERSION}"
+
+    def score(self, hit: Hit) -> int:
+        """BLAST prints the score behind the E-value, in the matrix's own units. megablast drops half points."""
+        if self.settings.blast is None:
+            return hit.score
+        if self.program == "blastn":
+            return round(hit.adjusted_score) // self.system.matrix.scale
+        return math.floor(hit.adjusted_score / self.system.matrix.scale + 0.5)
+
+    def midline(self, hit: Hit) -> str:
+        return hit.midline.translate(_BARS) if self.program == "blastn" else hit.midline
+
+
+_BARS = str.maketrans({**dict.fromkeys("ABCDEFGHIJKLMNOPQRSTUVWXYZ*", "|"), "+": " "})
+
+
+def by_subject(hits: Iterable[Hit]) -> list[list[Hit]]:
+    return [list(group) for _, group in itertools.groupby(hits, lambda hit: hit.subject_index)]
+
+
+def printable(text: str) -> str:
+    """Text that holds no tab, line break or terminal escape. NCBI joins titles with Ctrl-A, which becomes a space."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else " " if c.isspace() or c == "\x01" else "\ufffd" for c in text)
+
+
+def evalue_text(evalue: float, digits: int = 2) -> str:
+    """BLAST's rounding. `digits` follow the point in the exponential form."""
+    if evalue < 1e-180:
+        return "0.0"
+    if evalue < 0.0009:
+        return f"{evalue:.{digits}e}"
+    return f"{evalue:.{3 if evalue < 0.1 else 2 if evalue < 1 else 1 if evalue < 10 else 0}f}"
+
+
+def bits_text(bits: float) -> str:
+    """BLAST's rounding, which truncates from 100 up and pads below 10."""
+    if bits > 99999:
+        return f"{bits:.3e}"
+    return f"{int(bits):3d}" if bits > 99.9 else f"{bits:4.1f}"
+
+
+def percent(part: int, whole: int) -> int:
+    """Rounded, but as in BLAST never up to 100."""
+    return 100 if part == whole else min(99, int(100 * part / whole + 0.5))
