@@ -1,0 +1,88 @@
+"""Simulating in independent batches until a precision is met, with jackknife errors."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from calib.notices import Progress
+from calib.threads import ordered_map
+
+ESTIMATES = ("lambda_", "K", "alpha", "beta", "length_variance", "length_covariance")
+N_GROUPS = 64
+
+Sums = dict[str, np.ndarray]
+"""What a batch saw, in arrays that add up over batches. The entry "cells" counts its work."""
+
+
+class Fit(NamedTuple):
+    values: np.ndarray
+    """In the order of ESTIMATES, as are the errors."""
+    errors: np.ndarray
+    evidence: dict[str, Any]
+    cells: int
+
+    @property
+    def precision(self) -> float:
+        """The relative error of lambda, or infinity while some estimate is still missing or absurd."""
+        usable = np.isfinite([self.values, self.errors]).all() and (self.values[:3] > 0).all()
+        return float(self.errors[0] / self.values[0]) if usable else math.inf
+
+
+@dataclass(frozen=True)
+class Run:
+    """What every method is told."""
+
+    precision: float
+    seed: int
+    threads: int
+    progress: Progress
+
+    def until_precise(
+        self, batch: Callable[[int, np.random.Generator], Sums], fit: Callable[[Sums], Fit], least: int = N_GROUPS
+    ) -> Fit:
+        """Runs at least `least` batches, and fits their sums now and then.
+
+        The arrays that `fit` gets have a new first axis: the total, then the total without each group of batches.
+        """
+        groups: Sums = {}
+        done, goal, shown = 0, least, 0.0
+        with closing(self._batches(batch)) as batches:
+            while True:
+                for sums in itertools.islice(batches, goal - done):
+                    for name, array in sums.items():
+                        if name not in groups:
+                            groups[name] = np.zeros((N_GROUPS, *np.shape(array)))
+                        groups[name][done % N_GROUPS] += array
+                    done += 1
+                    # The goal moves as the error becomes known, but the bar never goes back.
+                    shown = max(shown, 0.95 * done / goal if goal > least else 0.3 * done / goal)
+                    self.progress("calibrating", shown)
+                with np.errstate(all="ignore"):
+                    result = fit({name: _leave_one_out(array[:done]) for name, array in groups.items()})
+                if result.precision <= self.precision:
+                    self.progress("calibrating", 1)
+                    return result
+                shortfall = (result.precision / self.precision) ** 2 if result.precision < math.inf else 2
+                goal = math.ceil(done * min(1.1 * shortfall, 30))
+
+    def _batches(self, batch: Callable[[int, np.random.Generator], Sums]) -> Any:
+        def numbered(index: int) -> Sums:
+            return batch(index, np.random.default_rng([self.seed, index]))
+
+        batches: Iterator[Sums] = ordered_map(numbered, itertools.count(), self.threads)
+        return batches
+
+
+def _leave_one_out(groups: np.ndarray) -> np.ndarray:
+    total = groups.sum(axis=0, keepdims=True)
+    return np.concatenate([total, total - groups])
+
+
+def jackknife_error(estimates: np.ndarray) -> np.ndarray:
+    """The standard error of estimates[0], where the other rows each leave out one group."""
+    return np.sqrt(len(estimates) - 2) * estimates[1:].std(axis=0)

@@ -1,0 +1,54 @@
+"""Exact parameters of alignment without gaps (Karlin and Altschul 1990)."""
+
+import math
+
+import numpy as np
+
+from calib.parameters import Parameters
+from calib.scoring.system import ScoringSystem
+
+_FINEST_LAMBDA = 1e-4
+
+
+def ungapped_parameters(system: ScoringSystem) -> Parameters:
+    """What `system` would have if gaps were forbidden."""
+    exact = system.ungapped
+    k, beta = _prefactor_and_intercept(system)
+    return Parameters(
+        system=system,
+        method="analytic",
+        lambda_=exact.lambda_,
+        K=k,
+        alpha=exact.alpha,
+        beta=beta,
+        length_variance=exact.length_variance,
+        length_covariance=exact.length_variance,
+    )
+
+
+def _prefactor_and_intercept(system: ScoringSystem) -> tuple[float, float]:
+    """K and beta, from Spitzer's series over the sums S_k of k random pair scores.
+
+    The series converge slowly where the drift is weak. On the circle of radius exp(lambda / 2) the generating
+    function of a score stays below 1, so one Fourier transform sums all of their terms at once.
+    """
+    exact = system.ungapped
+    # Rounding very fine scores keeps the transform small, and moves K by less than a part in a thousand.
+    unit = math.gcd(*system.scores.ravel().tolist())
+    unit *= math.ceil(_FINEST_LAMBDA / (exact.lambda_ * unit))
+    lambda_, gain = exact.lambda_ * unit, 1 / (exact.alpha * unit)
+    scores = np.rint(system.scores.ravel() / unit).astype(np.int64)
+    chances = np.outer(system.frequencies, system.frequencies).ravel()
+
+    size = 1 << math.ceil(math.log2(160 / lambda_ + 2 * scores.max()))
+    pair = np.fft.rfft(np.bincount(scores % size, chances * np.exp(lambda_ * scores / 2), size))
+    sums = np.fft.fftfreq(size, 1 / size)
+    damping = np.exp(-lambda_ * abs(sums) / 2)
+    visits = np.fft.irfft(pair / (1 - pair)) * damping  # sum over k of P(S_k = s) exp(lambda min(s, 0))
+    harmonic = np.fft.irfft(-np.log(1 - pair)) * damping  # the same with terms divided by k
+
+    k = lambda_ * math.exp(-2 * harmonic.sum()) / (exact.H * -math.expm1(-lambda_))
+    # A free walk is longer than alpha x by the first term. An alignment is shorter, as no prefix or suffix scores
+    # below zero. Those that score exactly zero count at one end only, which gives Altschul's values.
+    end_effects = (visits - harmonic * sums / gain) @ (1 - np.sign(sums))
+    return k, float(exact.length_variance / exact.alpha - end_effects)

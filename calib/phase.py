@@ -1,0 +1,144 @@
+"""Whether gap costs keep local alignment in the logarithmic regime, and costs that do.
+
+With cheap gaps, the scores of random sequences grow with their length, and lambda is zero (Arratia and Waterman 1994).
+Short of that, chance alignments grow longer than real sequences, and E-values mean little.
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.errors import ScoringError
+from calib.scoring.matrix import Gaps, Matrix
+from calib.scoring.system import ScoringSystem
+
+LEAST_RATIO = 0.5
+"""Costs are refused if they leave less than this share of the ungapped lambda. NCBI's lowest is 0.63."""
+
+_USUAL_LOSS = 0.165
+_PILOT_TOP = 12.0
+_PILOT_CELLS = 80_000_000
+_FINEST_LAMBDA = 2e-4
+
+
+class Pilot(NamedTuple):
+    """A first look at a gapped system, good to a few percent, in the units of `simulated(system)`."""
+
+    lambda_: float
+    alpha: float
+    cells_per_sample: float
+
+
+def _predicted_loss(system: ScoringSystem, gaps: Gaps) -> float:
+    """Roughly 1 - lambda / ungapped lambda. A power law fitted to NCBI's tables, which it follows to 10%."""
+    lambda_, entropy = system.ungapped[:2]
+    gap_weight = 2 * math.exp(-lambda_ * sum(gaps)) / -math.expm1(-lambda_ * gaps.extend)
+    return 0.9 * gap_weight**1.11 / entropy**0.34
+
+
+def workable_gaps(matrix: Matrix, background: Mapping[str, float]) -> Gaps:
+    """Costs that lower lambda by about a sixth, as BLAST's defaults do. Nothing is simulated."""
+    system = ScoringSystem(matrix, None, background)
+    step = system.span
+    # Extension costs about 0.3 nats for proteins. Between near-identical letters, as in DNA, gaps are shorter.
+    nats = 0.3 if len(system.letters) > 5 else 0.6
+    extend = step * max(round(nats / (system.ungapped.lambda_ * step)), 1)
+    steps = _least(lambda steps: _predicted_loss(system, Gaps(steps * step, extend)) <= _USUAL_LOSS, 1)
+    return Gaps(steps * step, extend)
+
+
+def simulated(system: ScoringSystem) -> tuple[ScoringSystem, int]:
+    """The system that is simulated in place of `system`, and the number of spans in its unit of score.
+
+    That is 1, unless scores are so fine that they can be rounded to a 5,000th of a nat.
+    """
+    reduced = system.reduced()
+    unit = math.ceil(_FINEST_LAMBDA / reduced.ungapped.lambda_)
+    if unit == 1 or reduced.gaps is None:
+        return reduced, 1
+    matrix = replace(reduced.matrix, scores=np.rint(reduced.scores / unit).astype(np.int64))
+    return replace(reduced, matrix=matrix, gaps=Gaps(*(round(cost / unit) for cost in reduced.gaps))), unit
+
+
+def pilot(system: ScoringSystem) -> Pilot | None:
+    """None in or near the linear regime. The seed is fixed, so that the verdict on a system never changes."""
+    from calib.methods.global_alignment import flat_lambda, ladder, tally
+
+    system, _ = simulated(system)
+    assert system.gaps is not None
+    if system.gaps.extend == 0:
+        return None
+    ungapped = system.ungapped.lambda_
+    climber = ladder(system, ungapped * max(1 - _predicted_loss(system, system.gaps), LEAST_RATIO), _PILOT_TOP)
+    low = len(climber.levels) // 3
+    random = np.random.default_rng(0)
+    moments, cells, n_samples = np.zeros((len(climber.levels), 4, 4)), 0, 0
+    while True:
+        climbs = climber.sample(random, 16, _PILOT_CELLS)
+        if climbs is None:
+            return None
+        moments += tally(climber, climbs)["moments"]
+        cells, n_samples = cells + climbs.cells, n_samples + 16
+        if not moments[-1, 0, 0]:
+            return None
+        lambda_ = min(float(flat_lambda(climber, moments, low)), ungapped)
+        # The nearer the verdict is to the limit, the more samples it takes.
+        clear = abs(lambda_ / ungapped - LEAST_RATIO) > 0.8 / math.sqrt(n_samples)
+        if clear or n_samples >= 256 or cells > _PILOT_CELLS:
+            break
+    if lambda_ < LEAST_RATIO * ungapped:
+        return None
+    score, rows, columns = np.diff(moments[[low, -1], 0, 1:] / moments[[low, -1], 0, :1], axis=0)[0]
+    alpha = (rows + columns) / 2 / (score + climber.levels[-1] - climber.levels[low])
+    return Pilot(lambda_, max(float(alpha), system.ungapped.alpha), cells / n_samples)
+
+
+def checked_pilot(system: ScoringSystem) -> Pilot:
+    """Raises ScoringError, with the nearest costs that work, in or near the linear regime."""
+    found = pilot(system)
+    if found is None:
+        assert system.gaps is not None
+        costs = " or ".join(written(system, gaps) for gaps in nearest_workable(system))
+        raise ScoringError(
+            f"gap costs {written(system, system.gaps)} put {system.matrix.name} in or near the linear regime, where "
+            f"random alignments run the length of the sequences and E-values do not exist; the nearest costs that "
+            f"work are {costs}, and `search --statistics none` gives scores alone"
+        )
+    return found
+
+
+def written(system: ScoringSystem, gaps: Gaps) -> str:
+    """Costs as the user gives them, in the units of the matrix file."""
+    return "/".join(f"{cost / system.matrix.scale:.10g}" for cost in gaps)
+
+
+def nearest_workable(system: ScoringSystem) -> list[Gaps]:
+    """Costs that pass the check by dearer opening alone, and by dearer extension alone."""
+    assert system.gaps is not None
+    opening, extension = system.gaps
+    # Steps of about a tenth of a nat, in round numbers.
+    step = system.span * 10 ** max(math.floor(math.log10(0.3 / (system.ungapped.lambda_ * system.span))), 0)
+
+    def raised(costs: Callable[[int], Gaps]) -> Gaps:
+        # The prediction skips the costs that are far too low, and slow to simulate.
+        start = _least(lambda steps: _predicted_loss(system, costs(steps)) < 1, 1)
+        return costs(_least(lambda steps: pilot(replace(system, gaps=costs(steps))) is not None, start))
+
+    by_extension = raised(lambda steps: Gaps(opening, (extension // step + steps) * step))
+    if extension < step / 10:
+        return [by_extension]
+    return [raised(lambda steps: Gaps((opening // step + steps) * step, extension)), by_extension]
+
+
+def _least(holds: Callable[[int], bool], start: int) -> int:
+    """The least number from `start` up for which something holds that also holds for all larger ones."""
+    low, high = start - 1, start
+    while not holds(high):
+        low, high = high, 2 * high - start + 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if holds(middle) else (middle, high)
+    return high
