@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -102,7 +103,7 @@ def _background(
     blocks = text_blocks(choice)
     head = next(blocks, "")
     blocks = itertools.chain([head], blocks)
-    if starts_record(head) or (head.strip() and not any(digit in head for digit in "0123456789")):
+    if starts_record(head) or re.match(r"\s*[A-Za-z]{30}", head):
         weights = _letter_counts(blocks, name, matrix)
     else:
         weights = parse_frequencies(_small_text(blocks, name), name)
@@ -148,7 +149,7 @@ def _gaps(scoring: Scoring, matrix: Matrix, background: Mapping[str, float]) -> 
     ]
     factor = math.lcm(*(cost.denominator for cost in costs))
     written = "/".join(f"{float(cost / matrix.scale):g}" for cost in costs)
-    if max(*costs, int(abs(matrix.scores).max())) * factor > MAX_SCORE:
+    if max([*costs, Fraction(int(abs(matrix.scores).max()))]) * factor > MAX_SCORE:
         raise OptionError(
             f"{matrix.name} with gap costs {written} passes the limit of {MAX_SCORE:,} when all are made whole; "
             "use smaller costs or fewer decimals"

@@ -5,8 +5,7 @@ from collections.abc import Mapping
 
 from calib.errors import ScoringError
 from calib.notices import log
-from calib.scoring.alphabet import AMBIGUOUS_AMINO_ACIDS, IUPAC_BASES
-from calib.scoring.cells import is_number, letter_of, rows_of
+from calib.scoring.cells import Row, is_number, letter_of, rows_of
 from calib.scoring.matrix import Matrix
 
 ROBINSON = {
@@ -24,8 +23,7 @@ def uniform(matrix: Matrix) -> dict[str, float]:
 
 
 def checked_background(weights: Mapping[str, float], matrix: Matrix, source: str) -> dict[str, float]:
-    """Frequencies that sum to 1, from fractions, percentages or counts. Ambiguity codes must have none."""
-    ambiguous = {"protein": [*AMBIGUOUS_AMINO_ACIDS, "U", "O"], "nucleotide": [*IUPAC_BASES], "other": []}[matrix.kind]
+    """Frequencies that sum to 1, from fractions, percentages or counts."""
     found: dict[str, float] = {}
     for label, weight in weights.items():
         letter = letter_of(str(label))
@@ -33,11 +31,9 @@ def checked_background(weights: Mapping[str, float], matrix: Matrix, source: str
             letter = "T"
         if not (is_number(str(weight)) and 0 <= float(weight) < 1e300):
             raise ScoringError(f"{source}: the frequency of {label} is {weight}, and must be a number from 0 up")
-        if letter is None or letter not in (*matrix.letters, *ambiguous, "X", "*"):
+        if letter is None or (letter not in matrix.letters and float(weight) > 0):
             raise ScoringError(f"{source}: {label!r} is not a letter of {matrix.name}")
         if float(weight) > 0:
-            if letter not in matrix.letters:
-                raise ScoringError(f"{source}: {label!r} is not a letter of {matrix.name}")
             found[letter] = found.get(letter, 0.0) + float(weight)
     total = math.fsum(found.values())
     frequencies = {letter: weight / total for letter, weight in found.items() if weight / total >= _LEAST_FREQUENCY}
@@ -52,19 +48,29 @@ def checked_background(weights: Mapping[str, float], matrix: Matrix, source: str
     return frequencies
 
 
+def _label_beside_number(cells: list[str]) -> str | None:
+    """The letter of a row that starts with a letter and a number, in either order."""
+    labels = [cell for cell in cells[:2] if not is_number(cell)]
+    return labels[0] if len(labels) == 1 and letter_of(labels[0]) else None
+
+
 def parse_frequencies(text: str, source: str) -> dict[str, float]:
     """Letters each followed by a number, or a row of letters above a row of numbers. Titles above are passed over."""
     rows = list(rows_of(text, source))
-    pairs = []
+    pairs: list[tuple[Row, str, float]] = []
     for above, row in zip([None, *rows], rows, strict=False):
         cells = row.cells
         if above and not pairs and len(cells) == len(above.cells) > 2 and all(map(letter_of, above.cells[1:])):
             skip = not is_number(cells[0])
             pairs += [(row, *pair) for pair in zip(above.cells[skip:], row.numbers(skip), strict=True)]
-        elif len(cells) % 2 == 0 and all(map(is_number, cells[1::2])) and (pairs or letter_of(cells[0])):
+        elif (pairs or letter_of(cells[0])) and len(cells) % 2 == 0 and all(map(is_number, cells[1::2])):
             pairs += [(row, label, float(cell)) for label, cell in zip(cells[::2], cells[1::2], strict=True)]
-        elif pairs or (letter_of(cells[0]) and len(cells) > 1 and (len(cells) == 2 or is_number(cells[1]))):
-            raise row.error(f"expected a letter and its frequency, not {' '.join(cells)[:40]!r}")
+        elif len(numbers := list(filter(is_number, cells))) == 1 and (label := _label_beside_number(cells)):
+            pairs.append((row, label, float(numbers[0])))
+        elif pairs or (letter_of(cells[0]) and (len(cells) <= 3 or is_number(cells[1]))):
+            is_heading = len(cells) > 2 and all(map(letter_of, cells))
+            if pairs or not is_heading:
+                raise row.error(f"expected a letter and its frequency, not {' '.join(cells)[:40]!r}")
     weights: dict[str, float] = {}
     for row, label, weight in pairs:
         letter = letter_of(label)

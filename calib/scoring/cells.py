@@ -52,12 +52,16 @@ def rows_of(text: str, source: str) -> Iterator[Row]:
     """The rows that hold anything but a comment. Spaces, commas, semicolons and bars all separate cells."""
     for number, line in enumerate(text.translate(_MINUS_SIGNS).split("\n"), 1):
         line = line.partition("#")[0]
-        if line.lstrip().startswith((";", "!")) and not line.lstrip(" ;").count(";"):
+        # A row of a table with semicolons may start with one too, but then has more.
+        if re.match(r"\s*(;[^;]*$|!|```)", line):
             continue
-        # Where something else separates the cells, a comma between digits is a decimal comma.
-        if re.search(r'[;\t|]|"[+-]?\d+,\d+%?"', line.strip()) or not re.search(r"(?<!\d),|,(?!\d)|,\d+[,.]", line):
-            within = r"(?<=\d),(?=\d+%?\")" if '","' in line or ',"' in line else r"(?<=\d),(?=\d)"
-            line = re.sub(within, ".", line)
-        cells = re.sub(r"""[,;|:="'{}\[\]%]""", " ", line).split()
+        cells = re.sub(r"""[,;|:="'{}\[\]%]""", " ", _with_decimal_points(line)).split()
         if cells:
             yield Row(source, number, cells)
+
+
+def _with_decimal_points(line: str) -> str:
+    """A comma between digits is a decimal comma in a quoted cell, and in a line that commas do not separate."""
+    line = re.sub(r'"([+-]?\d+),(\d+%?)"', r"\1.\2", line)
+    commas_separate = re.search(r"(?<!\d),|,(?!\d)|,\d+[,.]|\.\d+,", line)
+    return line if commas_separate else line.replace(",", ".")

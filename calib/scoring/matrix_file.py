@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -61,14 +61,14 @@ def _label(cell: str) -> str | None:
 def _labelled_table(rows: list[Row], source: str) -> tuple[Row, list[Row]]:
     """The row of column letters, and the rows of scores with their letter in front. Titles above are passed over."""
     for index, (header, below) in enumerate(itertools.pairwise(rows)):
-        if any(map(is_number, below.cells[:2])) and not any(map(is_number, header.cells[-2:])):
+        if any(map(is_number, below.cells)):
             # The corner may hold a caption.
             n_letters = next(
                 (n for n, cell in enumerate(reversed(header.cells)) if not _label(cell)), len(header.cells)
             )
             if n_letters >= 2 and 2 * n_letters > len(header.cells):
                 body = rows[index + 1 :]
-                while not any(map(is_number, body[-1].cells[:2])) and not _label(body[-1].cells[0]):
+                while not any(map(is_number, body[-1].cells)) and not _label(body[-1].cells[0]):
                     body.pop()
                 header = header._replace(cells=header.cells[-n_letters:])
                 if is_number(below.cells[0]):
@@ -86,8 +86,7 @@ def _labelled_table(rows: list[Row], source: str) -> tuple[Row, list[Row]]:
     raise ScoringError(f"{source}: not a matrix, for it has no row of letters above rows of scores")
 
 
-def _labelled(rows: list[Row], labels: Iterable[str], header: Row) -> list[Row]:
-    labels = list(labels)
+def _labelled(rows: list[Row], labels: Sequence[str], header: Row) -> list[Row]:
     if len(rows) != len(labels):
         raise header.error(f"{len(labels)} letters are named, but {len(rows)} rows of scores follow")
     return [row._replace(cells=[label, *row.cells]) for label, row in zip(labels, rows, strict=True)]

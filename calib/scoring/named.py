@@ -53,13 +53,14 @@ def named_matrix(name: str) -> Matrix:
         return _HOXD70
     from scoring_matrices import ScoringMatrix
 
-    if key not in ScoringMatrix.BUILTIN_MATRICES:
-        names = sorted({*_NCBI_GAPS, _HOXD70.name, *ScoringMatrix.BUILTIN_MATRICES})
+    others = ScoringMatrix.BUILTIN_MATRICES  # type: ignore[attr-defined]
+    if key not in others:
+        names = sorted({*_NCBI_GAPS, _HOXD70.name, *others})
         nearest = difflib.get_close_matches(key, names) or ["BLOSUM62", "PAM250", "VTML160", "HOXD70"]
         raise ScoringError(f"{name} is neither a file nor a known matrix, such as {', '.join(nearest)}")
     found = ScoringMatrix.from_name(key)
     background = dict(zip(AMINO_ACIDS, _3DI_FREQUENCIES, strict=True)) if key == "3DI" else None
-    return with_customary_gaps(Matrix(key, found.alphabet, *whole_scores(np.array(list(found)), key), background))
+    return with_customary_gaps(Matrix(key, found.alphabet, *whole_scores(np.array(found, float), key), background))
 
 
 def reward_penalty_matrix(reward: int, penalty: int) -> Matrix:

@@ -13,6 +13,9 @@ from calib.notices import log
 Entry = tuple[str, str]
 """A title, and a sequence as it was written."""
 
+CONTINUED = "\0"
+"""The title of an entry that goes on with the one before. A chromosome comes in pieces, to spare two copies of it."""
+
 _COMMENT = re.compile(r"[;#].*|^\s*!.*|^\s*//\s*$")
 _CONTROL = re.compile(r"[\x01-\x08\x0e-\x1f\x7f]")
 
@@ -36,8 +39,8 @@ def entries(blocks: Iterator[str], name: str) -> Iterator[Entry]:
     preamble, body = (head[: start.start()], head[start.start() :]) if start else (head, "")
     kind = start.lastgroup if start else "fasta"
     if control := _CONTROL.search(preamble):
-        line = preamble.count("\n", 0, control.start()) + 1
-        raise InputError(f"{name}, line {line}: binary data, where text is expected")
+        number = preamble.count("\n", 0, control.start()) + 1
+        raise InputError(f"{name}, line {number}: binary data, where text is expected")
     lines = [_COMMENT.sub("", line).strip() for line in preamble.split("\n")]
     text = [(number, line) for number, line in enumerate(lines, 1) if line]
     strays = [(number, line) for number, line in text if not _could_be_sequence(line)]
@@ -73,6 +76,8 @@ def letters_of(sequence: Any) -> str:
 
 def _could_be_sequence(line: str) -> bool:
     """Tells letters, perhaps numbered or in groups of one size, from prose and from tables of numbers."""
+    if line.isascii() and line.isalpha():
+        return True
     if re.search(r"[^A-Za-z0-9\s*.~?-]", line):
         return False
     words = re.sub(r"[0-9]", "", line).split()
@@ -89,12 +94,11 @@ def _could_be_sequence(line: str) -> bool:
 
 def _fasta_lines(blocks: Iterable[str], name: str, first_line: int) -> Iterator[str]:
     """The lines without comments or blanks, and each title at the start of a line of its own."""
-    n_joined = 0
+    has_warned = False
     for block in blocks:
-        # A chromosome is kept as a few long lines: as millions of short ones it would take twice the memory.
         if ">" not in block and block.isascii() and (letters := block.replace("\n", "")).encode().isalpha():
             first_line += len(block) - len(letters)
-            yield letters
+            yield from (">" + CONTINUED, letters)
             continue
         lines = block.split("\n")
         for number, line in enumerate(lines, first_line):
@@ -108,8 +112,8 @@ def _fasta_lines(blocks: Iterable[str], name: str, first_line: int) -> Iterator[
                 if letters:
                     yield letters
                 if mark and not n_comments:
-                    if letters.strip() and not n_joined:
-                        n_joined += 1
+                    if letters.strip() and not has_warned:
+                        has_warned = True
                         log.warning("%s, line %d: '>' within a line is taken to start a new record", name, number)
                     yield mark + title
         first_line += len(lines) - 1

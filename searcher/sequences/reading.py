@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 
 from calib.errors import InputError
 from calib.notices import log
-from searcher.sequences.formats import Entry, entries, letters_of, title_of
+from searcher.sequences.formats import CONTINUED, Entry, entries, letters_of, title_of
 from searcher.sequences.text import file_name, text_blocks
 
 MAX_LENGTH = 2**31 - 1
@@ -47,18 +47,14 @@ def clean_records(sources: Iterable[tuple[str, Iterable[Entry]]], name: str, rol
     ids: set[str] = set()
     number = 0
     for part, found in sources:
-        for title, text in found:
+        for title, letters, stray in _whole_entries(found):
             number += 1
             title = title.strip() or f"{'Query' if role == 'query' else 'Subject'}_{number}"
             identifier = title.split(maxsplit=1)[0]
-            letters = text.encode("ascii", "ignore")
-            if len(letters) != len(text) or not letters.isalpha():
-                letters = letters.translate(None, _NOT_LETTERS)
-                if len(letters) != len(text) and (stray := _DROPPED.search(text)):
-                    dropped.note(part, identifier, f" (such as {stray[0]!r})")
-            del text
+            if stray:
+                dropped.note(part, identifier, f" (such as {stray!r})")
             if len(letters) > MAX_LENGTH:
-                raise InputError(f"{part}: {identifier} has {len(letters):,} letters, past the limit of {MAX_LENGTH:,}")
+                raise InputError(f"{part}: {identifier} is longer than the limit of {MAX_LENGTH:,} letters")
             if not letters:
                 empty.note(part, identifier)
                 continue
@@ -73,6 +69,24 @@ def clean_records(sources: Iterable[tuple[str, Iterable[Entry]]], name: str, rol
         fault.warn()
     if not ids:
         log.warning("%s: the query is empty", name)
+
+
+def _whole_entries(found: Iterable[Entry]) -> Iterator[tuple[str, bytes, str]]:
+    """Each record's title, its letters, and the first character but white space that was dropped, if any."""
+    title, buffer, stray = None, io.BytesIO(), ""
+    for next_title, text in found:
+        if next_title != CONTINUED:
+            if title is not None:
+                yield title, buffer.getvalue(), stray
+            title, buffer, stray = next_title, io.BytesIO(), ""
+        letters = text.encode("ascii", "ignore").translate(None, _NOT_LETTERS)
+        if len(letters) != len(text) and not stray and (match := _DROPPED.search(text)):
+            stray = match[0]
+        buffer.write(letters)
+        if buffer.tell() > MAX_LENGTH:
+            break
+    if title is not None:
+        yield title, buffer.getvalue(), stray
 
 
 def source_name(source: Source) -> str:

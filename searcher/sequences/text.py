@@ -1,6 +1,5 @@
 """The one place where a file becomes text: any source, compression, encoding and line ending."""
 
-import codecs
 import io
 import os
 import re
@@ -10,6 +9,7 @@ from contextlib import ExitStack
 from typing import IO, Any
 
 from calib.errors import InputError
+from calib.notices import log
 
 File = str | os.PathLike[str] | IO[Any]
 """A path, "-" for standard input, or an open file."""
@@ -35,14 +35,10 @@ _OTHER_FILES = {
 _HEAD = 16
 _MAX_LAYERS = 3
 
-
-def _as_windows_1252(error: UnicodeError) -> tuple[str, int]:
-    """Bytes that are not UTF-8 can only be in titles and comments, where this superset of Latin-1 is likeliest."""
-    assert isinstance(error, UnicodeDecodeError)
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error("searcher.cp1252", _as_windows_1252)
+# Bytes that are not UTF-8 belong in titles and comments, where this superset of Latin-1 is the likeliest code page.
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+_COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[mK]")
 
 
 class _Peeked(io.RawIOBase):
@@ -77,7 +73,7 @@ def file_name(file: File) -> str:
 
 def text_blocks(file: File) -> Iterator[str]:
     """The file's text in blocks of whole lines, each line ending in a newline. Every failure is an InputError."""
-    name, n_lines, compressions = file_name(file), 0, list[str]()
+    name, n_lines, is_utf8, compressions = file_name(file), 0, True, list[str]()
     try:
         with ExitStack() as stack:
             stream = _decoded(file, stack, compressions)
@@ -87,12 +83,13 @@ def text_blocks(file: File) -> Iterator[str]:
                 if "\0" in block:
                     line = n_lines + block.count("\n", 0, block.index("\0")) + 1
                     raise InputError(f"{name}, line {line}: binary data, where text is expected")
-                # Files that were joined have byte-order marks inside, and DOS ended each with Ctrl-Z.
-                block = block.replace("\ufeff", "").replace("\x1a", "")
-                if "\r" in block:
-                    block = block.replace("\r\n", "\n").replace("\r", "\n")
+                if not block.isascii() and _NOT_UTF8.search(block):
+                    block, is_utf8 = block.translate(_WINDOWS_1252), False
+                block = _tidied(block)
                 n_lines += block.count("\n")
-                yield block if block.endswith("\n") else block + "\n"
+                yield block
+        if not is_utf8:
+            log.info("%s is not UTF-8, and was read as Latin-1 (Windows-1252)", name)
     except (InputError, MemoryError):
         raise
     except Exception as error:
@@ -102,6 +99,16 @@ def text_blocks(file: File) -> Iterator[str]:
         if isinstance(error, OSError | ValueError):
             raise InputError(f"{name}: {getattr(error, 'strerror', None) or error}") from error
         raise
+
+
+def _tidied(block: str) -> str:
+    # Files that were joined have byte-order marks inside, DOS ended each with Ctrl-Z, and grep leaves its colours.
+    block = block.replace("\ufeff", "").replace("\x1a", "").replace("\N{NO-BREAK SPACE}", " ")
+    if "\x1b" in block:
+        block = _COLOUR_CODE.sub("", block)
+    if "\r" in block:
+        block = block.replace("\r\n", "\n").replace("\r", "\n")
+    return block if block.endswith("\n") else block + "\n"
 
 
 def _decoded(file: File, stack: ExitStack, compressions: list[str]) -> IO[str]:
@@ -127,5 +134,5 @@ def _decoded(file: File, stack: ExitStack, compressions: list[str]) -> IO[str]:
     if other := peeked.which(_OTHER_FILES):
         raise InputError(f"{file_name(file)}: {other}")
     encoding = peeked.which(_ENCODINGS)
-    errors = "replace" if encoding else "searcher.cp1252"
+    errors = "replace" if encoding else "surrogateescape"
     return io.TextIOWrapper(io.BufferedReader(peeked, BLOCK), encoding or "utf-8", errors)
