@@ -44,12 +44,12 @@ def cancellation_point() -> None:
         raise CancelledError
 
 
-def in_order(futures: Iterable[Future[Result]], ahead: int) -> Iterator[Result]:
-    """Results of lazily submitted futures in their own order, with at most `ahead` of them pending."""
+def in_order(futures: Iterable[Future[Result]], ahead: Callable[[], int]) -> Iterator[Result]:
+    """Results of lazily submitted futures in their own order, with at most `ahead()` of them pending."""
     pending: deque[Future[Result]] = deque()
     for future in futures:
         pending.append(future)
-        if len(pending) >= ahead:
+        while len(pending) >= ahead():
             yield pending.popleft().result()
     while pending:
         yield pending.popleft().result()
@@ -58,4 +58,4 @@ def in_order(futures: Iterable[Future[Result]], ahead: int) -> Iterator[Result]:
 def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> Iterator[Result]:
     """`map` on threads. `items` may be endless: stop iterating to stop the work."""
     with thread_pool(threads) as pool:
-        yield from in_order((pool.submit(function, item) for item in items), 2 * threads)
+        yield from in_order((pool.submit(function, item) for item in items), lambda: 2 * threads)

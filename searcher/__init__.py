@@ -1,1 +1,60 @@
-"""Exact sequence search with calibrated E-values."""
+"""Exact Smith-Waterman search for any scoring system, with calibrated E-values. See docs/api.md."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from calib.errors import ClusterError, InputError, OptionError, ScoringError, SearcherError, StoreError
+from calib.version import VERSION
+
+if TYPE_CHECKING:
+    from calib.parameters import Parameters
+    from db.store import Store
+    from searcher.calibration import calibrate, open_store
+    from searcher.database import Database, make_database, open_database
+    from searcher.hits import Hit, QueryResult
+    from searcher.pipeline import Search, search
+    from searcher.scoring import Scoring
+
+__version__ = VERSION
+__all__ = [
+    "ClusterError",
+    "Database",
+    "Hit",
+    "InputError",
+    "OptionError",
+    "Parameters",
+    "QueryResult",
+    "Scoring",
+    "ScoringError",
+    "Search",
+    "SearcherError",
+    "Store",
+    "StoreError",
+    "calibrate",
+    "make_database",
+    "open_database",
+    "open_store",
+    "search",
+]
+
+# Imported on first use, so that `searcher --help` loads neither numba nor SQLAlchemy.
+_HOMES = {
+    "calib.parameters": ("Parameters",),
+    "db.store": ("Store",),
+    "searcher.calibration": ("calibrate", "open_store"),
+    "searcher.database": ("Database", "make_database", "open_database"),
+    "searcher.hits": ("Hit", "QueryResult"),
+    "searcher.pipeline": ("Search", "search"),
+    "searcher.scoring": ("Scoring",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(module), name)
+    raise AttributeError(f"module 'searcher' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

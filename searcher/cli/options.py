@@ -2,9 +2,11 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, get_args
 
 import click
+
+from searcher.settings import Composition, Settings, Statistics
 
 Command = Callable[..., Any]
 
@@ -35,6 +37,31 @@ def scoring_options(command: Command) -> Command:
     for option in reversed(_SCORING.values()):
         option(gathered)
     return gathered
+
+
+def setting_option(flag: str, kind: Any, metavar: str | None, description: str) -> Any:
+    """An option that is named after a field of Settings, and has its default."""
+    default = getattr(Settings, flag.removeprefix("--").replace("-", "_"))
+    return click.option(flag, type=kind, default=default, show_default=True, metavar=metavar, help=description)
+
+
+def choice_option(flag: str, choices: Any, description: str) -> Any:
+    return setting_option(flag, click.Choice(get_args(choices)), None, description)
+
+
+def statistics_options(command: Command) -> Command:
+    """Adds the options that decide how a score becomes an E-value."""
+    options = (
+        choice_option(
+            "--composition", Composition, "Correction for biased sequences; off is the plain matrix, unmasked."
+        ),
+        click.option("--mask/--no-mask", default=Settings.mask, help="Mask low-complexity regions.  [default: mask]"),
+        click.option("--mask-lowercase", is_flag=True, help="Mask letters in lower case."),
+        choice_option("--statistics", Statistics, "Simulated parameters, parameters fitted to each query, or none."),
+    )
+    for option in reversed(options):
+        option(command)
+    return command
 
 
 store_option = click.option(

@@ -1,0 +1,73 @@
+"""Running searcher and its peers alike: BLOSUM62 11/1, E <= 10, BLAST's table on standard output."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+
+from Bio.SeqIO.FastaIO import SimpleFastaParser
+from xopen import xopen
+
+SEARCHER = [sys.executable, "-m", "searcher"]
+
+
+def read_fasta(path):
+    with xopen(path) as stream:
+        return [(title, letters.upper()) for title, letters in SimpleFastaParser(stream)]
+
+
+def write_fasta(path, records):
+    path.write_text("".join(f">{title}\n{letters}\n" for title, letters in records))
+
+
+def prepare(tool, fasta):
+    """Makes the tool's own database beside the FASTA file, if it has one."""
+    command = {
+        "searcher": [*SEARCHER, "makedb", fasta, "--out", f"{fasta}.sdb"],
+        "blastp": ["makeblastdb", "-in", fasta, "-dbtype", "prot"],
+        "diamond": ["diamond", "makedb", "--in", fasta, "--db", fasta],
+    }.get(tool)
+    if command:
+        subprocess.run(command, check=True, capture_output=True)
+
+
+def search_command(tool, query, fasta, threads, targets=500):
+    words = {
+        "searcher": f"search {query} {fasta}.sdb --outfmt 6 --threads {threads} --max-target-seqs {targets}",
+        "blastp": f"-query {query} -db {fasta} -outfmt 6 -num_threads {threads} -max_target_seqs {targets}",
+        "ssearch36": f"-s BP62 -m 8 -E 10 -T {threads} {query} {fasta}",
+        "diamond": f"blastp -q {query} -d {fasta}.dmnd -e 10 -k {targets} -p {threads} --quiet",
+        "mmseqs": f"easy-search {query} {fasta} {fasta}.m8 {fasta}.tmp -e 10 --max-seqs {targets} --threads {threads} -v 0",
+    }[tool]
+    return [*(SEARCHER if tool == "searcher" else [tool]), *words.split()]
+
+
+def timed(command, out, timeout=None, env=None):
+    """Runs a whole process. Returns its seconds, and its peak MB of memory that is not a mapped file (Linux only)."""
+    peak, is_done = 0, threading.Event()
+
+    def watch():
+        nonlocal peak
+        while not is_done.wait(0.05):
+            try:
+                with open(f"/proc/{process.pid}/status") as status:
+                    peak = max([peak, *(int(line.split()[1]) for line in status if line.startswith("RssAnon"))])
+            except OSError:
+                return
+
+    with open(out, "w") as stream, tempfile.TemporaryFile("w+") as errors:
+        start = time.perf_counter()
+        process = subprocess.Popen(command, stdout=stream, stderr=errors, env=os.environ | (env or {}))
+        threading.Thread(target=watch).start()
+        try:
+            status = process.wait(timeout)
+        finally:
+            is_done.set()
+            process.kill()
+        seconds = time.perf_counter() - start
+        if status:
+            errors.seek(0)
+            raise SystemExit(f"{command} failed: {errors.read()}")
+    return seconds, peak / 1024

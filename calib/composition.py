@@ -1,0 +1,60 @@
+"""How the letter composition of two sequences changes the scale of their chance scores (Schäffer et al. 2001)."""
+
+import math
+
+import numpy as np
+
+from calib.dp.compiler import kernel
+
+
+@kernel
+def _roots(
+    query: np.ndarray,
+    subjects: np.ndarray,
+    values: np.ndarray,
+    levels: np.ndarray,
+    weights: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    for k in range(len(subjects)):
+        weights[:] = 0.0
+        for a in range(len(query)):
+            if query[a] > 0:
+                for b in range(len(query)):
+                    weights[levels[a, b]] += query[a] * subjects[k, b]
+        total = mean = positive = 0.0
+        for level in range(len(values)):
+            total += weights[level]
+            mean += weights[level] * values[level]
+            positive += weights[level] * (values[level] > 0)
+        if mean >= 0 or positive == 0:
+            out[k] = 0.0 if positive else math.inf
+            continue
+        # The logarithm of the sum is convex. Once it rises, Newton's steps lead to the positive root.
+        x = 1.0
+        for _ in range(100):
+            size = slope = 0.0
+            for level in range(len(values)):
+                term = weights[level] * math.exp(min(x * values[level], 300.0))
+                size += term
+                slope += term * values[level]
+            step = min(-math.log(size / total) * size / slope, x) if slope > 0 else x
+            x += step
+            if abs(step) < 1e-7:
+                break
+        out[k] = x
+
+
+class LambdaRatio:
+    """A pair's ungapped lambda over the standard one: below 1 where composition makes high scores cheap."""
+
+    def __init__(self, log_odds: np.ndarray) -> None:
+        """`log_odds` is the square of scores, times the standard lambda."""
+        self._values, levels = np.unique(log_odds, return_inverse=True)
+        self._levels = levels.reshape(log_odds.shape).astype(np.uint16)
+
+    def __call__(self, query: np.ndarray, subjects: np.ndarray) -> np.ndarray:
+        """From float letter counts, a row for each subject. 0 where the mean score is not negative."""
+        out = np.empty(len(subjects))
+        _roots(query, subjects, self._values, self._levels, np.empty(len(self._values)), out)
+        return out

@@ -1,0 +1,118 @@
+"""Checks E-values on the user's own data: every hit of a decoy is false, so hits can be counted against the promise."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from calib.errors import OptionError
+from calib.notices import Progress, no_progress
+from searcher.database import Database, open_database, packed_of
+from searcher.decoys import Kind, make_decoys
+from searcher.pipeline import search
+from searcher.scoring import Scoring
+from searcher.sequences.codes import LETTER, decode
+from searcher.sequences.reading import Record, Source
+
+THRESHOLDS = 0.01, 0.1, 1.0, 10.0
+LONGEST_DECOY = 1000
+TOLERANCE = 1.5  # a ratio within this factor of 1 changes nobody's conclusion
+MIN_PROMISED = 20  # fewer promised hits say too little for a verdict
+RESAMPLES = 2000
+
+
+class Level(NamedTuple):
+    """The hits at or below one E-value. `low` and `high` bound the ratio with 95% confidence."""
+
+    evalue: float
+    promised: float
+    observed: int
+    ratio: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Audit:
+    database: str
+    scoring: str
+    program: str
+    composition: str
+    decoys: Kind
+    n_queries: int
+    seed: int
+    levels: list[Level]
+    evalues: np.ndarray
+    """Of every hit, sorted."""
+
+    @property
+    def verdict(self) -> str:
+        """One of honest, optimistic, conservative and inconclusive."""
+        telling = [level for level in self.levels if level.promised >= MIN_PROMISED]
+        if any(level.low > TOLERANCE for level in self.levels):
+            return "optimistic"
+        if any(level.high < 1 / TOLERANCE for level in telling):
+            return "conservative"
+        if not telling:
+            return "inconclusive"
+        # The level with most hits must be shown to be right. The others need only not be shown to be wrong.
+        return "honest" if telling[-1].low >= 1 / TOLERANCE and telling[-1].high <= TOLERANCE else "inconclusive"
+
+
+def audit(
+    database: Source,
+    scoring: Scoring,
+    *,
+    decoys: Kind = "shuffle",
+    n_queries: int = 300,
+    seed: int = 1,
+    progress: Progress = no_progress,
+    **options: Any,
+) -> Audit:
+    """Searches decoys made from the database's own sequences. `options` are those of `search`."""
+    if not 2 <= n_queries <= 1_000_000:
+        raise OptionError(f"an audit takes from 2 to 1,000,000 queries, not {n_queries}")
+    if options.get("statistics") == "none":
+        raise OptionError("without statistics there are no E-values to audit")
+    database, rng = open_database(database), np.random.default_rng(seed)
+    queries = make_decoys(_samples(database, n_queries, decoys, rng), decoys, rng)
+    records = [Record(f"decoy{k}", decode(codes).encode()) for k, codes in enumerate(queries)]
+    # In a few short subjects, a weak alignment cannot happen ten times. Chromosomes have room for any number.
+    thresholds = [t for t in THRESHOLDS if database.is_nucleotide or t <= max(database.n_sequences / 10, THRESHOLDS[0])]
+    every = {"max_target_seqs": database.n_sequences, "max_hsps": 0 if database.is_nucleotide else 1}
+    found = search(records, database, scoring, evalue=thresholds[-1], **every, **options)
+    per_query = []
+    for result in found.by_query():
+        per_query.append(np.array([hit.evalue for hit in result.hits]))
+        progress("searching decoys", len(per_query) / len(records))
+    levels = [_level(t, np.array([(evalues <= t).sum() for evalues in per_query]), rng) for t in thresholds]
+    described = database.name, str(found.system), found.program, found.settings.composition
+    return Audit(*described, decoys, len(records), seed, levels, np.sort(np.concatenate(per_query)))
+
+
+def _samples(database: Database, count: int, kind: Kind, rng: np.random.Generator) -> list[np.ndarray]:
+    """Random sequences, or random stretches of long ones. None is used twice where its decoy would be the same."""
+    packed = packed_of(database)
+    stretches = -(-np.diff(packed.offsets) // LONGEST_DECOY) if database.is_nucleotide else np.ones(packed.n_sequences)
+    ends = stretches.cumsum()
+    total = int(ends[-1])
+    picks = rng.choice(total, min(count, total) if kind == "reverse" else count, count > total and kind != "reverse")
+    samples = []
+    for index in np.searchsorted(ends, picks, "right"):
+        sequence = packed.sequence(index)
+        start = rng.integers(max(len(sequence) - LONGEST_DECOY, 0) + 1)
+        samples.append(sequence[start : start + LONGEST_DECOY] & LETTER)
+    return samples
+
+
+def _level(evalue: float, counts: np.ndarray, rng: np.random.Generator) -> Level:
+    """False hits come in families, so the interval resamples whole queries. It is never narrower than Poisson's."""
+    from scipy.special import gammaincinv
+
+    promised, observed = evalue * len(counts), int(counts.sum())
+    values, frequencies = np.unique(counts, return_counts=True)
+    totals = rng.multinomial(len(counts), frequencies / len(counts), RESAMPLES) @ values
+    low = min(np.quantile(totals, 0.025), gammaincinv(observed, 0.025) if observed else math.inf)
+    high = max(np.quantile(totals, 0.975), gammaincinv(observed + 1, 0.975))
+    return Level(evalue, promised, observed, observed / promised, float(low) / promised, float(high) / promised)

@@ -1,0 +1,19 @@
+"""`searcher makedb`."""
+
+from pathlib import Path
+
+import click
+
+from searcher.cli.terminal import say
+
+
+@click.command()
+@click.argument("files", metavar="FASTA...", nargs=-1, required=True, type=Path)
+@click.option("--out", required=True, metavar="DATABASE", type=Path, help="The file to write.")
+def makedb(files: tuple[Path, ...], out: Path) -> None:
+    """Pack sequence files into a database that is searched in place."""
+    from searcher.database import make_database
+
+    database = make_database(list(files), out)
+    kind = "nucleotide" if database.is_nucleotide else "protein"
+    say(f"packed {database.n_sequences:,} {kind} sequences, {database.n_letters:,} letters, into {out}")

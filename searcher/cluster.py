@@ -1,0 +1,101 @@
+"""Running a search's units of work on a Dask cluster. Nothing else imports Dask.
+
+Every task carries the plan and the database's path, so a worker holds no state that it cannot make again,
+and the tasks of one that dies simply run elsewhere.
+"""
+
+import functools
+import pickle
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from calib.errors import ClusterError, InputError, OptionError, SearcherError
+from calib.notices import log
+from calib.version import VERSION
+from searcher.database import Database, is_packed, open_database, packed_of
+from searcher.job import Job, Plan
+from searcher.workers import UNIT_CELLS, Workers
+
+CONNECT_SECONDS = 10
+ASK_VERSION = "__import__('searcher').__version__"  # as text, since another version may lack any function of ours
+
+_opening = threading.Lock()
+
+
+@functools.lru_cache(maxsize=2)
+def _job(brief: bytes) -> Job:
+    version, path, checksum, plan = pickle.loads(brief)
+    if version != VERSION:
+        raise ClusterError(f"a worker has searcher {VERSION}, and the client has {version}")
+    try:
+        packed = packed_of(open_database(path)) if is_packed(path) else None
+    except InputError as error:
+        raise ClusterError(f"a worker cannot use the database: {error}") from None
+    if packed is None:
+        raise ClusterError(f"a worker cannot see {path}; put the database on a file system that all workers share")
+    if packed.checksum != checksum:
+        raise ClusterError(f"a worker sees another database than the client does at {path}")
+    return Job(pickle.loads(plan), packed)
+
+
+def _run(brief: bytes, function: Callable[..., Any], arguments: bytes) -> Any:
+    with _opening:
+        job = _job(brief)
+    return function(job, *pickle.loads(arguments))
+
+
+def _check_versions(client: Any) -> None:
+    for worker, version in client.run(eval, ASK_VERSION, {}, on_error="return").items():
+        if version != VERSION and not isinstance(version, OSError):  # a worker that just died is no matter
+            found = f"searcher {version}" if isinstance(version, str) else "no working searcher"
+            raise ClusterError(f"the worker at {worker} has {found}, and the client has {VERSION}")
+
+
+@contextmanager
+def cluster_workers(client: Any, plan: Plan, database: Database) -> Iterator[Workers]:
+    """`client` is a Dask client, which stays open, or a scheduler's address."""
+    try:
+        import distributed
+    except ImportError:
+        raise ClusterError('a cluster needs Dask; install searcher with its extra: pip install ".[cluster]"') from None
+    if database.path is None:
+        raise OptionError("a cluster searches a packed database; make one with `searcher makedb`")
+    brief = pickle.dumps((VERSION, database.path, packed_of(database).checksum, pickle.dumps(plan)))
+    with ExitStack() as stack:
+        if isinstance(client, str):
+            try:
+                client = stack.enter_context(distributed.Client(client, timeout=CONNECT_SECONDS, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise ClusterError(f"cannot reach a Dask scheduler at {client}: {error}") from None
+        if not client.nthreads():
+            log.info("waiting for the cluster's first worker")
+            client.wait_for_workers(1)
+        _check_versions(client)
+
+        def submit(function: Callable[..., Any], *args: Any) -> Any:
+            # Pickled here, so that Dask does not walk through the arguments in search of its own futures.
+            return _Task(client.submit(_run, brief, function, pickle.dumps(args), pure=False))
+
+        counted = functools.lru_cache(maxsize=1)(lambda _: max(sum(client.nthreads().values()), 1))
+        # A queueing system starts workers one by one, so they are counted again every few seconds.
+        yield Workers(submit, lambda: counted(time.monotonic() // 5), unit_cells=4 * UNIT_CELLS)
+
+
+class _Task:
+    """A Dask future whose failures are ours."""
+
+    def __init__(self, future: Any) -> None:
+        self._future = future
+
+    def result(self) -> Any:
+        import distributed
+
+        try:
+            return self._future.result()
+        except SearcherError:
+            raise
+        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
+            raise ClusterError(f"the cluster failed: {' '.join(str(error).split())}") from None

@@ -1,0 +1,87 @@
+"""Opening and making databases. FASTA is packed on the fly, so both forms are searched by the same code."""
+
+import itertools
+import os
+from collections.abc import Iterable, Iterator
+
+from calib.errors import OptionError
+from calib.files import replacing
+from searcher.sequences.codes import encode
+from searcher.sequences.packed import MAGIC, Entries, Packed, mapped, pack, pack_for_now, unpack
+from searcher.sequences.reading import Record, Source, looks_nucleotide, read_records, source_name
+
+SAMPLE_RECORDS = 100
+SAMPLE_LETTERS = 1 << 20
+
+
+class Database:
+    """Sequences that are ready to be searched, any number of times. `open_database` gives one."""
+
+    def __init__(self, packed: Packed, path: str | None) -> None:
+        self._packed = packed
+        self.path = path
+        """The packed file, or None if the sequences were packed on the fly."""
+        self.name = packed.name
+        """What the database was made from."""
+        self.is_nucleotide = packed.is_nucleotide
+        self.n_sequences = packed.n_sequences
+        self.n_letters = len(packed.letters)
+
+    def __repr__(self) -> str:
+        return f"<Database {self.name}: {self.n_sequences:,} sequences, {self.n_letters:,} letters>"
+
+
+def packed_of(database: Database) -> Packed:
+    return database._packed
+
+
+def is_packed(source: Source) -> bool:
+    """Only a regular file is looked at, so a pipe loses nothing."""
+    if not isinstance(source, str | os.PathLike) or not os.path.isfile(source) or not os.access(source, os.R_OK):
+        return False
+    with open(source, "rb") as file:
+        head = file.read(len(MAGIC))
+    return bool(head) and MAGIC.startswith(head)
+
+
+def sniffed(records: Iterable[Record]) -> tuple[Iterator[Record], bool | None]:
+    """The same records, and whether most letters of the first few look like nucleotides. None if there are none."""
+    records, head, sizes = iter(records), [], {False: 0, True: 0}
+    for record in itertools.islice(records, SAMPLE_RECORDS):
+        head.append(record)
+        sizes[looks_nucleotide(record.letters)] += len(record.letters)
+        if sum(sizes.values()) > SAMPLE_LETTERS:
+            break
+    return itertools.chain(head, records), sizes[True] > sizes[False] if head else None
+
+
+def _entries(source: Source) -> tuple[Entries, bool]:
+    records, is_nucleotide = sniffed(read_records(source, role="database"))
+    return ((record.title, encode(record.letters)) for record in records), bool(is_nucleotide)
+
+
+def open_database(source: Source) -> Database:
+    """Maps a packed database, or packs sequences: a path, FASTA text, Biopython records, or a list of these."""
+    if isinstance(source, Database):
+        return source
+    if is_packed(source):
+        with open(source, "rb") as file:
+            return Database(unpack(mapped(file), os.fspath(source)), os.path.abspath(source))
+    entries, is_nucleotide = _entries(source)
+    return Database(pack_for_now(entries, source_name(source), is_nucleotide), None)
+
+
+def make_database(source: Source, path: str | os.PathLike[str]) -> Database:
+    """Packs sequences into a file, which appears whole or not at all."""
+    for part in source if isinstance(source, list | tuple) else [source]:
+        both_exist = isinstance(part, str | os.PathLike) and os.path.exists(part) and os.path.exists(path)
+        if both_exist and os.path.samefile(part, path):
+            raise OptionError(f"{os.fspath(path)} is one of the inputs; write the database to another file")
+        if is_packed(part):
+            raise OptionError(f"{os.fspath(part)} is packed already; give the sequence files that it was made from")
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise OptionError(f"{os.fspath(path)} is not a regular file, and a database must be one")
+    with replacing(path) as stream:
+        entries, is_nucleotide = _entries(source)
+        pack(entries, stream, source_name(source), is_nucleotide)
+    return open_database(path)

@@ -1,0 +1,148 @@
+"""A search's fixed inputs, and its first kind of work: scanning a unit of query pieces against subject pieces."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.methods.database_fit import CENSORING_EVALUE
+from calib.parameters import Parameters
+from calib.scoring.system import ScoringSystem
+from searcher.align.pieces import MOST_LANES, Pieces, cut, groups, longest_span
+from searcher.align.scan import ROW_LETTERS, Side, score_bounds
+from searcher.queries import Query, frame_numbers
+from searcher.sequences.packed import Packed, pack_for_now
+from searcher.sequences.translation import FRAMES, translate
+from searcher.settings import Settings
+from searcher.significance import SearchSpace, Significance
+from searcher.treatment import Treatment
+
+BLOCK_TARGETS = 1 << 16  # sorted by length together
+LONG_QUERY = 1 << 15
+SHORT_QUERY = 50  # up to here, an exact match that misses the E-value is pointed out
+MIN_UNITS = 32
+
+CANDIDATE = np.dtype(
+    [("target", np.int64), ("frame", np.int32), ("bound", np.int32), ("region", np.int32, 4)],
+)
+"""A pair of pieces that may hold a hit. `frame` indexes the batch's frames, and then the query's."""
+
+
+class Plan(NamedTuple):
+    """All that a worker needs beside the database."""
+
+    system: ScoringSystem
+    parameters: Parameters | None
+    settings: Settings
+
+
+class Unit(NamedTuple):
+    """The pieces of `queries` index `letters`, one array each."""
+
+    letters: list[np.ndarray]
+    frame_lengths: np.ndarray
+    queries: Pieces
+    targets: Pieces
+
+
+class Job:
+    """Targets are what is aligned: the subjects, or the six translations of each."""
+
+    def __init__(self, plan: Plan, subjects: Packed) -> None:
+        self.system, self.parameters, self.settings = plan
+        self.treatment = Treatment(plan.system, plan.settings)
+        self.subjects = self.targets = subjects
+        self.target_frames: tuple[int, ...] = (1,) if self.settings.program == "blastn" else (0,)
+        if self.settings.program == "tblastn":
+            self.target_frames, gencode = FRAMES, self.settings.db_gencode
+            sequences = map(subjects.sequence, range(subjects.n_sequences))
+            translations = (("", translate(codes, frame, gencode)) for codes in sequences for frame in FRAMES)
+            self.targets = pack_for_now(translations, subjects.name, is_nucleotide=False)
+        self.space = self._search_space()
+
+    def _search_space(self) -> SearchSpace:
+        settings, subjects = self.settings, self.subjects
+        n_letters = settings.dbsize or len(subjects.letters)
+        n_sequences = settings.dbseqs or subjects.n_sequences * n_letters / len(subjects.letters)
+        size = n_letters / 3 if settings.program == "tblastn" else n_letters
+        if settings.blast:
+            classic = settings.program == "blastn" or self.system.gaps is None
+            return SearchSpace(subjects.n_sequences, size, 1, by_length=True, classic=classic)
+        n_frames = len(frame_numbers(settings)) * len(self.target_frames)
+        return SearchSpace(n_sequences, size, n_frames, by_length=settings.program in ("blastn", "tblastn"))
+
+    @cached_property
+    def target_lengths(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distinct lengths of targets that are not empty, and how many have each."""
+        lengths = np.diff(self.targets.offsets)
+        return np.unique(lengths[lengths > 0], return_counts=True)
+
+    def units(self, batch: list[Query], unit_cells: int) -> Iterator[Unit]:
+        """Covers every pair of a frame and a target. Results do not depend on how the work is cut."""
+        frames = [self.treatment.lenient.query[frame.codes] for query in batch for frame in query.frames]
+        if not frames:
+            return
+        lengths = np.array([len(codes) for codes in frames])
+        longest, (table, steps) = int(lengths.max()), self.treatment.plain[:2]
+        unit_cells = max(min(unit_cells, int(lengths.sum()) * len(self.targets.letters) // MIN_UNITS), 1 << 25)
+        overlap = longest_span(int(self.target_lengths[0].max(initial=1)), table, steps) if longest > LONG_QUERY else 0
+        is_windowed = 0 < 3 * overlap < longest
+        pieces = cut(lengths, overlap if is_windowed else None)
+        few_targets = self.targets.n_sequences < MOST_LANES and len(pieces.owners) >= 2 * MOST_LANES
+        query_lanes = MOST_LANES if is_windowed or few_targets else 1
+        for queries in groups(pieces, ROW_LETTERS if query_lanes > 1 else int(lengths.sum()), query_lanes):
+            letters = [frames[owner][start:end] for owner, start, end in zip(*queries, strict=True)]
+            for first in range(0, self.targets.n_sequences, BLOCK_TARGETS):
+                sizes = np.diff(self.targets.offsets[first : first + BLOCK_TARGETS + 1])
+                block = cut(sizes, None if is_windowed else longest_span(longest, table, steps))
+                block = block._replace(owners=block.owners + first)
+                for targets in groups(block, unit_cells // int(queries.lengths.sum()), MOST_LANES):
+                    yield Unit(letters, lengths[queries.owners], queries, targets)
+
+    def scan(self, unit: Unit) -> np.ndarray:
+        """The candidates in a unit. A pair is left out only if its plain score proves that it cannot be reported."""
+        treatment, queries, targets = self.treatment, unit.queries, unit.targets
+        ends, offsets = queries.lengths.cumsum(), self.targets.offsets[targets.owners]
+        lengths = self.targets.lengths(targets.owners)
+        extremes = int(lengths.min()), int(lengths.max())
+        floors = {m: self._floor(m, *extremes) for m in set(unit.frame_lengths.tolist())}
+        floor = np.array([floors[m] for m in unit.frame_lengths.tolist()])
+        for row in np.flatnonzero(unit.frame_lengths <= SHORT_QUERY):
+            floor[row] = min(floor[row], max(self.self_score(unit.letters[row]) - 1, 0))
+        bounds = score_bounds(
+            Side(np.concatenate(unit.letters), ends - queries.lengths, ends),
+            Side(self.targets.letters, offsets + targets.starts, offsets + targets.ends),
+            *treatment.plain[:2],
+            self._typical_score(int(queries.lengths.max()) * int(targets.lengths.max())),
+        )
+        rows, columns = np.nonzero(bounds > floor[:, None])
+        found = np.empty(len(rows), CANDIDATE)
+        found["target"], found["frame"] = targets.owners[columns], queries.owners[rows]
+        found["bound"] = bounds[rows, columns]
+        found["region"] = np.column_stack([*queries.take(rows)[1:], *targets.take(columns)[1:]])
+        return found
+
+    def self_score(self, codes: np.ndarray) -> int:
+        """In the points of the plain scheme."""
+        return int(self.treatment.plain.table.diagonal()[codes].sum())
+
+    def _floor(self, m: int, shortest: int, longest: int) -> int:
+        """The plain score, in points, that a candidate must exceed."""
+        if self.parameters is None:
+            return 0
+        searches = [(self.space, self.settings.evalue)]
+        if self.settings.statistics == "fit":
+            searches.append((SearchSpace(1, 1, 1, by_length=False), CENSORING_EVALUE))
+        failing = min(
+            Significance(self.parameters, space, m).failing_score(evalue * self.treatment.slack, shortest, longest)
+            for space, evalue in searches
+        )
+        return int(failing / self.treatment.highest_ratio / self.treatment.unit)
+
+    def _typical_score(self, area: int) -> int:
+        """What one random pair in three reaches, in points."""
+        if self.parameters is None:
+            return 8 * int(self.treatment.plain.table.max())
+        return int(math.log(max(3 * self.parameters.K * area, 1)) / self.parameters.lambda_ / self.treatment.unit)

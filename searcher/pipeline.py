@@ -1,0 +1,189 @@
+"""A search from end to end: batches of queries are scanned in units, then each query's candidates are ranked."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from concurrent.futures import Future
+from contextlib import AbstractContextManager
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from calib.errors import OptionError
+from calib.notices import Progress, log, no_progress
+from calib.threads import in_order, thread_count
+from searcher.align.scan import ROW_LETTERS
+from searcher.calibration import StoreName, parameters_for
+from searcher.database import open_database, packed_of, sniffed
+from searcher.hits import Hit, QueryResult
+from searcher.job import CANDIDATE, Job, Plan
+from searcher.program import choose
+from searcher.queries import Query, prepare_query
+from searcher.ranking import Outcome, rank_hits
+from searcher.scoring import Scoring
+from searcher.sequences.reading import Source, read_records
+from searcher.sequences.translation import codon_table
+from searcher.settings import Settings
+from searcher.workers import UNIT_CELLS, Workers, local_workers
+
+BATCH_CANDIDATES = 1 << 21
+BATCH_QUERIES = 512
+TOO_SHORT_TO_TELL = 12  # so few letters may spell a peptide as well as DNA
+
+
+class Search:
+    """A search that is ready to run. Iterate over it for hits, or over `by_query()`; either can be done once."""
+
+    def __init__(
+        self,
+        query: Source,
+        database: Source,
+        scoring: Scoring,
+        settings: Settings,
+        threads: int | None,
+        store: StoreName,
+        client: Any,
+        progress: Progress,
+    ) -> None:
+        self._threads, self._client, self._progress = thread_count(threads), client, progress
+        for gencode in {settings.query_gencode, settings.db_gencode} - {1}:
+            codon_table(gencode)
+        records, is_nucleotide = sniffed(read_records(query))
+        head = list(itertools.islice(records, 2))
+        self._records = itertools.chain(head, records)
+        self.database = open_database(database[0] if isinstance(database, list) and len(database) == 1 else database)
+        if is_nucleotide is None or (is_nucleotide and all(len(record.letters) < TOO_SHORT_TO_TELL for record in head)):
+            is_nucleotide = self.database.is_nucleotide
+        self.program, self.system = choose(settings.program, is_nucleotide, self.database, scoring)
+        is_plain = settings.statistics == "none" and settings.composition == "auto"
+        self.settings = replace(settings, program=self.program, composition="off" if is_plain else settings.composition)
+        self.parameters = None
+        if settings.statistics != "none":
+            published = settings.blast is not None
+            self.parameters = parameters_for(
+                self.system, store=store, threads=threads, progress=progress, published=published
+            )
+        self._plan = Plan(self.system, self.parameters, self.settings)
+        self._job = Job(self._plan, packed_of(self.database))
+        self._is_started = False
+
+    def __iter__(self) -> Iterator[Hit]:
+        return (hit for result in self.by_query() for hit in result.hits)
+
+    def by_query(self) -> Iterator[QueryResult]:
+        """Each query's result in input order, as soon as it is known. Queries without hits are included."""
+        if self._is_started:
+            raise OptionError("this search has been run; keep its results in a list, or call search again")
+        self._is_started = True
+        return self._results()
+
+    def _results(self) -> Iterator[QueryResult]:
+        hidden: list[tuple[str, float]] = []
+        n_unfitted = 0
+        with self._workers() as workers:
+            ranked = (workers.submit(rank_hits, *task) for task in self._candidates(workers))
+            outcome: Outcome
+            for outcome in in_order(ranked, workers.ahead):
+                result = outcome.result
+                if outcome.hidden_evalue is not None and outcome.hidden_evalue > self.settings.evalue:
+                    hidden.append((result.id, outcome.hidden_evalue))
+                if self.settings.statistics == "fit" and result.parameters and result.parameters.source != "fitted":
+                    n_unfitted += 1
+                yield result
+        self._progress("searching", 1.0)
+        if hidden:
+            more = f" (and {len(hidden) - 1:,} more)" if len(hidden) > 1 else ""
+            enough = 10 ** math.ceil(math.log10(max(evalue for _, evalue in hidden)))
+            log.warning(
+                "query %s%s has an exact match that is too short to be significant; "
+                "raise the E-value cut-off to %g to see it (--evalue), or use PAM30 for peptides",
+                *(hidden[0][0], more, enough),
+            )
+        if n_unfitted:
+            log.warning(
+                "too few subjects to fit statistics for %d queries; the stored parameters were used", n_unfitted
+            )
+
+    def _workers(self) -> AbstractContextManager[Workers]:
+        if self._client is None:
+            return local_workers(self._job, self._threads)
+        from searcher.cluster import cluster_workers
+
+        return cluster_workers(self._client, self._plan, self.database)
+
+    def _batches(self) -> Iterator[list[Query]]:
+        """Enough letters to share the cost of laying out the subjects, and few enough candidates to hold."""
+        job, settings = self._job, self.settings
+        n_targets = job.targets.n_sequences
+        expected = min(n_targets, 50 * settings.evalue) if settings.statistics == "calibrated" else n_targets
+        most_queries = max(1, min(BATCH_QUERIES, BATCH_CANDIDATES // max(expected, 1)))
+        most_letters = max(ROW_LETTERS, min(16 * UNIT_CELLS // max(len(job.targets.letters), 1), 1 << 17))
+        batch: list[Query] = []
+        letters = 0
+        for record in self._records:
+            query = prepare_query(record, settings, job.treatment.query_filter)
+            size = sum(len(frame.codes) for frame in query.frames)
+            if batch and (letters + size > most_letters or len(batch) >= most_queries):
+                yield batch
+                batch, letters = [], 0
+            batch.append(query)
+            letters += size
+        if batch:
+            yield batch
+
+    def _candidates(self, workers: Workers) -> Iterator[tuple[Query, np.ndarray, int]]:
+        """Scans run ahead of the batch that is being gathered, so that no worker waits between batches."""
+        job = self._job
+        labels: list[list[Query] | float] = []  # one for each future: a unit's share of the work, or a batch's end
+
+        def futures() -> Iterator[Future[np.ndarray]]:
+            for batch in self._batches():
+                cells = sum(len(frame.codes) for query in batch for frame in query.frames) * len(job.targets.letters)
+                for unit in job.units(batch, workers.unit_cells):
+                    labels.append(int(unit.queries.lengths.sum()) * int(unit.targets.lengths.sum()) / cells)
+                    yield workers.submit(Job.scan, unit)
+                labels.append(batch)
+                end: Future[np.ndarray] = Future()
+                end.set_result(np.empty(0, CANDIDATE))
+                yield end
+
+        parts, share, n_done = [], 0.0, 0
+        for part in in_order(futures(), workers.ahead):
+            parts.append(part)
+            label = labels.pop(0)
+            if isinstance(label, float):
+                share += label
+                self._progress(f"searching ({n_done:,} queries done)" if n_done else "searching", min(share, 0.999))
+                continue
+            found = np.concatenate(parts)
+            found = found[np.argsort(found["frame"], kind="stable")]
+            firsts = np.cumsum([0, *(len(query.frames) for query in label)])
+            bounds = np.searchsorted(found["frame"], firsts)
+            for k, query in enumerate(label):
+                own = found[bounds[k] : bounds[k + 1]].copy()
+                own["frame"] -= firsts[k]
+                yield query, own, max(1, workers.inner_threads // len(label))
+            parts, share, n_done = [], 0.0, n_done + len(label)
+
+
+def search(
+    query: Source,
+    database: Source,
+    scoring: Scoring = Scoring(),  # noqa: B008
+    *,
+    threads: int | None = None,
+    store: StoreName = None,
+    client: Any = None,
+    progress: Progress = no_progress,
+    **settings: Any,
+) -> Search:
+    """Checks the input and finds the statistics; the search itself runs as the result is iterated.
+
+    `query` and `database` are each a path, FASTA text, a bare sequence, a Biopython record, or a list of these.
+    `database` may also be a Database. `client` is a Dask client or a scheduler's address. The other keywords are
+    the command line's options: evalue, max_target_seqs, max_hsps, composition, statistics, program and so on.
+    """
+    if unknown := settings.keys() - {field.name for field in fields(Settings)}:
+        raise OptionError(f"search has no option {min(unknown)!r}")
+    return Search(query, database, scoring, Settings(**settings), threads, store, client, progress)

@@ -1,0 +1,55 @@
+"""Queries, in the strands and frames that are aligned."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.errors import InputError
+from calib.scoring.alphabet import IUPAC_BASES
+from searcher.sequences.codes import encode
+from searcher.sequences.dust import mask_dust
+from searcher.sequences.reading import Record
+from searcher.sequences.seg import mask_seg
+from searcher.sequences.translation import FRAMES, as_dna, reverse_complement, translate
+from searcher.settings import Dust, Seg, Settings
+
+_NUCLEOTIDE_LETTERS = "".join([*IUPAC_BASES, "UX"]).encode()
+
+
+class Frame(NamedTuple):
+    number: int
+    codes: np.ndarray
+
+
+class Query(NamedTuple):
+    title: str
+    length: int
+    frames: list[Frame]
+
+
+def frame_numbers(settings: Settings) -> list[int]:
+    numbers = {"blastn": (1, -1), "blastx": FRAMES}.get(settings.program)
+    if numbers is None:
+        return [0]
+    return [number for number in numbers if settings.strand in ("both", "plus" if number > 0 else "minus")]
+
+
+def prepare_query(record: Record, settings: Settings, low_complexity: Seg | Dust | None) -> Query:
+    codes = encode(record.letters)
+    numbers = frame_numbers(settings)
+    if numbers != [0]:
+        if 10 * len(record.letters.upper().translate(None, _NUCLEOTIDE_LETTERS)) > len(codes):
+            name = record.title.split()[0]
+            raise InputError(f"query {name} looks like a protein, and {settings.program} needs nucleotides")
+        codes = as_dna(codes)
+    if isinstance(low_complexity, Dust):
+        mask_dust(codes, low_complexity)
+    if settings.program == "blastx":
+        frames = [Frame(number, translate(codes, number, settings.query_gencode)) for number in numbers]
+    else:
+        frames = [Frame(number, codes if number >= 0 else reverse_complement(codes)) for number in numbers]
+    frames = [frame for frame in frames if len(frame.codes)]
+    if isinstance(low_complexity, Seg):
+        for frame in frames:
+            mask_seg(frame.codes, np.array([0, len(frame.codes)]), low_complexity)
+    return Query(record.title, len(codes), frames)

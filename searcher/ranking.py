@@ -1,0 +1,243 @@
+"""The second kind of work: from one query's candidates to its ranked hits."""
+
+import bisect
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.methods.database_fit import CENSORING_EVALUE, fit_database
+from calib.parameters import Parameters
+from calib.sum_statistics import log_sum_tail
+from calib.threads import cancellation_point, ordered_map
+from searcher.align.pieces import Region, merged
+from searcher.align.rows import path_scores, rows_of
+from searcher.align.scan import UNKNOWN
+from searcher.comparison import Alignment, Comparer
+from searcher.hits import Hit, QueryResult
+from searcher.job import SHORT_QUERY, Job
+from searcher.queries import Query
+from searcher.sequences.codes import decode
+from searcher.sequences.translation import coordinates
+from searcher.significance import SearchSpace, Significance
+
+THREADED_CELLS = 1 << 22  # per subject; below this the threads would only wait for the GIL
+_COMPLEMENT = str.maketrans("ACGTRYKMBDHV", "TGCAYRMKVHDB")
+
+
+class Outcome(NamedTuple):
+    result: QueryResult
+    hidden_evalue: float | None = None
+    """That of an exact match which the cut-off hides."""
+
+
+class _Lead(NamedTuple):
+    """A frame and a target that may align."""
+
+    frame: int
+    target: int
+    regions: list[Region]
+    bound: int
+    ratio: float
+    promise: float
+    """No alignment of the pair has a lower `_rank` than this."""
+
+
+def rank_hits(job: Job, query: Query, candidates: np.ndarray, threads: int) -> Outcome:
+    return _Ranking(job, query, candidates, threads).outcome()
+
+
+class _Ranking:
+    def __init__(self, job: Job, query: Query, candidates: np.ndarray, threads: int) -> None:
+        self.job, self.query, self.candidates, self.threads = job, query, candidates, threads
+        self.settings = job.settings
+        self.comparers = [Comparer(job, frame, threads) for frame in query.frames]
+        self.lengths = job.targets.lengths(candidates["target"])
+        self.ratios = np.ones(len(candidates))
+        self.rows = [np.flatnonzero(candidates["frame"] == k) for k in range(len(query.frames))]
+        for comparer, rows in zip(self.comparers, self.rows, strict=True):
+            if len(rows):
+                self.ratios[rows] = comparer.ratios(candidates["target"][rows])
+        self.parameters = job.parameters
+        if job.parameters and job.settings.statistics == "fit" and query.frames:
+            self.parameters = self._fitted(job.parameters) or job.parameters
+        self.significances = self._significances(self.parameters, job.space) if self.parameters else []
+
+    def _significances(self, parameters: Parameters, space: SearchSpace) -> list[Significance]:
+        return [Significance(parameters, space, len(frame.codes)) for frame in self.query.frames]
+
+    def outcome(self) -> Outcome:
+        """Aligns subjects from the most promising down, until none can enter the list."""
+        subjects: dict[int, list[_Lead]] = {}
+        for lead in self._leads(self.significances, self.settings.evalue):
+            subjects.setdefault(lead.target // len(self.job.target_frames), []).append(lead)
+        order = list(subjects.values())
+        is_heavy = len(order) > 1 and self.threads > 1 and self.query.length * self.lengths.mean() > THREADED_CELLS
+        aligned = ordered_map(self._hits, order, self.threads) if is_heavy else map(self._hits, order)
+        best: list[list[Hit]] = []
+        for leads in order:
+            is_full = len(best) == self.settings.max_target_seqs
+            if is_full and leads[0].promise > self._order(best[-1])[0]:
+                break
+            if hits := next(aligned):
+                bisect.insort(best, hits, key=self._order)
+                del best[self.settings.max_target_seqs :]
+        result = QueryResult(
+            self.query.title, self.query.length, [hit for hits in best for hit in hits], self.parameters
+        )
+        if self.parameters is None or len(best) == self.settings.max_target_seqs:
+            return Outcome(result)
+        return Outcome(result, self._hidden_match({hits[0].subject_index for hits in best}))
+
+    def _order(self, hits: list[Hit]) -> tuple[float, float, int]:
+        """BLAST's: the best E-value, then the best score, then the later subject."""
+        score = hits[0].adjusted_score
+        return min(hit.log_evalue for hit in hits) if self.parameters else -score, -score, -hits[0].subject_index
+
+    def _leads(self, significances: list[Significance], evalue: float) -> list[_Lead]:
+        """The candidates that can still reach the E-value when composition is counted, most promising first."""
+        candidates, treatment = self.candidates, self.job.treatment
+        ceilings = candidates["bound"] * self.ratios * (treatment.unit * (1 + 1e-9))
+        promises = -ceilings
+        for significance, rows in zip(significances, self.rows, strict=False):
+            promises[rows] = significance.log_evalues(ceilings[rows], self.lengths[rows]) - math.log(treatment.slack)
+        kept = np.flatnonzero(promises <= (math.log(evalue) if significances else 0))
+        kept = kept[np.lexsort((candidates["frame"][kept], candidates["target"][kept], promises[kept]))]
+        if treatment.is_adjusted:
+            promises[:] = -math.inf  # an adjusted score has no bound, so all candidates are aligned
+        leads: dict[tuple[int, int], _Lead] = {}
+        columns = (candidates[name][kept].tolist() for name in ("frame", "target", "region", "bound"))
+        for frame, target, region, *rest in zip(
+            *columns, self.ratios[kept].tolist(), promises[kept].tolist(), strict=True
+        ):
+            leads.setdefault((frame, target), _Lead(frame, target, [], *rest)).regions.append(tuple(region))
+        return list(leads.values())
+
+    def _compare(self, lead: _Lead, least: float, limit: int, *, is_filtered: bool = False) -> list[Alignment]:
+        cancellation_point()
+        accept = self._is_wanted if is_filtered else bool
+        comparer = self.comparers[lead.frame]
+        return comparer.compare(lead.target, merged(lead.regions), lead.bound, lead.ratio, least, limit, accept)
+
+    def _fitted(self, start: Parameters) -> Parameters | None:
+        per_pair = self._significances(start, SearchSpace(1, 1, 1, by_length=False))
+        treatment, scores, lengths = self.job.treatment, [], []
+        is_plain = self.settings.composition == "off" and not treatment.has_masks
+        for lead in self._leads(per_pair, CENSORING_EVALUE):
+            length = len(self.job.targets.sequence(lead.target))
+            if is_plain and lead.bound < UNKNOWN:
+                scores.append(float(lead.bound * treatment.unit))
+            else:
+                least = per_pair[lead.frame].failing_score(CENSORING_EVALUE, length, length)
+                scores.append(max((found.adjusted_score for found in self._compare(lead, least, 1)), default=0.0))
+            lengths.append(length)
+        all_lengths, counts = self.job.target_lengths
+        frames = self.query.frames
+        return fit_database(
+            start, len(frames[0].codes), np.array(scores), np.array(lengths), all_lengths, counts * len(frames)
+        )
+
+    def _hits(self, leads: list[_Lead]) -> list[Hit]:
+        """One subject's hits, best first."""
+        settings, found = self.settings, []
+        for lead in leads:
+            length = len(self.job.targets.sequence(lead.target))
+            significance = self.significances[lead.frame] if self.significances else None
+            least = significance.failing_score(settings.evalue, length, length) if significance else 0.0
+            for alignment in self._compare(lead, least, settings.max_hsps, is_filtered=True):
+                score = alignment.adjusted_score
+                if settings.blast and settings.program == "blastn":
+                    score -= score % self.job.system.matrix.scale  # BLAST drops megablast's half points
+                log_evalue = significance.log_evalue(score, length) if significance else math.nan
+                if not log_evalue > math.log(settings.evalue):
+                    found.append((alignment._replace(adjusted_score=score), log_evalue, significance, length))
+        found.sort(key=lambda item: (-item[0].adjusted_score, *self._place(item[0])))
+        found = found[: settings.max_hsps or None]
+
+        sums = {}
+        for strand in {self._is_reversed(item[0]) for item in found}:
+            together = [item for item in found if self._is_reversed(item[0]) == strand]
+            _, sums[strand], significance, length = together[0]
+            if significance and len(together) > 1:
+                chances = significance.log_chances(length)
+                sums[strand] = chances + log_sum_tail(sum(chances - item[1] for item in together), len(together))
+        return [self._hit(item[0], item[1], sums[self._is_reversed(item[0])]) for item in found]
+
+    def _place(self, alignment: Alignment) -> tuple[int, ...]:
+        path = alignment.path
+        return path.subject_start, path.query_start, alignment.target, -alignment.frame.number
+
+    def _target_frame(self, alignment: Alignment) -> int:
+        return self.job.target_frames[alignment.target % len(self.job.target_frames)]
+
+    def _is_reversed(self, alignment: Alignment) -> bool:
+        return min(alignment.frame.number, self._target_frame(alignment)) < 0
+
+    def _is_wanted(self, alignment: Alignment) -> bool:
+        settings = self.settings
+        if not settings.min_identity and not settings.min_query_coverage:
+            return True
+        hit = self._hit(alignment, math.nan, math.nan)
+        covered = abs(hit.query_end - hit.query_start) + 1
+        return (
+            100 * hit.identities >= settings.min_identity * hit.length
+            and 100 * covered >= settings.min_query_coverage * hit.query_length
+        )
+
+    def _hit(self, alignment: Alignment, log_evalue: float, log_sum_evalue: float) -> Hit:
+        job, (score, frame, target, path) = self.job, alignment
+        treatment, program = job.treatment, self.settings.program
+        index, query_frame, subject_frame = (
+            target // len(job.target_frames),
+            frame.number,
+            self._target_frame(alignment),
+        )
+        subject_length = len(job.subjects.sequence(index))
+        ours = treatment.unmasked.query.take(frame.codes[path.query_start : path.query_end])
+        theirs = treatment.unmasked.subject.take(job.targets.sequence(target)[path.subject_start : path.subject_end])
+        paired, cost = path_scores(ours, theirs, path.columns, treatment.plain.table, *treatment.plain.steps)
+        rows = rows_of(ours, theirs, path.columns, treatment.plain.table)
+        in_query = coordinates(*path[:2], query_frame, self.query.length, 3 if program == "blastx" else 1)
+        in_subject = coordinates(*path[2:4], subject_frame, subject_length, 3 if program == "tblastn" else 1)
+        if program == "blastn" and query_frame < 0:
+            in_query, in_subject, query_frame, subject_frame = in_query[::-1], in_subject[::-1], 1, -1
+            rows = [row.translate(_COMPLEMENT)[::-1] for row in rows]
+        # BLAST rounds an adjusted score before it takes the bits.
+        bit_source = math.floor(score + 0.5) if self.settings.blast else score
+        return Hit(
+            query_title=self.query.title,
+            subject_title=job.subjects.title(index),
+            subject_index=index,
+            query_length=self.query.length,
+            subject_length=subject_length,
+            query_start=in_query[0],
+            query_end=in_query[1],
+            subject_start=in_subject[0],
+            subject_end=in_subject[1],
+            query_frame=query_frame,
+            subject_frame=subject_frame,
+            score=(paired - cost) * treatment.unit,
+            adjusted_score=float(score),
+            bit_score=self.significances[0].bits(bit_source) if self.significances else math.nan,
+            log_evalue=log_evalue,
+            log_sum_evalue=log_sum_evalue,
+            query_aligned=rows[0],
+            midline=rows[1],
+            subject_aligned=rows[2],
+        )
+
+    def _hidden_match(self, shown: set[int]) -> float | None:
+        return next(self._hidden_matches(shown), None) if self.query.length <= SHORT_QUERY else None
+
+    def _hidden_matches(self, shown: set[int]) -> Iterator[float]:
+        job, candidates = self.job, self.candidates
+        for frame, (comparer, rows) in enumerate(zip(self.comparers, self.rows, strict=True)):
+            peptide = decode(comparer.letters)
+            for row in rows[candidates["bound"][rows] >= comparer.self_score].tolist():
+                target, region = int(candidates["target"][row]), tuple(candidates["region"][row].tolist())
+                subject = job.targets.sequence(target)
+                if target // len(job.target_frames) not in shown and peptide in decode(subject[region[2] : region[3]]):
+                    lead = _Lead(frame, target, [region], UNKNOWN, float(self.ratios[row]), 0.0)
+                    for alignment in self._compare(lead, 0.0, 1)[:1]:
+                        yield math.exp(self.significances[frame].log_evalue(alignment.adjusted_score, len(subject)))

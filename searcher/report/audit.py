@@ -1,0 +1,55 @@
+"""An audit as text, as JSON and as a picture."""
+
+from typing import Any
+
+import numpy as np
+
+from searcher.auditing import TOLERANCE, Audit
+
+_MEANINGS = {
+    "honest": f"Chance hits are as common as the E-values promise, within a factor of {TOLERANCE}.",
+    "optimistic": "Chance hits are more common than the E-values promise. Use a stricter cut-off, "
+    "or keep masking and composition at their defaults.",
+    "conservative": "Chance hits are rarer than the E-values promise. Hits are safe, and weak true ones may be missed.",
+    "inconclusive": f"The decoys cannot tell whether E-values are right within a factor of {TOLERANCE}. "
+    "More queries would narrow the intervals.",
+}
+
+
+def describe(audit: Audit) -> str:
+    lines = [
+        f"{audit.n_queries:,} decoys ({audit.decoys}) against {audit.database}",
+        f"{audit.program}, {audit.scoring}, composition {audit.composition}",
+        "",
+        f"{'E <=':>6} {'promised':>10} {'observed':>10} {'ratio':>7}   95% interval",
+        *(
+            f"{level.evalue:6g} {level.promised:10.1f} {level.observed:10d} {level.ratio:7.2f}   "
+            f"{level.low:.2f} to {level.high:.2f}"
+            for level in audit.levels
+        ),
+        "",
+        f"Verdict: {audit.verdict}. {_MEANINGS[audit.verdict]}",
+    ]
+    return "\n".join(lines)
+
+
+def summary(audit: Audit) -> dict[str, Any]:
+    names = "database", "scoring", "program", "composition", "decoys", "n_queries", "seed", "verdict"
+    return {name: getattr(audit, name) for name in names} | {"levels": [level._asdict() for level in audit.levels]}
+
+
+def plot_audit(audit: Audit, path: str) -> None:
+    from searcher.report.plots import figure
+
+    evalues, _, _, ratios, lows, highs = np.array(audit.levels).T
+    line = np.geomspace(evalues[0] / 3, evalues[-1], 200)
+    observed = np.searchsorted(audit.evalues, line, "right") / audit.n_queries
+    with figure(path) as (axes,):
+        axes.fill_between(line, line / TOLERANCE, line * TOLERANCE, color="0.9", label=f"within {TOLERANCE} times")
+        axes.loglog(line, line, color="0.4", linestyle="--", label="promised")
+        axes.loglog(line, np.where(observed > 0, observed, np.nan), color="C0", label="observed")
+        errors = (ratios - lows) * evalues, (highs - ratios) * evalues
+        axes.errorbar(evalues, ratios * evalues, errors, fmt="o", color="C0", capsize=3, label="95% interval")
+        axes.set(xlabel="E-value cut-off", ylabel="hits per decoy query")
+        axes.set_title(f"{audit.n_queries:,} decoys ({audit.decoys}): {audit.verdict}")
+        axes.legend()

@@ -1,0 +1,26 @@
+"""Sequences as bytes: a letter's code in the low five bits, and its masks above."""
+
+import numpy as np
+
+from calib.scoring.alphabet import LETTERS, N_CODES
+
+LETTER = N_CODES - 1
+MASKED = N_CODES
+LOWER_CASE = 2 * N_CODES
+
+_UPPER = LETTERS.encode()
+_ENCODE = bytes.maketrans(_UPPER.lower() + _UPPER, bytes([*range(LOWER_CASE, LOWER_CASE + 27), *range(27)]))
+_DECODE = _UPPER.ljust(N_CODES, b"-") * 8
+
+
+def encode(letters: bytes) -> np.ndarray:
+    """`letters` holds only A-Z, a-z and `*`."""
+    return np.frombuffer(bytearray(letters.translate(_ENCODE)), np.uint8)
+
+
+def decode(codes: np.ndarray) -> str:
+    return codes.tobytes().translate(_DECODE).decode()
+
+
+def code_of(letter: str) -> int:
+    return LETTERS.index(letter)

@@ -1,0 +1,148 @@
+"""What composition and masks do to the scoring of one pair. docs/honesty.md gives the reasons and the evidence."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.composition import LambdaRatio
+from calib.dp.widths import MAX_SCORE, gap_steps
+from calib.scoring.alphabet import N_CODES, codes_of
+from calib.scoring.system import ScoringSystem
+from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED, code_of
+from searcher.sequences.seg import STANDARD_SEG
+from searcher.sequences.translation import as_dna
+from searcher.settings import Dust, Seg, Settings
+
+LOWEST_RATIO, HIGHEST_RATIO = 0.5, 1.1
+
+# The constants of `auto`.
+PSEUDOCOUNTS = 50
+LOCAL_PSEUDOCOUNTS = 30
+FLANK = 10
+LOCAL_ALLOWANCE = 0.05  # an alignment is picked for its likeness, so the local ratio is this much lower by chance
+
+ADJUST_SLACK = 20.0  # adjustment can raise a score, so candidates may have an E-value this many times too high
+FINE_NATS = 0.035  # the resolution of rescaled gap costs
+
+
+class Scheme(NamedTuple):
+    """How one pair is aligned. The table has rows and columns for masked letters after the plain ones."""
+
+    table: np.ndarray
+    steps: tuple[int, int]
+    point: float
+    """What one of the table's points is worth in the matrix's units."""
+    ratio: float = 1.0
+
+
+class Masks(NamedTuple):
+    """Tables from a stored code to the code that is aligned."""
+
+    query: np.ndarray
+    subject: np.ndarray
+
+
+def _with_masks(table: np.ndarray) -> np.ndarray:
+    """A masked letter earns nothing and still pays for a mismatch, so a mask never raises a score."""
+    both = np.tile(np.minimum(table, 0), (2, 2))
+    both[:N_CODES, :N_CODES] = table
+    return both
+
+
+class Treatment:
+    """Masks and composition for one search. No treatment but `adjust` scores above a plain score times the ratio."""
+
+    def __init__(self, system: ScoringSystem, settings: Settings) -> None:
+        self.system, self._blast, self._mode = system, settings.blast, settings.composition
+        self._is_dna = settings.program == "blastn"
+        self.unit = math.gcd(*system.matrix.table.ravel().tolist(), *(system.gaps or ())) or 1
+        self._gaps = gap_steps(system.gaps and system.gaps._make(cost // self.unit for cost in system.gaps))
+        self.plain = Scheme(_with_masks(system.matrix.table // self.unit), self._gaps, self.unit)
+        self._choose_masks(settings)
+
+        self.is_rescaled = self._mode in ("auto", "rescale") and not self._blast
+        self.is_adjusted = self._mode != "off" and not self.is_rescaled
+        self.slack = ADJUST_SLACK if self.is_adjusted else 1.0
+        self.highest_ratio = HIGHEST_RATIO if self.is_rescaled else 1.0
+        if self._mode == "off":
+            return
+        # Stop codons are spread through a translation, and count. Runs of X or N are not, and do not.
+        letters = system.letters + ("*" if self.is_rescaled and "*" not in system.letters else "")
+        self._counted = np.zeros((2 * N_CODES, len(letters)))
+        self._counted[codes_of(letters), range(len(letters))] = 1
+        if "U" not in letters and system.matrix.kind != "other":
+            self._counted[code_of("U")] = self._counted[code_of("T" if self._is_dna else "C")]
+        self._background = np.append(system.frequencies, [0.0] * (len(letters) - len(system.letters)))
+        codes, lambda_ = codes_of(letters), system.ungapped.lambda_
+        self._ratio = LambdaRatio(lambda_ * system.matrix.table[np.ix_(codes, codes)])
+        self._fineness = max(1, round(lambda_ * self.unit / FINE_NATS))
+        self._fine_table = self.plain.table * np.int32(self._fineness)
+        if self.is_adjusted:
+            from calib.adjustment import Adjuster
+
+            self._adjuster = Adjuster(system, blast_entropy=bool(self._blast))
+
+    def _choose_masks(self, settings: Settings) -> None:
+        """`strict` has every mask. `lenient` is for near-identical pairs, and keeps only those that were asked for."""
+        asked = LOWER_CASE if settings.mask_lowercase else 0
+        is_masked = settings.mask and self._mode != "off" and self.system.matrix.kind != "other"
+        self.query_filter: Seg | Dust | None = None
+        if self._blast:
+            self.query_filter = self._blast.query_filter
+        elif is_masked:
+            self.query_filter = Dust() if self._is_dna else STANDARD_SEG
+        self.is_soft = self._is_dna and bool(self._blast)
+        """BLAST's masks on DNA decide what is found, and not how it is aligned."""
+        every = np.arange(256, dtype=np.uint8)
+        letters = (as_dna(every) if self._is_dna else every) & LETTER
+        hidden = code_of("X") if self._blast and not self._is_dna else letters | MASKED
+
+        def masking(bits: int) -> np.ndarray:
+            return np.where(every & bits, hidden, letters).astype(np.uint8)
+
+        self.unmasked = Masks(letters, letters)
+        self.strict = Masks(masking(asked | MASKED), masking(asked | (MASKED if is_masked else 0)))
+        self.lenient = Masks(masking(asked | (MASKED if self._blast else 0)), masking(asked))
+        self.uses_stored_compositions = not asked and (is_masked or self._is_dna)
+        self.has_masks = bool(asked or is_masked or self.query_filter)
+
+    def composition(self, codes: np.ndarray) -> np.ndarray:
+        """Of codes that went through `Masks`."""
+        return self.from_counts(np.bincount(codes, minlength=2 * N_CODES))
+
+    def from_counts(self, counts: np.ndarray) -> np.ndarray:
+        return counts @ self._counted[: counts.shape[-1]]
+
+    def ratios(self, query: np.ndarray, subjects: np.ndarray) -> np.ndarray:
+        """The factor on each pair's scores, from compositions."""
+        prior = self._background * (PSEUDOCOUNTS if self._mode == "auto" else 1e-6)
+        return self._ratio(query + prior, subjects + prior).clip(LOWEST_RATIO, self.highest_ratio)
+
+    def rescaled(self, ratio: float) -> Scheme:
+        """Scores times the ratio, as the plain scores against dearer gaps. Above 1, gap costs grow along."""
+        first, further = (min(int(cost * self._fineness / min(ratio, 1.0)), MAX_SCORE) for cost in self._gaps)
+        return Scheme(self._fine_table, (first, further), self.unit * ratio / self._fineness, ratio)
+
+    def adjusted(self, query: np.ndarray, subject: np.ndarray, m: int, n: int) -> Scheme:
+        from calib.adjustment import SCALE
+
+        if self._mode == "rescale":
+            table = self._adjuster.rescaled(query, subject)
+        elif self._blast and self._blast.always_adjust:
+            table = self._adjuster.adjusted(query, subject)
+        else:
+            table = self._adjuster.conditional(query, subject, m, n)
+        point = self.system.span / SCALE
+        first, further = (min(round(cost * self.unit / point), MAX_SCORE) for cost in self._gaps)
+        return Scheme(_with_masks(table), (first, further), point)
+
+    @property
+    def looks_locally(self) -> bool:
+        return self._mode == "auto" and self.is_rescaled and not self._is_dna
+
+    def local_ratio(self, query: np.ndarray, subject: np.ndarray) -> float:
+        """The factor that the letters in and around an alignment call for."""
+        prior = self._background * LOCAL_PSEUDOCOUNTS
+        ratio = self._ratio(self.composition(query) + prior, (self.composition(subject) + prior)[None])
+        return max(float(ratio[0]) + LOCAL_ALLOWANCE, LOWEST_RATIO)

@@ -1,0 +1,30 @@
+"""Where a search's work runs: on threads here, or on a cluster."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from calib.threads import thread_pool
+from searcher.job import Job
+
+UNIT_CELLS = 1 << 31  # about a tenth of a second
+TASKS_PER_THREAD = 4
+
+
+class Workers(NamedTuple):
+    submit: Callable[..., Any]
+    """`submit(function, *args)` starts function(job, *args), and gives a future."""
+    count: Callable[[], int]
+    unit_cells: int = UNIT_CELLS
+    inner_threads: int = 1
+    """How many threads one task may start for a very long pair."""
+
+    def ahead(self) -> int:
+        """The most tasks of one kind to keep in flight."""
+        return TASKS_PER_THREAD * self.count()
+
+
+@contextmanager
+def local_workers(job: Job, threads: int) -> Iterator[Workers]:
+    with thread_pool(threads) as pool:
+        yield Workers(lambda function, *args: pool.submit(function, job, *args), lambda: threads, inner_threads=threads)
