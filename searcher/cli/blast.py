@@ -89,6 +89,8 @@ def _options(program: str) -> Iterator[click.Option]:
         yield option("strand", click.Choice(["both", "plus", "minus"]), "both", "Strands of the query.")
     if program in ("blastx", "tblastn"):
         yield option("query_gencode" if program == "blastx" else "db_gencode", int, 1, "NCBI's genetic code.")
+    if program != "blastp":
+        yield option("sum_stats", bool, False, "Only false: alignments are never linked. See the sum_evalue column.")
     yield option("dbsize", click.IntRange(0), None, "Letters in the database, for E-values.")
     yield option("max_target_seqs", click.IntRange(1), None, "Subjects for each query.  [default: 500]")
     yield option("max_hsps", click.IntRange(0), None, "Alignments for each subject.  [default: all]")
@@ -140,6 +142,8 @@ def _query_filter(flags: dict[str, Any]) -> Seg | Dust | None:
 
 
 def _settings(program: str, flags: dict[str, Any]) -> dict[str, Any]:
+    if flags.get("sum_stats"):
+        raise OptionError(f"{program} does not support -sum_stats true; the column sum_evalue joins alignments")
     query_filter, lowercase = _query_filter(flags), flags["lcase_masking"]
     if flags["soft_masking"] != (program == "blastn") and (query_filter or lowercase):
         if program == "blastn":

@@ -29,6 +29,7 @@ _ENCODINGS = {
     "utf-16-be": rb"\xfe\xff|(\0[\t-~]){3}",
 }
 _OTHER_FILES = {
+    "a packed database, which can only be searched by itself, from a regular file": rb"\x89SRCHDB",
     "a zip archive or an office document; unpack it, or save it as plain text": rb"PK\x03\x04",
     "an office document; save it as plain text": rb"\xd0\xcf\x11\xe0|\{\\rtf|%PDF-",
 }

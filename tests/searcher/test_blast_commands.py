@@ -1,0 +1,198 @@
+"""The BLAST+ commands, alone and beside the real programs."""
+
+import random
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import pytest
+from Bio.Data.CodonTable import unambiguous_dna_by_id
+from Bio.Seq import reverse_complement
+
+from calib.scoring.background import ROBINSON
+
+needs_blast = pytest.mark.skipif(not shutil.which("makeblastdb"), reason="BLAST+ is not installed")
+
+FILES = {
+    "blastp": ("q.faa", "db.faa"),
+    "blastn": ("q.fna", "db.fna"),
+    "blastx": ("q.fna", "db.faa"),
+    "tblastn": ("q.faa", "db.fna"),
+}
+COLUMNS = (
+    "qseqid sseqid qlen slen qstart qend sstart send frames sstrand score bitscore length pident positive mismatch "
+    "gapopen gaps qcovs evalue"
+)
+
+
+def protein(rng, length):
+    return "".join(rng.choices(list(ROBINSON), ROBINSON.values(), k=length))
+
+
+def gene(rng, letters):
+    codons = unambiguous_dna_by_id[1].forward_table
+    return [rng.choice([codon for codon in codons if codons[codon] == letter]) for letter in letters]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """Two genes, one on each strand; three homologs of each with substitutions and a deletion; and random subjects."""
+    rng = random.Random(1)
+    genes = {f"q{n}": gene(rng, protein(rng, 150 + 60 * n)) for n in range(2)}
+    subjects = {f"random{n}": gene(rng, protein(rng, 200)) for n in range(20)}
+    for name, codons in genes.items():
+        for n in range(3):
+            changed = [gene(rng, protein(rng, 1))[0] if rng.random() < 0.04 * (n + 1) else codon for codon in codons]
+            del changed[70 : 70 + n]
+            subjects[f"sp|{name}|{n} a homolog"] = gene(rng, protein(rng, 9)) + changed + gene(rng, protein(rng, 20))
+    path = tmp_path_factory.mktemp("blast")
+    table = unambiguous_dna_by_id[1].forward_table
+    for stem, records in ("q", genes), ("db", subjects):
+        with open(path / f"{stem}.faa", "w") as proteins, open(path / f"{stem}.fna", "w") as bases:
+            for n, (title, codons) in enumerate(records.items()):
+                dna = "AC"[: n % 3] + "".join(codons) + "G"
+                proteins.write(f">{title}\n{''.join(table[codon] for codon in codons)}\n")
+                bases.write(f">{title}\n{reverse_complement(dna) if n % 2 else dna}\n")
+    if shutil.which("makeblastdb"):
+        for name, kind in ("db.faa", "prot"), ("db.fna", "nucl"):
+            subprocess.run(["makeblastdb", "-in", name, "-dbtype", kind], cwd=path, check=True, capture_output=True)
+    return path
+
+
+@pytest.fixture(autouse=True)
+def in_folder(folder, monkeypatch):
+    monkeypatch.chdir(folder)
+
+
+@pytest.fixture
+def both(cli):
+    """The output of our command and of BLAST+'s, for the same command line."""
+
+    def run(program, *flags):
+        query, database = FILES[program]
+        line = [program, "-query", query, "-db", database, "-evalue", "1e-20", *flags]
+        ours = cli(*line)
+        assert ours.status == 0, ours.err
+        return ours.out, subprocess.run(line, check=True, capture_output=True, text=True).stdout
+
+    return run
+
+
+@needs_blast
+@pytest.mark.parametrize(
+    "line",
+    [
+        "blastp",
+        "blastp -comp_based_stats 0",
+        "blastp -comp_based_stats 1",
+        "blastp -comp_based_stats 3",
+        "blastp -matrix PAM70 -comp_based_stats F -dbsize 1000000",
+        "blastp -gapopen 9 -gapextend 2 -seg yes -max_target_seqs 2",
+        "blastn -task blastn",
+        "blastn -task blastn -reward 1 -penalty -3 -gapopen 2 -gapextend 2 -strand minus",
+        "blastn -task dc-megablast -perc_identity 93 -qcov_hsp_perc 50 -dust no",
+        "blastx -sum_stats false -comp_based_stats 0",
+        "blastx -sum_stats false -comp_based_stats 0 -seg no -strand plus -query_gencode 5",
+        "blastx -sum_stats false",
+        "tblastn -sum_stats false -comp_based_stats 0",
+        "tblastn -sum_stats false -comp_based_stats 0 -seg no -db_gencode 2",
+    ],
+)
+def test_clear_homologs_get_blasts_rows(both, line):
+    ours, theirs = (
+        [row.split("\t") for row in out.splitlines()] for out in both(*line.split(), "-outfmt", f"6 {COLUMNS}")
+    )
+    assert len(theirs) >= 2
+    assert [row[:-1] for row in ours] == [row[:-1] for row in theirs]
+    # Three digits are printed.
+    assert [float(row[-1]) for row in ours] == pytest.approx([float(row[-1]) for row in theirs], rel=0.02, abs=0)
+
+
+@needs_blast
+@pytest.mark.parametrize("program", FILES)
+def test_defaults_give_blasts_coordinates_frames_and_scores(both, program):
+    # Left out: gaps, which tie in many ways under megablast's costs, and E-values, which BLAST links if translated.
+    ours, theirs = both(program, "-outfmt", "6 qseqid sseqid qstart qend sstart send frames score bitscore")
+    assert ours == theirs
+    assert ours.count("\n") == 6
+
+
+@needs_blast
+def test_format_7_differs_only_in_its_version_line(both):
+    columns = "std btop qseq sseq stitle ppos qcovhsp qcovus sallseqid sgi staxid"
+    ours, theirs = both("blastp", "-comp_based_stats", "0", "-max_target_seqs", "1", "-outfmt", f"7 {columns}")
+    assert ours.replace(ours.split()[2], theirs.split()[2]) == theirs
+
+
+@needs_blast
+@pytest.mark.parametrize("program", FILES)
+def test_the_xml_has_blasts_elements_and_places(both, program):
+    def contents(text):
+        wanted = "Hit_", "Hsp_query", "Hsp_hit", "Iteration_query", "Parameters_gap", "Parameters_sc", "Statistics_db"
+        elements = [element for element in ElementTree.fromstring(text).iter() if element.tag != "Parameters_matrix"]
+        return [(element.tag, element.tag.startswith(wanted) and element.text.strip()) for element in elements]
+
+    plain = [] if program == "blastn" else ["-comp_based_stats", "0"]
+    ours, theirs = both(program, "-outfmt", "5", *plain)
+    assert contents(ours) == contents(theirs)
+
+
+@needs_blast
+@pytest.mark.parametrize("program", FILES)
+def test_the_reports_alignments_are_laid_out_as_blasts(both, program):
+    def alignments(text):
+        starts = "Query ", "Query=", "Sbjct", ">", "Length=", " Identities", " Strand", " Frame", "sp|"
+        return [line.split() for line in text.splitlines() if line.startswith(starts)]
+
+    plain = ["-task", "blastn"] if program == "blastn" else ["-comp_based_stats", "0", "-seg", "no"]
+    plain += [] if program == "blastp" else ["-sum_stats", "false"]
+    ours, theirs = both(program, "-num_descriptions", "2", "-num_alignments", "1", "-line_length", "50", *plain)
+    assert alignments(ours) == alignments(theirs)
+
+
+@needs_blast
+def test_a_makeblastdb_database_is_searched_through_its_fasta(cli, tmp_path, monkeypatch):
+    shutil.copy("db.faa", tmp_path / "proteins.txt")
+    make = ["makeblastdb", "-in", "proteins.txt", "-dbtype", "prot", "-out", "mine"]
+    subprocess.run(make, cwd=tmp_path, check=True, capture_output=True)
+    monkeypatch.setenv("BLASTDB", str(tmp_path))
+    line = "blastp", "-query", "q.faa", "-outfmt", 6
+    expected = cli(*line, "-subject", "db.faa").out
+    assert cli(*line, "-db", "mine").out == expected != ""
+    (tmp_path / "proteins.txt").rename(tmp_path / "mine.fasta")
+    assert cli(*line, "-db", "mine").out == expected
+    (tmp_path / "mine.fasta").unlink()
+    assert "blastdbcmd -db mine -entry all" in cli(*line, "-db", "mine").err
+
+
+def test_heuristic_flags_get_a_notice_and_change_nothing(cli):
+    line = "blastn", "-query", "q.fna", "-subject", "db.fna", "-outfmt", 6
+    plain, steered = cli(*line), cli(*line, "-word_size", 7, "-no_greedy")
+    assert steered.out == plain.out != ""
+    assert steered.err == "searcher: ignoring -word_size, -no_greedy: the search is exact, with no heuristic to steer\n"
+
+
+def test_costs_that_blast_refuses_are_calibrated(cli):
+    _, report, _ = cli("blastp", "-query", "q.faa", "-db", "db.faa", "-gapopen", 19, "-gapextend", 3)
+    assert "calibrated by" in report
+    assert ">sp|q1|2 a homolog" in report
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "cause"),
+    [
+        ("blastp -db db.faa -remote", 2, "does not support -remote"),
+        ("blastp -db db.faa -html", 2, "does not support -html"),
+        ("blastn -db db.fna -penalty -2 -culling_limit 1", 2, "does not support -culling_limit"),
+        ("blastp -db db.faa -outfmt 11", 2, "format '11' is not supported"),
+        ("blastp -db db.faa -seg 12", 2, "-seg takes"),
+        ("blastp -db db.faa -max_target_seqs 5 -num_alignments 5", 2, "does not go with"),
+        ("blastp -query q.faa", 2, "-db or -subject"),
+        ("blastp -query q.faa -db missing", 2, "missing: no such file or protein database"),
+        ("blastp -query missing -db db.faa", 1, "missing: No such file"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_by_name(cli, line, status, cause):
+    outcome = cli(*line.split())
+    assert (outcome.status, outcome.out) == (status, "")
+    assert cause in outcome.err
