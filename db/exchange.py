@@ -1,37 +1,40 @@
 """Export files: JSON that carries results from one store to another."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from calib.errors import InputError, ScoringError
-from calib.parameters import Parameters, Source
+from calib.parameters import Parameters
 from calib.version import VERSION
 from db.fields import Fields
-from db.records import read_set, set_record
+from db.kinds import READERS, Result, kind_of, record_of
 
 FORMAT = "searcher parameters"
 FORMAT_VERSION = 1
 
 
-def exported(results: Iterable[Parameters]) -> bytes:
+def exported(results: Sequence[Result]) -> bytes:
     """One result to a line."""
-    lines = ",\n".join(json.dumps(set_record(result), separators=(",", ":")) for result in results)
-    return f'{{"format": "{FORMAT}", "format_version": {FORMAT_VERSION},\n"parameter_sets": [\n{lines}\n]}}\n'.encode()
+    parts = [f'"format": "{FORMAT}", "format_version": {FORMAT_VERSION}']
+    for kind in READERS:
+        lines = (json.dumps(record_of(each), separators=(",", ":")) for each in results if kind_of(each) == kind)
+        parts.append(f'"{kind}": [' + ",".join(f"\n{line}" for line in lines) + "]")
+    return ("{" + ",\n".join(parts) + "}\n").encode()
 
 
 def _refuse_constant(name: str) -> NoReturn:
     raise ValueError(f"{name} is not a number")
 
 
-def _check_plausible(parameters: Parameters) -> None:
+def _check_plausible(result: Result) -> None:
     """Gaps can only raise scores, so the ungapped lambda bounds an asymptotic one."""
-    bound = parameters.system.ungapped.lambda_
-    if parameters.length is None and parameters.lambda_ - 5 * parameters.lambda_se > 1.1 * bound:
-        raise InputError(f"lambda is {parameters.lambda_:g}, but its scoring system allows at most {bound:.4g}")
+    bound = result.system.ungapped.lambda_
+    if isinstance(result, Parameters) and not result.length and result.lambda_ - 5 * result.lambda_se > 1.1 * bound:
+        raise InputError(f"lambda is {result.lambda_:g}, but its scoring system allows at most {bound:.4g}")
 
 
-def _entries(content: bytes) -> list[Any]:
+def _entries(content: bytes) -> dict[str, list[Any]]:
     try:
         document = json.loads(content, parse_constant=_refuse_constant)
     except (ValueError, RecursionError) as error:
@@ -41,18 +44,20 @@ def _entries(content: bytes) -> list[Any]:
     fields = Fields(document, "the file")
     if (version := fields.whole("format_version", 1)) > FORMAT_VERSION:
         raise InputError(f"its format is {version}, from a newer version; searcher {VERSION} reads {FORMAT_VERSION}")
-    return fields.items("parameter_sets")
+    fields.only({"format", "format_version", *READERS})
+    return {kind: fields.items(kind) for kind in READERS if fields.has(kind)}
 
 
-def imported(content: bytes, name: str, source: Source = "stored") -> list[Parameters]:
+def imported(content: bytes, name: str) -> list[Result]:
     """Every result in an export file, or an InputError that names the file and the first fault."""
     place = name
     results = []
     try:
-        for number, entry in enumerate(_entries(content), 1):
-            place = f"{name}, parameter set {number}"
-            results.append(read_set(entry, source))
-            _check_plausible(results[-1])
+        for kind, entries in _entries(content).items():
+            for number, entry in enumerate(entries, 1):
+                place = f"{name}, entry {number} of {kind}"
+                results.append(READERS[kind](entry))
+                _check_plausible(results[-1])
     except (InputError, ScoringError, RecursionError) as error:
         raise InputError(f"{place}: {error}") from error
     return results

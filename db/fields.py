@@ -55,6 +55,9 @@ class Fields:
         valid = isinstance(value, str) and value.isprintable() and re.fullmatch(pattern, value) is not None
         return self._checked(name, valid, wanted)
 
+    def flag(self, name: str) -> bool:
+        return self._checked(name, isinstance(self._content.get(name), bool), "true or false")
+
     def items(self, name: str) -> list[Any]:
         return self._checked(name, isinstance(self._content.get(name), list), "a list")
 

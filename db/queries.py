@@ -63,6 +63,12 @@ def select(path: Path, table_name: str, key: str | None, patience: float) -> lis
             raise StoreError(f"the store {path} is damaged") from error
 
 
+def ids(path: Path, patience: float) -> list[str]:
+    query = sa.union_all(*(sa.select(table.c.id) for table in Base.metadata.tables.values()))
+    with transaction(path, write=False, patience=patience) as connection:
+        return [str(found) for found in connection.scalars(query)] if connection else []
+
+
 def add(path: Path, rows: list[tuple[str, str, Record]], patience: float) -> int:
     """Adds all or none of (table, system key, record). Returns how many were not there already."""
     with transaction(path, write=True, patience=patience) as connection:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from calib.errors import InputError
-from calib.parameters import Parameters, Source
+from calib.parameters import Parameters
 from calib.scoring.matrix import Gaps, Matrix
 from calib.scoring.system import ScoringSystem
 from db.fields import LARGEST, Fields, is_number
@@ -108,7 +108,7 @@ def set_record(parameters: Parameters) -> Record:
     return run_record(parameters, values | about)
 
 
-def read_set(record: Any, source: Source = "stored") -> Parameters:
+def read_set(record: Any) -> Parameters:
     """Raises InputError unless all is in order. A set that someone wrote or edited has no id and no evidence."""
     fields = Fields(record, "a parameter set")
     run = read_run(fields)
@@ -117,7 +117,7 @@ def read_set(record: Any, source: Source = "stored") -> Parameters:
         method=fields.text("method", r"[\w -]{1,40}", "a short name"),
         length=fields.whole("length", 1) if fields.has("length") else None,
         evidence=fields.mapping("evidence") if fields.has("evidence") else {},
-        source=source,
+        source="stored",
         **run | {_attribute(name): fields.number(name, low) for name, low in _LOWEST_VALUES.items()},
     )
     if fields.has("id") or parameters.evidence:

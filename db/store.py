@@ -1,19 +1,18 @@
 """The parameter store: one SQLite file, which many processes may use at once."""
 
 import os
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import platformdirs
 
 from calib.errors import InputError, StoreError
 from calib.parameters import Parameters
 from calib.scoring.system import ScoringSystem
+from calib.tail.result import Tail
+from db.kinds import READERS, Result, kind_of, record_of
 from db.locking import REVISIONS, begin, connected
-from db.records import read_set, set_record
-
-Result = TypeVar("Result")
 
 _ANY_BETTER_SET = "SELECT 1 FROM parameter_sets WHERE system_key = ? AND length IS NULL AND lambda_se < ? * lambda"
 
@@ -47,7 +46,17 @@ class Store:
 
     def parameter_sets(self, system: ScoringSystem | None = None) -> list[Parameters]:
         """Oldest first, each in the units that it was calibrated in."""
-        return self._select("parameter_sets", read_set, system)
+        return self._select("parameter_sets", system)
+
+    def tails(self, system: ScoringSystem | None = None) -> list[Tail]:
+        """Oldest first."""
+        return self._select("tails", system)
+
+    def ids(self) -> list[str]:
+        """Of every parameter set and tail, even one that is damaged."""
+        from db import queries
+
+        return queries.ids(self.path, self.patience)
 
     def most_precise(self, system: ScoringSystem, rival: Parameters | None = None) -> Parameters | None:
         """The asymptotic set with the least relative error in lambda, of `rival` and those in the store."""
@@ -62,18 +71,18 @@ class Store:
         candidates = [rival, *self.parameter_sets(system)]
         return min((found for found in candidates if found and found.length is None), key=_relative_error, default=None)
 
-    def add(self, results: Iterable[Parameters]) -> int:
+    def add(self, results: Iterable[Result]) -> int:
         """Saves all of them or none. Returns how many were new."""
         from db import queries
 
         rows = []
         for result in results:
-            record = set_record(result)
+            table, record = kind_of(result), record_of(result)
             try:
-                read_set(record)
+                READERS[table](record)
             except InputError as error:
                 raise StoreError(f"the result for {result.system} cannot be stored: {error}") from error
-            rows.append(("parameter_sets", result.system.key, record))
+            rows.append((table, result.system.key, record))
         return queries.add(self.path, rows, self.patience) if rows else 0
 
     def remove(self, ids: Iterable[str]) -> int:
@@ -82,13 +91,13 @@ class Store:
 
         return queries.delete(self.path, list(ids), self.patience)
 
-    def _select(self, table: str, read: Callable[[Any], Result], system: ScoringSystem | None) -> list[Result]:
+    def _select(self, table: str, system: ScoringSystem | None) -> list[Any]:
         from db import queries
 
         results = []
-        for record in queries.select(self.path, table, system and system.key, self.patience):
+        for record in queries.select(self.path, table, system.key if system else None, self.patience):
             try:
-                results.append(read(record))
+                results.append(READERS[table](record))
             except InputError as error:
                 raise StoreError(f"the store {self.path} is damaged at {record['id']}: {error}") from error
         return results

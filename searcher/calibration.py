@@ -9,7 +9,8 @@ from calib.methods import estimate
 from calib.notices import Progress, log, no_progress
 from calib.parameters import Parameters
 from calib.scoring.system import ScoringSystem
-from db.shipped import shipped_sets
+from db.kinds import Result
+from db.shipped import shipped_for
 from db.store import Store
 from searcher.scoring import Scoring, resolve
 
@@ -48,7 +49,7 @@ def calibrate(
     return parameters
 
 
-def save_or_warn(store: Store, result: Parameters) -> None:
+def save_or_warn(store: Store, result: Result) -> None:
     try:
         store.add([result])
     except StoreError as error:
@@ -76,7 +77,7 @@ def parameters_for(
         return _timeless(estimate(system))
     if not isinstance(store, Store):
         store = Store(store, patience=_SEARCH_PATIENCE)
-    found = next(iter(shipped_sets(system)), None)
+    found = shipped_for(system)
     try:
         found = store.most_precise(system, found)
     except StoreError as error:
