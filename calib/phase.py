@@ -25,7 +25,7 @@ _FINEST_LAMBDA = 2e-4
 
 
 class Pilot(NamedTuple):
-    """A first look at a gapped system, good to a few percent, in the units of `simulated(system)`."""
+    """A first look at a system, good to a few percent, in the units of `simulated(system)`."""
 
     lambda_: float
     alpha: float
@@ -57,10 +57,11 @@ def simulated(system: ScoringSystem) -> tuple[ScoringSystem, int]:
     """
     reduced = system.reduced()
     unit = math.ceil(_FINEST_LAMBDA / reduced.ungapped.lambda_)
-    if unit == 1 or reduced.gaps is None:
+    if unit == 1:
         return reduced, 1
     matrix = replace(reduced.matrix, scores=np.rint(reduced.scores / unit).astype(np.int64))
-    return replace(reduced, matrix=matrix, gaps=Gaps(*(round(cost / unit) for cost in reduced.gaps))), unit
+    gaps = reduced.gaps and Gaps(*(round(cost / unit) for cost in reduced.gaps))
+    return replace(reduced, matrix=matrix, gaps=gaps), unit
 
 
 def pilot(system: ScoringSystem) -> Pilot | None:
@@ -68,7 +69,8 @@ def pilot(system: ScoringSystem) -> Pilot | None:
     from calib.methods.global_alignment import flat_lambda, ladder, tally
 
     system, _ = simulated(system)
-    assert system.gaps is not None
+    if system.gaps is None:
+        return Pilot(system.ungapped.lambda_, system.ungapped.alpha, 0)
     if system.gaps.extend == 0:
         return None
     ungapped = system.ungapped.lambda_

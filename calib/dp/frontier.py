@@ -13,7 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.dp.compiler import inlined, kernel
+from calib.dp.compiler import kernel
+from calib.dp.random import uniform
 from calib.scoring.system import ScoringSystem
 
 STRINGENCY = 0.01
@@ -63,7 +64,7 @@ class Climber:
         passages, peaks = np.zeros((n_samples, len(self.levels), 4)), np.zeros((n_samples, 3))
         depths = np.zeros((3, self.depth))
         cells = _climb(
-            random.integers(2**64, dtype=np.uint64),
+            random.integers(2**64, size=1, dtype=np.uint64),
             (self._scores, self._opening, self._extension, self._frequencies),
             (self._odds, self._appeal, self._gap_appeal),
             (self.levels, self.lambda_, max_cells),
@@ -77,18 +78,9 @@ class Climber:
         return Climbs(passages, peaks, depths, cells) if cells >= 0 else None
 
 
-@inlined
-def _uniform(state: Any) -> tuple[Any, float]:
-    """Steele, Lea and Flood's SplitMix64."""
-    state += np.uint64(0x9E3779B97F4A7C15)
-    bits = (state ^ (state >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return state, np.int64((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) * 2.0**-53
-
-
 @kernel
 def _climb(
-    state: Any, scoring: Any, bias: Any, limits: Any, lines: Any, scratch: Any, census: Any,
+    stream: Any, scoring: Any, bias: Any, limits: Any, lines: Any, scratch: Any, census: Any,
     passages: Any, peaks: Any, depths: Any,
 ) -> int:  # fmt: skip
     """lines[0] is the last row and lines[1] the last column. Each has, by position: the cell's score, the score of
@@ -145,7 +137,7 @@ def _climb(
             for a in range(n_letters):
                 total += favour[a] * frequencies[a]
                 mass[a] = total
-            state, draw = _uniform(state)
+            draw = uniform(stream)
             letter = 0
             for a in range(n_letters - 1):
                 letter += mass[a] <= draw * total

@@ -2,18 +2,20 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from calib.errors import OptionError
 from calib.notices import Progress
 from calib.threads import ordered_map
 
 ESTIMATES = ("lambda_", "K", "alpha", "beta", "length_variance", "length_covariance")
 N_GROUPS = 64
+_PATIENCE = 100
 
 Sums = dict[str, np.ndarray]
 """What a batch saw, in arrays that add up over batches. The entry "cells" counts its work."""
@@ -42,6 +44,9 @@ class Run:
     threads: int
     progress: Progress
 
+    def with_precision(self, precision: float) -> "Run":
+        return replace(self, precision=precision)
+
     def until_precise(
         self, batch: Callable[[int, np.random.Generator], Sums], fit: Callable[[Sums], Fit], least: int = N_GROUPS
     ) -> Fit:
@@ -67,6 +72,8 @@ class Run:
                 if result.precision <= self.precision:
                     self.progress("calibrating", 1)
                     return result
+                if result.precision == math.inf and done >= _PATIENCE * least:
+                    raise OptionError("too few alignments reach the cutoff for a fit; lower it, or raise the length")
                 shortfall = (result.precision / self.precision) ** 2 if result.precision < math.inf else 2
                 goal = math.ceil(done * min(1.1 * shortfall, 30))
 
@@ -74,8 +81,7 @@ class Run:
         def numbered(index: int) -> Sums:
             return batch(index, np.random.default_rng([self.seed, index]))
 
-        batches: Iterator[Sums] = ordered_map(numbered, itertools.count(), self.threads)
-        return batches
+        return ordered_map(numbered, itertools.count(), self.threads)
 
 
 def _leave_one_out(groups: np.ndarray) -> np.ndarray:

@@ -12,15 +12,19 @@ import numpy as np
 from calib.dp.frontier import Climber, Climbs
 from calib.errors import ScoringError
 from calib.methods.batches import N_GROUPS, Fit, Run, Sums, jackknife_error
+from calib.phase import Pilot
 from calib.scoring.system import ScoringSystem
 
 # Scores in nats, that is, times lambda.
-_BURN_IN, _TOP, _DEPTH = 5.0, 14.0, 11.0
+_BURN_IN, _TOP, _DEPTH = 4.0, 13.0, 11.0
 _MAX_LEVELS = 64
 _BATCH_CELLS = 200_000
 _MAX_CELLS = 200_000_000
 _ANDREWS = 1.339
-_BIAS = np.array([1e-4, 2e-3, 2e-3, 0, 1e-2, 1e-2])
+# Relative. Dropped cells and the burn-in leave less bias than this: see docs/calibration-accuracy.md.
+_BIAS = np.array([1e-4, 2e-3, 2e-3, 2e-2, 1e-2, 1e-2])
+# In letters of beta, which depends on the choice among equal alignments.
+_TIE_ALLOWANCE = np.array([0, 0, 0, 0.2, 0, 0])
 
 
 def ladder(system: ScoringSystem, lambda_: float, top: float) -> Climber:
@@ -58,11 +62,11 @@ def flat_lambda(climber: Climber, moments: np.ndarray, low: int) -> np.ndarray:
     return climber.lambda_ - growth / (rise - bend * growth / rise / 2)
 
 
-def estimate_global(system: ScoringSystem, run: Run, guess: float, cells_per_sample: float) -> Fit:
-    climber = ladder(system, guess, _TOP)
+def estimate_global(system: ScoringSystem, run: Run, pilot: Pilot) -> Fit:
+    climber = ladder(system, pilot.lambda_, _TOP)
     # Batches grow with the precision asked for, so that little time goes to Python.
     effort = min(max((0.003 / run.precision) ** 2, 1), 20)
-    n_samples = math.ceil(min(_BATCH_CELLS * effort / cells_per_sample, 256))
+    n_samples = math.ceil(effort * min(_BATCH_CELLS / pilot.cells_per_sample, 100))
 
     def batch(_: int, random: np.random.Generator) -> Sums:
         climbs = climber.sample(random, n_samples, _MAX_CELLS)
@@ -120,7 +124,8 @@ def _fit(climber: Climber, sums: Sums) -> Fit:
             "length": means[0, :, 1:].mean(axis=-1),
         },
     }
-    return Fit(values, np.hypot(jackknife_error(estimates), _BIAS * values), evidence, int(sums["cells"][0]))
+    allowance = _BIAS * abs(values) + _TIE_ALLOWANCE
+    return Fit(values, np.hypot(jackknife_error(estimates), allowance), evidence, int(sums["cells"][0]))
 
 
 def _robust_weights(values: np.ndarray) -> np.ndarray:

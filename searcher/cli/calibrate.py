@@ -1,0 +1,47 @@
+"""`searcher calibrate`."""
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from calib.methods import DEFAULT_LENGTH, METHODS
+from searcher.cli.options import json_option, plot_option, scoring_options, seed_option, store_option, threads_option
+from searcher.cli.terminal import progress_bar
+
+if TYPE_CHECKING:
+    from searcher.scoring import Scoring
+
+
+@click.command()
+@scoring_options
+@click.option("--method", type=click.Choice(METHODS), default="auto", show_default=True)
+@click.option("--precision", default=0.005, show_default=True, help="Relative standard error wanted for lambda.")
+@click.option(
+    "--length",
+    type=int,
+    metavar="N",
+    help=f"Estimate for sequences of this length.  [default: {DEFAULT_LENGTH} for direct, censored and declump; "
+    "otherwise unlimited]",
+)
+@click.option("--cutoff", type=float, metavar="SCORE", help="Lowest score to fit.  [default: to suit the precision]")
+@seed_option
+@threads_option
+@store_option
+@plot_option
+@json_option
+def calibrate(scoring: "Scoring", plot: str | None, as_json: bool, **options: Any) -> None:
+    """Estimate a scoring system's statistics by simulation, and store them."""
+    from searcher import calibration
+    from searcher.report.parameter_set import describe, summary
+    from searcher.report.plots import check_plot_path
+
+    if plot is not None:
+        check_plot_path(plot)
+    with progress_bar() as progress:
+        parameters = calibration.calibrate(scoring, progress=progress, **options)
+    click.echo(json.dumps(summary(parameters), indent=2) if as_json else describe(parameters).rstrip("\n"))
+    if plot is not None:
+        from searcher.report.calibration_plot import plot_parameters
+
+        plot_parameters(parameters, plot)
