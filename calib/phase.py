@@ -32,22 +32,26 @@ class Pilot(NamedTuple):
     cells_per_sample: float
 
 
-def _predicted_loss(system: ScoringSystem, gaps: Gaps) -> float:
+def _predicted_loss(system: ScoringSystem, opening: float, extension: float) -> float:
     """Roughly 1 - lambda / ungapped lambda. A power law fitted to NCBI's tables, which it follows to 10%."""
     lambda_, entropy = system.ungapped[:2]
-    gap_weight = 2 * math.exp(-lambda_ * sum(gaps)) / -math.expm1(-lambda_ * gaps.extend)
+    gap_weight = 2 * math.exp(-lambda_ * (opening + extension)) / -math.expm1(-lambda_ * extension)
     return 0.9 * gap_weight**1.11 / entropy**0.34
 
 
-def workable_gaps(matrix: Matrix, background: Mapping[str, float]) -> Gaps:
-    """Costs that lower lambda by about a sixth, as BLAST's defaults do. Nothing is simulated."""
-    system = ScoringSystem(matrix, None, background)
+def usual_opening(system: ScoringSystem, extension: float) -> int:
+    """The cost of opening that lowers lambda by about a sixth, as BLAST's defaults do."""
     step = system.span
-    # Extension costs about 0.3 nats for proteins. Between near-identical letters, as in DNA, gaps are shorter.
+    return step * _least(lambda steps: _predicted_loss(system, steps * step, extension) <= _USUAL_LOSS, 1)
+
+
+def workable_gaps(matrix: Matrix, background: Mapping[str, float]) -> Gaps:
+    """Costs for a matrix that has no customary ones. Nothing is simulated."""
+    system = ScoringSystem(matrix, None, background)
+    # Extension usually costs about 0.3 nats for proteins, and more for DNA.
     nats = 0.3 if len(system.letters) > 5 else 0.6
-    extend = step * max(round(nats / (system.ungapped.lambda_ * step)), 1)
-    steps = _least(lambda steps: _predicted_loss(system, Gaps(steps * step, extend)) <= _USUAL_LOSS, 1)
-    return Gaps(steps * step, extend)
+    extension = system.span * max(round(nats / (system.ungapped.lambda_ * system.span)), 1)
+    return Gaps(usual_opening(system, extension), extension)
 
 
 def simulated(system: ScoringSystem) -> tuple[ScoringSystem, int]:
@@ -74,7 +78,7 @@ def pilot(system: ScoringSystem) -> Pilot | None:
     if system.gaps.extend == 0:
         return None
     ungapped = system.ungapped.lambda_
-    climber = ladder(system, ungapped * max(1 - _predicted_loss(system, system.gaps), LEAST_RATIO), _PILOT_TOP)
+    climber = ladder(system, ungapped * max(1 - _predicted_loss(system, *system.gaps), LEAST_RATIO), _PILOT_TOP)
     low = len(climber.levels) // 3
     random = np.random.default_rng(0)
     moments, cells, n_samples = np.zeros((len(climber.levels), 4, 4)), 0, 0
@@ -121,12 +125,18 @@ def nearest_workable(system: ScoringSystem) -> list[Gaps]:
     """Costs that pass the check by dearer opening alone, and by dearer extension alone."""
     assert system.gaps is not None
     opening, extension = system.gaps
+    prohibitive = system.span * math.ceil(30 / (system.ungapped.lambda_ * system.span))
+    if pilot(replace(system, gaps=Gaps(prohibitive, prohibitive))) is None:
+        raise ScoringError(
+            f"the expected score of {system.matrix.name} is so near zero that random alignments are too long "
+            "to calibrate, whatever the gap costs; lower the scores"
+        )
     # Steps of about a tenth of a nat, in round numbers.
     step = system.span * 10 ** max(math.floor(math.log10(0.3 / (system.ungapped.lambda_ * system.span))), 0)
 
     def raised(costs: Callable[[int], Gaps]) -> Gaps:
         # The prediction skips the costs that are far too low, and slow to simulate.
-        start = _least(lambda steps: _predicted_loss(system, costs(steps)) < 1, 1)
+        start = _least(lambda steps: _predicted_loss(system, *costs(steps)) < 1, 1)
         return costs(_least(lambda steps: pilot(replace(system, gaps=costs(steps))) is not None, start))
 
     by_extension = raised(lambda steps: Gaps(opening, (extension // step + steps) * step))

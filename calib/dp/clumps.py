@@ -1,4 +1,4 @@
-"""Declumping (Waterman and Eggert 1987): the best local alignment, then the best that shares no pair with it, and so on."""
+"""Declumping (Waterman and Eggert 1987): the best local alignment, then the best that shares no pair with it."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple

@@ -65,7 +65,7 @@ class Climber:
         depths = np.zeros((3, self.depth))
         cells = _climb(
             random.integers(2**64, size=1, dtype=np.uint64),
-            (self._scores, self._opening, self._extension, self._frequencies),
+            (self._scores, self._opening, self._extension, self._frequencies, np.cumsum(self._frequencies)),
             (self._odds, self._appeal, self._gap_appeal),
             (self.levels, self.lambda_, max_cells),
             np.empty((2, 3, MAX_LETTERS), np.int32),
@@ -86,7 +86,7 @@ def _climb(
     """lines[0] is the last row and lines[1] the last column. Each has, by position: the cell's score, the score of
     a gap into the next line, and the letter that a diagonal step from the cell would meet.
     """
-    scores, opening, extension, frequencies = scoring
+    scores, opening, extension, frequencies, unbiased = scoring
     odds, appeal, gap_appeal = bias
     levels, lambda_, max_cells = limits
     n_letters, depth, top = len(frequencies), len(appeal) - 1, levels[-1]
@@ -114,11 +114,11 @@ def _climb(
                 return -1
             h, gap, partners, other = lines[side, 0], lines[side, 1], lines[side, 2], lines[1 - side]
 
-            # A letter is favoured as the sum of exp(tilt * score) over the edge that it would give.
-            unmoved = 1.0
-            for b in range(n_letters + 1):
-                mass[b] = 0.0
+            bounds = unbiased
             if record < top:
+                # A letter is favoured as the sum of exp(tilt * score) over the edge that it would give.
+                for b in range(n_letters + 1):
+                    mass[b] = 0.0
                 unmoved = in_gaps = 0.0
                 for j in range(np.uint64(first), np.uint64(other_size + 1)):
                     mass[np.uint32(partners[j])] += appeal[np.uint64(min(best - h[j], depth))]
@@ -126,23 +126,23 @@ def _climb(
                 for i in range(np.uint64(other_first), np.uint64(size)):
                     unmoved += appeal[np.uint64(min(best - other[0, i], depth))]
                     in_gaps += appeal[np.uint64(min(best - other[1, i], depth))]
-                unmoved += gap_appeal * in_gaps
-            for a in range(n_letters):
-                favour[a] = unmoved
-            for b in range(n_letters + 1):
-                if mass[b] > 1e-3:
-                    for a in range(n_letters):
-                        favour[a] += mass[b] * odds[side, b, a]
-            total = 0.0
-            for a in range(n_letters):
-                total += favour[a] * frequencies[a]
-                mass[a] = total
-            draw = uniform(stream)
+                for a in range(n_letters):
+                    favour[a] = unmoved + gap_appeal * in_gaps
+                for b in range(n_letters + 1):
+                    share = mass[b]
+                    if share > 1e-3:
+                        for a in range(n_letters):
+                            favour[a] += share * odds[side, b, a]
+                total, bounds = 0.0, mass
+                for a in range(n_letters):
+                    total += favour[a] * frequencies[a]
+                    bounds[a] = total
+            draw = uniform(stream) * bounds[n_letters - 1]
             letter = 0
             for a in range(n_letters - 1):
-                letter += mass[a] <= draw * total
+                letter += bounds[a] <= draw
             if record < top:
-                weight *= total / favour[letter]
+                weight *= bounds[n_letters - 1] / favour[letter]
 
             other[2, size] = letter
             size += 1
@@ -159,7 +159,7 @@ def _climb(
                 if cell > base:
                     census[np.uint64(cell - base)] += (1 << _COUNT_BIT) + size + np.int64(j)
                 if cell >= best:
-                    best, column = cell, np.int64(j)
+                    best, column = cell, int(np.int64(j))
             n_cells += other_size + 1 - first
             other[0, size], other[1, size], other[2, size] = cell, along, n_letters
             other_best = max(other_best, cell)

@@ -14,6 +14,8 @@ from calib.notices import Progress
 from calib.threads import ordered_map
 
 ESTIMATES = ("lambda_", "K", "alpha", "beta", "length_variance", "length_covariance")
+TIE_ALLOWANCE = 0.25
+"""Letters of error in beta, which depends on the choice among equal alignments."""
 N_GROUPS = 64
 _PATIENCE = 100
 

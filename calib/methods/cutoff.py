@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calib.methods.batches import TIE_ALLOWANCE
 from calib.phase import Pilot
 from calib.scoring.system import ScoringSystem
 
@@ -58,8 +59,9 @@ def biases(system: ScoringSystem, pilot: Pilot, cutoff: Cutoff) -> np.ndarray:
     # The factors were read off long runs of the island and global methods on a dozen systems.
     in_alpha = math.hypot(2 * _ungapped_share(system, pilot, cutoff) * (1 - system.ungapped.alpha / alpha), 4 * swing)
     nats = lambda_ * cutoff.score + 1.5
-    in_spread = 4 * in_alpha + math.exp(-nats / 2)
-    return np.array([in_lambda, in_lambda * nats, in_alpha, in_alpha * alpha * nats / lambda_, in_spread, in_spread])
+    in_spread = 4 * (in_alpha + math.exp(-nats / 2))
+    in_beta = in_alpha * alpha * nats / lambda_ + TIE_ALLOWANCE
+    return np.array([in_lambda, in_lambda * nats, in_alpha, in_beta, in_spread, in_spread])
 
 
 def _ungapped_share(system: ScoringSystem, pilot: Pilot, cutoff: Cutoff) -> float:
@@ -71,7 +73,7 @@ def _ungapped_share(system: ScoringSystem, pilot: Pilot, cutoff: Cutoff) -> floa
         return 0.0
     cutoffs = np.arange(cutoff.lowest, cutoff.score + cutoff.blend + 1)
     excess = (pilot.lambda_ * (cutoffs - sum(system.gaps))).clip(0)
-    return float(np.average((1.3 * np.exp(-0.75 * excess)).clip(max=1), weights=cutoff.weights(cutoffs)))
+    return float(np.average((1.5 * np.exp(-0.75 * excess)).clip(max=1), weights=cutoff.weights(cutoffs)))
 
 
 def _swings(system: ScoringSystem) -> np.ndarray:

@@ -11,20 +11,18 @@ import numpy as np
 
 from calib.dp.frontier import Climber, Climbs
 from calib.errors import ScoringError
-from calib.methods.batches import N_GROUPS, Fit, Run, Sums, jackknife_error
+from calib.methods.batches import N_GROUPS, TIE_ALLOWANCE, Fit, Run, Sums, jackknife_error
 from calib.phase import Pilot
 from calib.scoring.system import ScoringSystem
 
 # Scores in nats, that is, times lambda.
 _BURN_IN, _TOP, _DEPTH = 4.0, 13.0, 11.0
 _MAX_LEVELS = 64
-_BATCH_CELLS = 200_000
+_BATCH_CELLS = 400_000
 _MAX_CELLS = 200_000_000
 _ANDREWS = 1.339
 # Relative. Dropped cells and the burn-in leave less bias than this: see docs/calibration-accuracy.md.
 _BIAS = np.array([1e-4, 2e-3, 2e-3, 2e-2, 1e-2, 1e-2])
-# In letters of beta, which depends on the choice among equal alignments.
-_TIE_ALLOWANCE = np.array([0, 0, 0, 0.2, 0, 0])
 
 
 def ladder(system: ScoringSystem, lambda_: float, top: float) -> Climber:
@@ -124,7 +122,7 @@ def _fit(climber: Climber, sums: Sums) -> Fit:
             "length": means[0, :, 1:].mean(axis=-1),
         },
     }
-    allowance = _BIAS * abs(values) + _TIE_ALLOWANCE
+    allowance = _BIAS * abs(values) + np.array([0, 0, 0, TIE_ALLOWANCE, 0, 0])
     return Fit(values, np.hypot(jackknife_error(estimates), allowance), evidence, int(sums["cells"][0]))
 
 

@@ -40,7 +40,10 @@ def calibrate(scoring: "Scoring", plot: str | None, as_json: bool, **options: An
         check_plot_path(plot)
     with progress_bar() as progress:
         parameters = calibration.calibrate(scoring, progress=progress, **options)
-    click.echo(json.dumps(summary(parameters), indent=2) if as_json else describe(parameters).rstrip("\n"))
+    if as_json:
+        click.echo(json.dumps(summary(parameters) | {"evidence": parameters.evidence}))
+    else:
+        click.echo(describe(parameters), nl=False)
     if plot is not None:
         from searcher.report.calibration_plot import plot_parameters
 

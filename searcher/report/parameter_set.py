@@ -6,6 +6,7 @@ from typing import Any
 from calib.methods.batches import ESTIMATES
 from calib.methods.ungapped import ungapped_parameters
 from calib.parameters import Parameters
+from calib.scoring.system import ScoringSystem
 from searcher.report.evidence import Evidence
 from searcher.report.text_table import text_table
 
@@ -21,24 +22,33 @@ _MEANINGS = {
 _MAX_ROWS = 45
 
 
-def summary(parameters: Parameters) -> dict[str, Any]:
-    """Gap costs and estimates are in whole-number scores, which are the matrix file's times `scale`."""
-    system = parameters.system
+def system_summary(system: ScoringSystem) -> dict[str, Any]:
+    """Gap costs, like all else in the JSON, are in whole-number scores: the matrix file's times `scale`."""
     return {
         "matrix": system.matrix.name,
         "scale": system.matrix.scale,
         "gap_open": system.gaps and system.gaps.open,
         "gap_extend": system.gaps and system.gaps.extend,
         "background": system.background_name,
+    }
+
+
+def system_heading(system: ScoringSystem) -> str:
+    scale = f", scores and costs times {system.matrix.scale}" if system.matrix.scale != 1 else ""
+    return f"{system}{scale}, {system.background_name} background"
+
+
+def summary(parameters: Parameters) -> dict[str, Any]:
+    return {
+        **system_summary(parameters.system),
         **_estimates(parameters),
         **{name: getattr(parameters, name) for name in ("method", "length", "seed", "cells", "seconds", "created")},
         "version": parameters.version,
-        "evidence": parameters.evidence,
     }
 
 
 def _estimates(parameters: Parameters) -> dict[str, float]:
-    found = {}
+    found: dict[str, float] = {}
     for attribute in ESTIMATES:
         name = attribute.rstrip("_")
         found |= {name: getattr(parameters, attribute), f"{name}_se": getattr(parameters, f"{name}_se")}
@@ -66,9 +76,7 @@ def with_error(value: float, error: float) -> str:
 
 
 def _heading(parameters: Parameters) -> Iterator[str]:
-    system = parameters.system
-    scale = f", scores and costs times {system.matrix.scale}" if system.matrix.scale != 1 else ""
-    yield f"{system}{scale}, {system.background_name} background"
+    yield system_heading(parameters.system)
     facts = [f"method {parameters.method}"]
     if parameters.seed is not None:
         facts += [f"seed {parameters.seed}", f"{parameters.cells:.2g} cells"]
