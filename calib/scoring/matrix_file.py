@@ -9,7 +9,7 @@ import numpy as np
 
 from calib.errors import ScoringError
 from calib.notices import log
-from calib.scoring.alphabet import BASES, LETTERS
+from calib.scoring.alphabet import AMINO_ACIDS, BASES, LETTERS
 from calib.scoring.background import checked_background
 from calib.scoring.cells import Row, is_number, letter_of, rows_of
 from calib.scoring.matrix import MAX_SCORE, Gaps, Matrix
@@ -26,6 +26,10 @@ def parse_matrix(text: str, source: str, name: str) -> Matrix:
     letters, values = _square(columns, rows)
     if set(BASES) - set(letters) == {"T"} and "U" in letters and "E" not in letters:
         letters = letters.replace("U", "T")
+    # An alphabet that simply runs from A on is told from the amino acids by its O.
+    lacking = sorted(set(AMINO_ACIDS) - set(letters))
+    if 0 < len(lacking) <= 2 and "O" not in letters:
+        raise columns.error(f"the matrix is incomplete: of the 20 amino acids it lacks {' and '.join(lacking)}")
     scores, scale = whole_scores(values, source)
     matrix = Matrix(name, letters, scores, scale)
     if len(matrix.standard_letters) < 2:
@@ -59,25 +63,19 @@ def _label(cell: str) -> str | None:
 
 
 def _labelled_table(rows: list[Row], source: str) -> tuple[Row, list[Row]]:
-    """The row of column letters, and the rows of scores with their letter in front. Titles above are passed over."""
+    """The row of column letters, and the rows of scores with their letter in front. Prose around is passed over."""
     for index, (header, below) in enumerate(itertools.pairwise(rows)):
-        if any(map(is_number, below.cells)):
-            # The corner may hold a caption.
-            n_letters = next(
-                (n for n, cell in enumerate(reversed(header.cells)) if not _label(cell)), len(header.cells)
-            )
-            if n_letters >= 2 and 2 * n_letters > len(header.cells):
-                body = rows[index + 1 :]
-                while not any(map(is_number, body[-1].cells)) and not _label(body[-1].cells[0]):
-                    body.pop()
-                header = header._replace(cells=header.cells[-n_letters:])
-                if is_number(below.cells[0]):
-                    return header, _labelled(body, header.cells, header)
-                if len(below.cells) == n_letters > len(body) and letter_of(header.cells[0]) != letter_of(
-                    below.cells[0]
-                ):
-                    header.cells.pop(0)
-                return header, body
+        # The corner may hold a caption.
+        labels = list(itertools.takewhile(_label, reversed(header.cells)))[::-1]
+        if len(labels) < 2 or 2 * len(labels) <= len(header.cells) or not any(map(is_number, below.cells)):
+            continue
+        body = rows[index + 1 :]
+        while not any(map(is_number, body[-1].cells)) and not _label(body[-1].cells[0]):
+            body.pop()
+        if is_number(below.cells[0]):
+            return header._replace(cells=labels), _labelled(body, labels, header)
+        is_corner_a_letter = len(below.cells) == len(labels) > len(body) and _label(labels[0]) != _label(below.cells[0])
+        return header._replace(cells=labels[is_corner_a_letter:]), body
     for row in rows:
         if len(row.cells) > 3 and all(len(cell) == len(row.cells[0]) <= 3 for cell in row.cells):
             for cell in row.cells:

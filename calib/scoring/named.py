@@ -59,8 +59,11 @@ def named_matrix(name: str) -> Matrix:
         nearest = difflib.get_close_matches(key, names) or ["BLOSUM62", "PAM250", "VTML160", "HOXD70"]
         raise ScoringError(f"{name} is neither a file nor a known matrix, such as {', '.join(nearest)}")
     found = ScoringMatrix.from_name(key)
+    values = np.array(found, float)
+    # PAM1 gives the substitutions that were never seen a score of minus infinity.
+    values = values.clip(values[np.isfinite(values)].min())
     background = dict(zip(AMINO_ACIDS, _3DI_FREQUENCIES, strict=True)) if key == "3DI" else None
-    return with_customary_gaps(Matrix(key, found.alphabet, *whole_scores(np.array(found, float), key), background))
+    return with_customary_gaps(Matrix(key, found.alphabet, *whole_scores(values, key), background))
 
 
 def reward_penalty_matrix(reward: int, penalty: int) -> Matrix:

@@ -33,7 +33,9 @@ class ScoringSystem:
     background_name: str = "custom"
 
     def __str__(self) -> str:
-        return f"{self.matrix.name} {self.gaps or 'ungapped'}"
+        """Gap costs are in the units that users give them in: those of the matrix as it was written."""
+        costs = "/".join(f"{cost / self.matrix.scale:g}" for cost in self.gaps or ())
+        return f"{self.matrix.name} {costs or 'ungapped'}"
 
     @cached_property
     def letters(self) -> str:

@@ -1,13 +1,10 @@
 """The columns of the tables and of JSON, under BLAST's names."""
 
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from operator import attrgetter
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from searcher.hits import Hit, QueryResult, first_word
 from searcher.report.run import Run, bits_text, by_subject, evalue_text, percent, printable
@@ -67,9 +64,14 @@ def _coverage(spans: Iterable[Span], length: int) -> int:
 
 def _btop(hit: Hit) -> str:
     """BLAST's traceback operations: each run of identities as its length, any other column as its two letters."""
-    query, subject = (np.frombuffer(row.encode(), np.uint8) for row in (hit.query_aligned, hit.subject_aligned))
-    pairs = (np.column_stack([query, subject]) * (query != subject)[:, None]).tobytes().decode()
-    return re.sub("\0+", lambda run: str(len(run[0]) // 2), pairs)
+    parts, n_same = [], 0
+    for ours, theirs in zip(hit.query_aligned, hit.subject_aligned, strict=True):
+        if ours == theirs:
+            n_same += 1
+        else:
+            parts.append(f"{n_same}{ours}{theirs}" if n_same else ours + theirs)
+            n_same = 0
+    return "".join(parts) + (str(n_same) if n_same else "")
 
 
 def _frames(hit: Hit) -> tuple[int, int]:
@@ -90,24 +92,27 @@ def _or_not_available(value: Any) -> str:
 class Column(NamedTuple):
     label: str
     """The name in format 7's Fields line."""
-    value: Callable[[Hit, Subject], Any]
+    values: Callable[[Sequence[Hit], Sequence[Subject]], Iterable[Any]]
+    """From a query's hits, and the subject of each. Whole columns are made with far fewer calls than single cells."""
     text: Callable[[Any], str] = str
     is_title: bool = False
     """True if the value comes from a title, and so may hold any character."""
 
 
 def _field(label: str, name: str, text: Callable[[Any], str] = str) -> Column:
-    value = attrgetter(name)
-    return Column(label, lambda hit, _: value(hit), text)
+    return Column(label, lambda hits, _: map(attrgetter(name), hits), text)
 
 
 def _name(label: str, name: str) -> Column:
-    value = attrgetter(name)
-    return Column(label, lambda _, subject: value(subject), is_title=True)
+    return Column(label, lambda _, subjects: map(attrgetter(name), subjects), is_title=True)
+
+
+def _derived(label: str, value: Callable[[Hit, Subject], Any], text: Callable[[Any], str] = str) -> Column:
+    return Column(label, partial(map, value), text)
 
 
 def _constant(label: str, value: int | None) -> Column:
-    return Column(label, lambda *_: value, _or_not_available)
+    return Column(label, lambda hits, _: [value] * len(hits), _or_not_available)
 
 
 COLUMNS = {
@@ -131,28 +136,28 @@ COLUMNS = {
     "sseq": _field("subject seq", "subject_aligned"),
     "evalue": _field("evalue", "evalue", evalue_text),
     "sum_evalue": _field("sum evalue", "sum_evalue", evalue_text),
-    "log10_evalue": Column("log10 evalue", lambda hit, _: hit.log_evalue / math.log(10), "{:.3f}".format),
+    "log10_evalue": _derived("log10 evalue", lambda hit, _: hit.log_evalue / math.log(10), "{:.3f}".format),
     "bitscore": _field("bit score", "bit_score", bits_text),
-    "score": Column("score", lambda hit, subject: subject.run.score(hit)),
+    "score": _derived("score", lambda hit, subject: subject.run.score(hit)),
     "adjusted_score": _field("adjusted score", "adjusted_score", "{:.2f}".format),
     "length": _field("alignment length", "length"),
-    "pident": Column("% identity", lambda hit, _: 100 * hit.identities / hit.length, "{:.3f}".format),
+    "pident": _derived("% identity", lambda hit, _: 100 * hit.identities / hit.length, "{:.3f}".format),
     "nident": _field("identical", "identities"),
     "mismatch": _field("mismatches", "mismatches"),
     "positive": _field("positives", "positives"),
-    "ppos": Column("% positives", lambda hit, _: 100 * hit.positives / hit.length, "{:.2f}".format),
+    "ppos": _derived("% positives", lambda hit, _: 100 * hit.positives / hit.length, "{:.2f}".format),
     "gapopen": _field("gap opens", "gap_opens"),
     "gaps": _field("gaps", "gaps"),
-    "qframe": Column("query frame", lambda hit, _: _frames(hit)[0]),
-    "sframe": Column("sbjct frame", lambda hit, _: _frames(hit)[1]),
-    "frames": Column("query/sbjct frames", lambda hit, _: "{}/{}".format(*_frames(hit))),
-    "sstrand": Column("subject strand", _strand, _or_not_available),
-    "btop": Column("BTOP", lambda hit, _: _btop(hit)),
-    "qcovs": Column("% query coverage per subject", lambda _, subject: subject.coverage),
-    "qcovhsp": Column(
+    "qframe": _derived("query frame", lambda hit, _: _frames(hit)[0]),
+    "sframe": _derived("sbjct frame", lambda hit, _: _frames(hit)[1]),
+    "frames": _derived("query/sbjct frames", lambda hit, _: "{}/{}".format(*_frames(hit))),
+    "sstrand": _derived("subject strand", _strand, _or_not_available),
+    "btop": _derived("BTOP", lambda hit, _: _btop(hit)),
+    "qcovs": _derived("% query coverage per subject", lambda _, subject: subject.coverage),
+    "qcovhsp": _derived(
         "% query coverage per hsp", lambda hit, _: percent(abs(hit.query_end - hit.query_start) + 1, hit.query_length)
     ),
-    "qcovus": Column("% query coverage per uniq subject", lambda _, s: s.unique_coverage, _or_not_available),
+    "qcovus": _derived("% query coverage per uniq subject", lambda _, s: s.unique_coverage, _or_not_available),
     # FASTA has no GI numbers or taxonomy. These are what BLAST prints for a database without them.
     "qgi": _constant("query gi", 0),
     "sgi": _constant("subject gi", 0),
@@ -173,3 +178,9 @@ STANDARD = (
     "qaccver", "saccver", "pident", "length", "mismatch", "gapopen", "qstart", "qend", "sstart", "send", "evalue",
     "bitscore",
 )  # fmt: skip
+
+
+def column_values(run: Run, result: QueryResult, names: Iterable[str]) -> list[Iterable[Any]]:
+    """Each named column's value for each hit."""
+    subjects = [subject for subject in subjects_of(run, result) for _ in subject.hits]
+    return [COLUMNS[name].values(result.hits, subjects) for name in names]

@@ -8,7 +8,7 @@ from typing import Any
 from calib.parameters import Parameters
 from calib.version import VERSION
 from searcher.hits import QueryResult, first_word
-from searcher.report.columns import COLUMNS, subjects_of
+from searcher.report.columns import column_values
 from searcher.report.run import Run, printable
 
 _DEFAULT = (
@@ -41,11 +41,8 @@ def json_report(run: Run, results: Iterable[QueryResult], names: Sequence[str] =
         query: dict[str, Any] = {"id": first_word(title), "title": title, "length": result.length}
         if run.settings.statistics == "fit":
             query["parameters"] = _parameters(result.parameters)
-        rows = [
-            "\n  " + json.dumps({name: _number(COLUMNS[name].value(hit, subject)) for name in names})
-            for subject in subjects_of(run, result)
-            for hit in subject.hits
-        ]
+        cells = (map(_number, values) for values in column_values(run, result, names))
+        rows = ["\n  " + json.dumps(dict(zip(names, row, strict=True))) for row in zip(*cells, strict=True)]
         yield f"{',' if number else ''}\n {_opened(query, 'hits')}{','.join(rows)}]}}"
     yield "\n]}\n"
 

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from operator import attrgetter
 
 from calib.parameters import Parameters
 from calib.scoring.system import ScoringSystem
@@ -49,7 +50,7 @@ _BARS = str.maketrans({**dict.fromkeys("ABCDEFGHIJKLMNOPQRSTUVWXYZ*", "|"), "+":
 
 
 def by_subject(hits: Iterable[Hit]) -> list[list[Hit]]:
-    return [list(group) for _, group in itertools.groupby(hits, lambda hit: hit.subject_index)]
+    return [list(group) for _, group in itertools.groupby(hits, attrgetter("subject_index"))]
 
 
 def printable(text: str) -> str:
@@ -65,7 +66,7 @@ def evalue_text(evalue: float, digits: int = 2) -> str:
         return "0.0"
     if evalue < 0.0009:
         return f"{evalue:.{digits}e}"
-    return f"{evalue:.{3 if evalue < 0.1 else 2 if evalue < 1 else 1 if evalue < 10 else 0}f}"
+    return format(evalue, ".3f" if evalue < 0.1 else ".2f" if evalue < 1 else ".1f" if evalue < 10 else ".0f")
 
 
 def bits_text(bits: float) -> str:

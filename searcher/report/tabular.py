@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 
 from searcher.hits import QueryResult
-from searcher.report.columns import COLUMNS, STANDARD, subjects_of
+from searcher.report.columns import COLUMNS, STANDARD, column_values
 from searcher.report.run import Run, printable
 
 
@@ -25,7 +25,7 @@ def table(
         return title
 
     columns = [COLUMNS[name] for name in names]
-    cells = [(column.value, quoted if column.is_title and delimiter != "\t" else column.text) for column in columns]
+    texts = [quoted if column.is_title and delimiter != "\t" else column.text for column in columns]
     n_queries = 0
     for result in results:
         n_queries += 1
@@ -39,8 +39,8 @@ def table(
             if result.hits:
                 lines.append("# Fields: " + ", ".join(column.label for column in columns))
             lines.append(f"# {len(result.hits)} hits found")
-        for subject in subjects_of(run, result):
-            lines += (delimiter.join([text(value(hit, subject)) for value, text in cells]) for hit in subject.hits)
+        cells = map(map, texts, column_values(run, result, names))
+        lines += map(delimiter.join, zip(*cells, strict=True))
         yield "\n".join([*lines, ""])
     if comments:
         yield f"# BLAST processed {n_queries} queries\n"

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scoring_matrices import ScoringMatrix
 
 from calib.errors import ScoringError
 from calib.scoring.alphabet import AMINO_ACIDS, IUPAC_BASES, LETTERS
@@ -99,6 +100,7 @@ def test_a_file_brings_its_background_and_gap_costs():
         (TABLE.replace("  2\n", " 2 2\n"), "line 3: row C has 5 scores"),
         (TABLE.replace("G -2 -5  7 -4\n", ""), "line 1: the matrix is incomplete: no row for G"),
         ("A C G\nA 1 0 0\nC 0 1 0\nG 0 0 1\nT 0 0 0", "no column for T"),
+        (" ".join(AMINO_ACIDS[1:]) + ("\n" + "-1 " * 19) * 19, "of the 20 amino acids it lacks A"),
         (TABLE.replace("A  5", "A nan"), "line 2: 'nan' is not a number"),
         (TABLE + "A 1 1 1 1", "line 6: a second row for A"),
         ("A a\nA 1 0\na 0 1", "heads two columns"),
@@ -150,6 +152,11 @@ def test_blosum80_is_ncbis_and_not_the_one_in_third_bits():
 def test_other_names_come_scaled_and_with_their_own_background():
     assert (named_matrix("PFASUM60").scale, score(named_matrix("PFASUM60"), "AA")) == (10, 46)
     assert max(named_matrix("3Di").background, key=named_matrix("3Di").background.get) == "V"
+
+
+def test_every_name_gives_whole_scores_within_the_limit():
+    for name in ScoringMatrix.BUILTIN_MATRICES:
+        assert 0 < np.abs(named_matrix(name).table).max() <= 10_000
 
 
 def test_an_unknown_name_gets_the_nearest_ones():

@@ -40,6 +40,7 @@ def test_gap_costs_are_in_the_files_units_and_the_scale_is_told(file, caplog):
 def test_fractional_gap_costs_raise_the_scale():
     system = resolve(Scoring(gap_open=10, gap_extend=0.5))
     assert (system.matrix.scale, system.gaps) == (2, Gaps(20, 1))
+    assert str(system) == "BLOSUM62 10/0.5"
     assert np.array_equal(system.matrix.table, 2 * resolve(Scoring()).matrix.table)
 
 
