@@ -118,6 +118,20 @@ def test_defaults_give_blasts_coordinates_frames_and_scores(both, program):
 
 
 @needs_blast
+@pytest.mark.parametrize("program", ["blastx", "tblastn"])
+def test_a_genes_surroundings_do_not_count_in_its_composition(cli, tmp_path, program):
+    rng = random.Random(2)
+    letters = protein(rng, 200)
+    homolog = "".join(protein(rng, 1) if rng.random() < 0.2 else letter for letter in letters)
+    left, right = ("".join(rng.choices("ACGT", [3, 1, 1, 3], k=3000)) for _ in range(2))
+    (tmp_path / "protein").write_text(f">protein\n{letters}\n")
+    (tmp_path / "contig").write_text(f">contig\n{left}TAA{''.join(gene(rng, homolog))}TAA{right}\n")
+    query, subject = [str(tmp_path / name) for name in ("protein", "contig")][:: 1 if program == "tblastn" else -1]
+    line = [program, "-query", query, "-subject", subject, "-evalue", "1e-20", "-outfmt", "6 qstart sstart score"]
+    assert cli(*line).out == subprocess.run(line, check=True, capture_output=True, text=True).stdout != ""
+
+
+@needs_blast
 def test_format_7_differs_only_in_its_version_line(both):
     columns = "std btop qseq sseq stitle ppos qcovhsp qcovus sallseqid sgi staxid"
     ours, theirs = both("blastp", "-comp_based_stats", "0", "-max_target_seqs", "1", "-outfmt", f"7 {columns}")
