@@ -11,7 +11,7 @@ from calib.errors import InputError, StoreError
 from calib.parameters import Parameters
 from calib.scoring.system import ScoringSystem
 from calib.tail.result import Tail
-from db.kinds import READERS, Result, kind_of, record_of
+from db.kinds import READERS, Result, id_of, kind_of, record_of
 from db.locking import REVISIONS, begin, connected
 
 _ANY_BETTER_SET = "SELECT 1 FROM parameter_sets WHERE system_key = ? AND length IS NULL AND lambda_se < ? * lambda"
@@ -85,11 +85,12 @@ class Store:
             rows.append((table, result.system.key, record))
         return queries.add(self.path, rows, self.patience) if rows else 0
 
-    def remove(self, ids: Iterable[str]) -> int:
-        """Removes the results with these ids. Returns how many there were."""
+    def remove(self, results: Iterable[Result | str]) -> int:
+        """Removes these results, which may be given by their ids. Returns how many of them were there."""
         from db import queries
 
-        return queries.delete(self.path, list(ids), self.patience)
+        ids = [result if isinstance(result, str) else id_of(result) for result in results]
+        return queries.delete(self.path, ids, self.patience)
 
     def _select(self, table: str, system: ScoringSystem | None) -> list[Any]:
         from db import queries

@@ -45,6 +45,8 @@ def tail(
         found = _reused_or_measured(system, deeper, store, threads, progress)
     if not all(rung.converged for rung in found.rungs[1:]):
         log.warning("the coldest chains did not converge, so the result ends at score %d", found.scores[-1])
+    elif found.log10_tail[-1] > -depth and found.scores[-1] + found.step <= highest:
+        log.info("the result ends at score %d: higher ones cannot occur, or were not reached", found.scores[-1])
     elif found.log10_tail_se[-1] * math.log(10) > 1.01 * precision:
         log.warning("sampling reached its limit of work before the precision asked for")
     return found

@@ -15,6 +15,13 @@ def equilibration_time(levels: np.ndarray) -> int | None:
     return int(met[0]) + 1 if len(met) else None
 
 
+def burn_in_time(series: np.ndarray) -> int:
+    """Twice the longest equilibration in series[run, sweep, rung], but from a tenth to a half of the sweeps."""
+    n_sweeps = series.shape[1]
+    longest = max(equilibration_time(series[:, :, t]) or n_sweeps for t in range(series.shape[2]))
+    return min(max(2 * longest, n_sweeps // 10), n_sweeps // 2)
+
+
 def autocorrelation_time(levels: np.ndarray) -> float:
     """The number of sweeps that one independent sample is worth: the autocorrelation, summed while it is positive."""
     n = levels.shape[1]

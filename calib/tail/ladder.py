@@ -60,8 +60,10 @@ def _extended(log_tail: np.ndarray, steepening: float, highest: int) -> np.ndarr
     return np.concatenate([log_tail, log_tail[top] - steepening * slope * np.arange(1, n_levels + 1)])
 
 
-def find_ladder(problem: Problem, goal: Goal, rng: np.random.Generator, threads: int, progress: Progress) -> Ladder:
-    """Its cap is a little past the goal, or else at the highest level that the runs could reach."""
+def find_ladder(
+    problem: Problem, goal: Goal, rng: np.random.Generator, threads: int, progress: Progress
+) -> tuple[Ladder, bool]:
+    """A ladder capped a little past the goal, and True; or capped at the highest level within reach, and False."""
     goal = goal._replace(log_p=1.01 * goal.log_p - 2, log_floor=1.01 * goal.log_floor - 2)
     ladder = Ladder(np.zeros(1), problem.highest_level)
     starts = [random_starts(problem, 1, rng) for _ in range(_N_RUNS)]
@@ -74,8 +76,8 @@ def find_ladder(problem: Problem, goal: Goal, rng: np.random.Generator, threads:
         top = len(known) - 1
         record, stalls = max(record, top), 0 if top > record else stalls + 1
         progress("Finding temperatures", min(known[top] / goal.log_p, 0.99))
-        if goal.met_at(known) is not None or top == problem.highest_level or stalls == _MAX_STALLS:
-            return _rungs(known[: (goal.met_at(known) or top) + 1])
+        if (cap := goal.met_at(known)) or top == problem.highest_level or stalls == _MAX_STALLS:
+            return _rungs(known[: (cap or top) + 1]), bool(cap)
         guess = _extended(known, 1.4**stalls, problem.highest_level)
         # Aiming a little too far saves a stage that would add almost nothing.
         aim = goal._replace(log_p=goal.log_p - 4, log_floor=goal.log_floor - 4).met_at(guess)

@@ -42,7 +42,7 @@ class _Analysis(NamedTuple):
 
 
 def _analyse(series: np.ndarray, ladder: Ladder, goal: Goal) -> _Analysis:
-    burn_in = series.shape[1] // 5
+    burn_in = diagnostics.burn_in_time(series)
     counts = histograms(series[:, burn_in:])
     total = counts.sum(axis=0)
     overlaps = diagnostics.overlaps(total)
@@ -63,23 +63,42 @@ def _analyse(series: np.ndarray, ladder: Ladder, goal: Goal) -> _Analysis:
 
 
 def _sample(
-    runs: list[Run], ladder: Ladder, goal: Goal, precision: float, limit: int, threads: int, progress: Progress
+    problem: Problem,
+    goal: Goal,
+    precision: float,
+    rng: np.random.Generator,
+    threads: int,
+    progress: Progress,
+    aim: Goal,
 ) -> tuple[_Analysis, int]:
+    """The last analysis, and the number of sweeps behind it. The ladder is made for `aim`, which may lie further."""
+    ladder, suffices = find_ladder(problem, aim, rng, threads, progress)
+    n_rungs = len(ladder.betas)
+    runs = [
+        Run(problem, ladder, highest_starts(problem, n_rungs) if k % 2 else random_starts(problem, n_rungs, rng), rng)
+        for k in range(N_RUNS)
+    ]
+    limit = min(_MAX_SAMPLES, _MAX_CELLS // problem.cells(1)) // (N_RUNS * n_rungs)
     batches: list[np.ndarray] = []
-    planned = _FIRST_SWEEPS
-    for number in itertools.count(1):
+    planned, round_number = _FIRST_SWEEPS, 1
+    while True:
         while len(batches) * _BATCH < planned:
-            progress(f"Sampling, round {number}", len(batches) * _BATCH / planned)
+            progress(f"Sampling, round {round_number}", len(batches) * _BATCH / planned)
             batches.append(advance_all(runs, _BATCH, threads))
         done = len(batches) * _BATCH
         analysis = _analyse(np.concatenate(batches, axis=1), ladder, goal)
-        shortfall = float(jackknife_error(analysis.log_tail[1:, -1])) / precision
-        if done >= limit or (analysis.complete and shortfall <= 1):
-            break
+        missing = analysis.log_tail[0, -1] - goal.log_p
+        if suffices and analysis.complete and missing > 0:  # the short runs misjudged where the goal lies
+            return _sample(
+                problem, goal, precision, rng, threads, progress, aim._replace(log_p=aim.log_p - missing - 2)
+            )
+        excess = float(jackknife_error(analysis.log_tail[1:, -1])) / precision
+        if done >= limit or (analysis.complete and excess <= 1):
+            progress("Sampling", 1)
+            return analysis, done
         # Planning for well under the error wanted keeps the stop from favouring errors that are small by luck.
-        planned = min(limit, round(done * (np.clip(1.4 * shortfall**2, 1.5, 6) if analysis.complete else 2)))
-    progress("Sampling", 1)
-    return analysis, done
+        growth = np.clip(1.4 * excess**2, 1.5, 6) if analysis.complete else 2
+        planned, round_number = min(limit, round(done * growth)), round_number + 1
 
 
 def _fit(problem: Problem, log_p: np.ndarray, errors: np.ndarray, single: Fit | None) -> Fit | None:
@@ -111,15 +130,7 @@ def measure(
     began = time.perf_counter()
 
     goal = Goal(-request.depth * LN10, math.ceil(request.reach / bin_width), -MAX_DEPTH * LN10)
-    ladder = find_ladder(problem, goal, rng, threads, progress)
-    n_rungs = len(ladder.betas)
-    runs = [
-        Run(problem, ladder, highest_starts(problem, n_rungs) if k % 2 else random_starts(problem, n_rungs, rng), rng)
-        for k in range(N_RUNS)
-    ]
-    limit = min(_MAX_SAMPLES, _MAX_CELLS // problem.cells(1)) // (N_RUNS * n_rungs)
-    analysis, n_sweeps = _sample(runs, ladder, goal, request.precision, limit, threads, progress)
-
+    analysis, n_sweeps = _sample(problem, goal, request.precision, rng, threads, progress, aim=goal)
     errors = jackknife_error(analysis.log_p[1:])
     errors[~(errors <= _MAX_ERROR)] = np.nan
     return Tail(
@@ -136,7 +147,7 @@ def measure(
         n_runs=N_RUNS,
         n_sweeps=n_sweeps,
         burn_in=analysis.burn_in,
-        cells=problem.cells(N_RUNS * n_rungs * n_sweeps),
+        cells=problem.cells(N_RUNS * len(analysis.rungs) * n_sweeps),
         seconds=round(time.perf_counter() - began, 2),
         created=datetime.now(UTC).isoformat(timespec="seconds"),
     )

@@ -144,11 +144,12 @@ def _sweep(
     for step in range(len(series) * MOVES_PER_SWEEP):
         for t in range(len(betas)):
             _move(stream, table, tilts, ladder, bin_width, replicas, t, weights)
-            series[step // MOVES_PER_SWEEP, t] = levels[slots[t]]
         for t in range(step % 2, len(betas) - 1, 2):
             gain = min(levels[slots[t]], ladder.cap) - min(levels[slots[t + 1]], ladder.cap)
             if uniform(stream) < math.exp((betas[t + 1] - betas[t]) * gain):
                 slots[t], slots[t + 1] = slots[t + 1], slots[t]
+        for t in range(len(betas)):
+            series[step // MOVES_PER_SWEEP, t] = levels[slots[t]]
 
 
 class Run:
@@ -168,10 +169,6 @@ class Run:
     @property
     def letters(self) -> np.ndarray:
         return self._replicas.letters[self._replicas.slots[:-1]]
-
-    @property
-    def levels(self) -> np.ndarray:
-        return self._replicas.levels[self._replicas.slots[:-1]]
 
     def advance(self, n_sweeps: int) -> np.ndarray:
         """The level of each rung after each of the next sweeps, as [sweep, rung]."""

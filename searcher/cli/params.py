@@ -137,7 +137,7 @@ def list_(sources: tuple[str, ...], store: str | None, as_json: bool, **filters:
     sets = [result for result in found if isinstance(result, Parameters)]
     tails = [result for result in found if not isinstance(result, Parameters)]
     if as_json:
-        click.echo(json.dumps(list(map(brief, tails) if filters["tails"] else map(_set_summary, sets)), indent=2))
+        click.echo(json.dumps(list(map(brief, tails) if filters["tails"] else map(_set_summary, sets))))
     elif found:
         click.echo(
             "\n\n".join(([set_table(sets)] if sets else []) + ([f"Tails\n{tail_table(tails)}"] if tails else []))
@@ -184,7 +184,12 @@ def show(prefix: str | None, scoring: "Scoring", store: str | None, plot: str | 
     if not isinstance(found, Parameters):
         show_tail(found, store, plot, as_json)
         return
-    click.echo(json.dumps(_set_summary(found), indent=2) if as_json else describe(found).rstrip("\n"))
+    about = _set_summary(found)
+    if as_json:
+        click.echo(json.dumps(about | {"evidence": found.evidence}))
+    else:
+        origin = f"published by NCBI in {found.version}" if found.source == "published" else found.source
+        click.echo(f"Set {about['id']}, {origin}\n{describe(found)}", nl=False)
     if plot:
         from searcher.report.calibration_plot import plot_parameters
 

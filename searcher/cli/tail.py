@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -16,11 +17,13 @@ if TYPE_CHECKING:
     from calib.tail.result import Tail
 
 
-def _lengths(text: str) -> list[int]:
-    try:
-        return sorted({int(word) for word in text.split(",") if word})
-    except ValueError:
-        raise OptionError(f"scaling must be lengths with commas between, such as 40,60,150, not {text!r}") from None
+def _lengths(text: str, best: int) -> list[int]:
+    """Checked at once, so that a mistake does not wait until the first length has been measured."""
+    from calib.tail.result import Request
+
+    if not re.fullmatch(r"(\d{1,9}(,\d{1,9})*)?", text):
+        raise OptionError(f"scaling must be lengths with commas between, such as 40,60,150, not {text!r}")
+    return sorted({Request(int(word), int(word), best).length for word in text.split(",") if word})
 
 
 @click.command()
@@ -41,13 +44,10 @@ def tail(
     length: int, length2: int | None, score: int | None, scaling: str, plot: str | None, as_json: bool, **options: Any
 ) -> None:
     """Measure the true distribution of scores, far into its tail."""
-    from calib.tail.result import Request
     from searcher import tails
     from searcher.report.plots import check_plot_path
 
-    further = [each for each in _lengths(scaling) if each != length or length2 not in (None, length)]
-    for each in further:
-        Request(each, each, options["best"])  # refuses a bad length before the first is measured
+    further = [each for each in _lengths(scaling, options["best"]) if each != length or length2 not in (None, length)]
     if plot:
         check_plot_path(plot)
     with progress_bar() as progress:
@@ -77,7 +77,7 @@ def show_tail(
         log.warning("there are no formulas to compare with: %s", error)
         parameters = None
     report = found, parameters, score, others
-    click.echo(json.dumps(summary(*report), indent=2) if as_json else describe(*report))
+    click.echo(json.dumps(summary(*report)) if as_json else describe(*report))
     if plot:
         from searcher.report.tail_plot import plot_tail
 

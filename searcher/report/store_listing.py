@@ -13,8 +13,9 @@ _NAMING = ["id", "matrix", "gaps", "background"]
 
 def _naming(result: Result) -> list[str]:
     system = result.system
-    matrix = system.matrix.name + (f" x{system.matrix.scale}" if system.matrix.scale != 1 else "")
-    return [id_of(result), printable(matrix), str(system.gaps or "none"), printable(system.background_name)]
+    matrix, gaps = printable(str(system)).rsplit(" ", 1)
+    scale = f" x{system.matrix.scale}" if system.matrix.scale != 1 else ""
+    return [id_of(result), matrix + scale, gaps, printable(system.background_name)]
 
 
 def set_table(sets: Sequence[Parameters]) -> str:

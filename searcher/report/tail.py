@@ -9,6 +9,7 @@ import numpy as np
 from calib.parameters import Parameters
 from calib.tail.result import Tail
 from db.kinds import id_of
+from searcher.report.parameter_set import system_heading, system_summary
 from searcher.report.run import printable
 from searcher.report.text_table import text_table
 
@@ -18,19 +19,15 @@ _FIT_KEYS = "lambda", "lambda_se", "lambda2", "lambda2_se", "s0", "s0_se"
 def title(tail: Tail) -> str:
     request = tail.request
     what = "best score" if request.best == 1 else f"sum of the {request.best} best scores"
-    return printable(f"{tail.system}, lengths {request.length} and {request.length2}: {what}")
+    return printable(f"{system_heading(tail.system)}; {what} at lengths {request.length} and {request.length2}")
 
 
 def brief(tail: Tail) -> dict[str, Any]:
     """What `params list --tails --json` prints."""
-    system, request, fit = tail.system, tail.request, tail.fit
+    request, fit = tail.request, tail.fit
     return {
         "id": id_of(tail),
-        "matrix": system.matrix.name,
-        "scale": system.matrix.scale,
-        "gap_open": system.gaps and system.gaps.open,
-        "gap_extend": system.gaps and system.gaps.extend,
-        "background": system.background_name,
+        **system_summary(tail.system),
         **{name: getattr(request, name) for name in ("length", "length2", "best", "depth", "precision", "seed")},
         **{key: fit and fit[k] for k, key in enumerate(_FIT_KEYS)},
         "reduced_chi_square": fit and fit.reduced_chi_square,
@@ -123,8 +120,8 @@ def _landmarks(tail: Tail) -> list[int]:
     """The first scores past round powers of ten, and the last score."""
     depth = -tail.log10_tail[-1]
     stride = 1 if depth <= 13 else 5 if depth <= 65 else 25
-    levels = np.searchsorted(-tail.log10_tail, [1, 2, *range(stride, int(depth) + 1, stride), depth])
-    return np.unique(tail.scores[np.minimum(levels, len(tail.scores) - 1)]).tolist()
+    levels = np.searchsorted(-tail.log10_tail, [1, 2, *range(stride, int(depth) + 1, stride)])
+    return np.unique(tail.scores[[*levels[levels < len(tail.scores)], -1]]).tolist()
 
 
 def _fit_lines(tail: Tail) -> Iterator[str]:
