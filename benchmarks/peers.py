@@ -39,7 +39,7 @@ def search_command(tool, query, fasta, threads, targets=500):
         "blastp": f"-query {query} -db {fasta} -outfmt 6 -num_threads {threads} -max_target_seqs {targets}",
         "ssearch36": f"-s BP62 -m 8 -E 10 -T {threads} {query} {fasta}",
         "diamond": f"blastp -q {query} -d {fasta}.dmnd -e 10 -k {targets} -p {threads} --quiet",
-        "mmseqs": f"easy-search {query} {fasta} {fasta}.m8 {fasta}.tmp -e 10 --max-seqs {targets} --threads {threads} -v 0",
+        "mmseqs": f"easy-search {query} {fasta} {fasta}.m8 {fasta}.tmp -e 10 --threads {threads} -v 0",
     }[tool]
     return [*(SEARCHER if tool == "searcher" else [tool]), *words.split()]
 

@@ -24,7 +24,7 @@ BLOSUM62_ENTROPY = 0.4012
 def _fit_targets(
     log_odds: np.ndarray, p: np.ndarray, q: np.ndarray, entropy: float, work: np.ndarray, out: np.ndarray
 ) -> bool:
-    """The log odds whose target frequencies have marginals p and q and this relative entropy, and are nearest those given.
+    """The log odds nearest those given, whose target frequencies have marginals p and q and this relative entropy.
 
     They have the form power * log_odds[a, b] + ln u[a] + ln w[b]. Rows and columns are scaled in turn to the
     marginals, inside a secant search for the power.

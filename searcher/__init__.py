@@ -8,12 +8,14 @@ from calib.version import VERSION
 
 if TYPE_CHECKING:
     from calib.parameters import Parameters
+    from calib.tail.result import Tail
     from db.store import Store
     from searcher.calibration import calibrate, open_store
     from searcher.database import Database, make_database, open_database
     from searcher.hits import Hit, QueryResult
     from searcher.pipeline import Search, search
     from searcher.scoring import Scoring
+    from searcher.tails import tail
 
 __version__ = VERSION
 __all__ = [
@@ -30,22 +32,26 @@ __all__ = [
     "SearcherError",
     "Store",
     "StoreError",
+    "Tail",
     "calibrate",
     "make_database",
     "open_database",
     "open_store",
     "search",
+    "tail",
 ]
 
 # Imported on first use, so that `searcher --help` loads neither numba nor SQLAlchemy.
 _HOMES = {
     "calib.parameters": ("Parameters",),
+    "calib.tail.result": ("Tail",),
     "db.store": ("Store",),
     "searcher.calibration": ("calibrate", "open_store"),
     "searcher.database": ("Database", "make_database", "open_database"),
     "searcher.hits": ("Hit", "QueryResult"),
     "searcher.pipeline": ("Search", "search"),
     "searcher.scoring": ("Scoring",),
+    "searcher.tails": ("tail",),
 }
 
 

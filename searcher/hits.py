@@ -82,7 +82,7 @@ class Hit:
 
     @property
     def identities(self) -> int:
-        return self.positives - self.midline.count("+")
+        return len(self.midline) - self.midline.count(" ") - self.midline.count("+")
 
     @property
     def gaps(self) -> int:
@@ -90,7 +90,7 @@ class Hit:
 
     @property
     def gap_opens(self) -> int:
-        return sum(len(row.replace("-", " ").split()) - 1 for row in (self.query_aligned, self.subject_aligned))
+        return len(f"{self.query_aligned} {self.subject_aligned}".replace("-", " ").split()) - 2
 
     @property
     def mismatches(self) -> int:

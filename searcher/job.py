@@ -10,6 +10,7 @@ import numpy as np
 from calib.methods.database_fit import CENSORING_EVALUE
 from calib.parameters import Parameters
 from calib.scoring.system import ScoringSystem
+from searcher.align.lane_scan import BOUND_SLACK
 from searcher.align.pieces import MOST_LANES, Pieces, cut, groups, longest_span
 from searcher.align.scan import ROW_LETTERS, Side, score_bounds
 from searcher.queries import Query, frame_numbers
@@ -23,6 +24,7 @@ BLOCK_TARGETS = 1 << 16  # sorted by length together
 LONG_QUERY = 1 << 15
 SHORT_QUERY = 50  # up to here, an exact match that misses the E-value is pointed out
 MIN_UNITS = 32
+CANDIDATE_CELLS = 3e6  # scanned in the time that one candidate's bookkeeping takes
 
 CANDIDATE = np.dtype(
     [("target", np.int64), ("frame", np.int32), ("bound", np.int32), ("region", np.int32, 4)],
@@ -61,6 +63,8 @@ class Job:
             translations = (("", translate(codes, frame, gencode)) for codes in sequences for frame in FRAMES)
             self.targets = pack_for_now(translations, subjects.name, is_nucleotide=False)
         self.space = self._search_space()
+        self.needs_scores = self.settings.statistics == "fit" or self.treatment.is_adjusted
+        """Whether the plain scores themselves decide something, so that bounds on them will not do."""
 
     def _search_space(self) -> SearchSpace:
         settings, subjects = self.settings, self.subjects
@@ -116,6 +120,7 @@ class Job:
             Side(self.targets.letters, offsets + targets.starts, offsets + targets.ends),
             *treatment.plain[:2],
             self._typical_score(int(queries.lengths.max()) * int(targets.lengths.max())),
+            is_loose=self._bounds_pay(float(unit.frame_lengths.mean())),
         )
         rows, columns = np.nonzero(bounds > floor[:, None])
         found = np.empty(len(rows), CANDIDATE)
@@ -126,7 +131,7 @@ class Job:
 
     def self_score(self, codes: np.ndarray) -> int:
         """In the points of the plain scheme."""
-        return int(self.treatment.plain.table.diagonal()[codes].sum())
+        return int(self.treatment.plain.table.diagonal().take(codes).sum())
 
     def _floor(self, m: int, shortest: int, longest: int) -> int:
         """The plain score, in points, that a candidate must exceed."""
@@ -139,7 +144,16 @@ class Job:
             Significance(self.parameters, space, m).failing_score(evalue * self.treatment.slack, shortest, longest)
             for space, evalue in searches
         )
-        return int(failing / self.treatment.highest_ratio / self.treatment.unit)
+        return int(failing / self.treatment.ceiling(self.treatment.highest_ratio))
+
+    def _bounds_pay(self, m: float) -> bool:
+        """Whether the faster scan saves more than its extra candidates will cost to align."""
+        if self.parameters is None or self.system.gaps is None or self.needs_scores:
+            return False
+        excess = BOUND_SLACK / 2 * self.system.gaps.extend
+        extra = self.settings.evalue * math.expm1(min(self.parameters.lambda_ * excess, 50))
+        cells = m * len(self.targets.letters)
+        return extra * (CANDIDATE_CELLS + 8 * cells / self.targets.n_sequences) < cells / 4
 
     def _typical_score(self, area: int) -> int:
         """What one random pair in three reaches, in points."""

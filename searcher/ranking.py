@@ -11,10 +11,10 @@ from calib.methods.database_fit import CENSORING_EVALUE, fit_database
 from calib.parameters import Parameters
 from calib.sum_statistics import log_sum_tail
 from calib.threads import cancellation_point, ordered_map
-from searcher.align.pieces import Region, merged
 from searcher.align.rows import path_scores, rows_of
 from searcher.align.scan import UNKNOWN
-from searcher.comparison import Alignment, Comparer
+from searcher.blast_comparison import BlastNucleotideComparer, BlastProteinComparer
+from searcher.comparison import Alignment, Comparer, Lead
 from searcher.hits import Hit, QueryResult
 from searcher.job import SHORT_QUERY, Job
 from searcher.queries import Query
@@ -32,18 +32,6 @@ class Outcome(NamedTuple):
     """That of an exact match which the cut-off hides."""
 
 
-class _Lead(NamedTuple):
-    """A frame and a target that may align."""
-
-    frame: int
-    target: int
-    regions: list[Region]
-    bound: int
-    ratio: float
-    promise: float
-    """No alignment of the pair has a lower `_rank` than this."""
-
-
 def rank_hits(job: Job, query: Query, candidates: np.ndarray, threads: int) -> Outcome:
     return _Ranking(job, query, candidates, threads).outcome()
 
@@ -52,7 +40,12 @@ class _Ranking:
     def __init__(self, job: Job, query: Query, candidates: np.ndarray, threads: int) -> None:
         self.job, self.query, self.candidates, self.threads = job, query, candidates, threads
         self.settings = job.settings
-        self.comparers = [Comparer(job, frame, threads) for frame in query.frames]
+        blast_kind = BlastNucleotideComparer if self.settings.program == "blastn" else BlastProteinComparer
+        self.comparers = [(blast_kind if self.settings.blast else Comparer)(job, f, threads) for f in query.frames]
+        if job.needs_scores:
+            for row in np.flatnonzero(candidates["bound"] == UNKNOWN):
+                target, frame, _, region = candidates[row].tolist()
+                candidates["bound"][row] = self.comparers[frame].plain_score(target, region.tolist())
         self.lengths = job.targets.lengths(candidates["target"])
         self.ratios = np.ones(len(candidates))
         self.rows = [np.flatnonzero(candidates["frame"] == k) for k in range(len(query.frames))]
@@ -69,16 +62,16 @@ class _Ranking:
 
     def outcome(self) -> Outcome:
         """Aligns subjects from the most promising down, until none can enter the list."""
-        subjects: dict[int, list[_Lead]] = {}
-        for lead in self._leads(self.significances, self.settings.evalue):
-            subjects.setdefault(lead.target // len(self.job.target_frames), []).append(lead)
-        order = list(subjects.values())
+        subjects: dict[int, tuple[float, list[Lead]]] = {}
+        for promise, lead in self._leads(self.significances, self.settings.evalue):
+            subjects.setdefault(lead.target // len(self.job.target_frames), (promise, []))[1].append(lead)
+        order = [leads for _, leads in subjects.values()]
         is_heavy = len(order) > 1 and self.threads > 1 and self.query.length * self.lengths.mean() > THREADED_CELLS
         aligned = ordered_map(self._hits, order, self.threads) if is_heavy else map(self._hits, order)
         best: list[list[Hit]] = []
-        for leads in order:
+        for promise, _ in subjects.values():
             is_full = len(best) == self.settings.max_target_seqs
-            if is_full and leads[0].promise > self._order(best[-1])[0]:
+            if is_full and promise > self._order(best[-1])[0]:
                 break
             if hits := next(aligned):
                 bisect.insort(best, hits, key=self._order)
@@ -95,10 +88,13 @@ class _Ranking:
         score = hits[0].adjusted_score
         return min(hit.log_evalue for hit in hits) if self.parameters else -score, -score, -hits[0].subject_index
 
-    def _leads(self, significances: list[Significance], evalue: float) -> list[_Lead]:
-        """The candidates that can still reach the E-value when composition is counted, most promising first."""
+    def _leads(self, significances: list[Significance], evalue: float) -> list[tuple[float, Lead]]:
+        """The candidates that can still reach the E-value when composition is counted, most promising first.
+
+        Each comes with the best first key of `_order` that it could have.
+        """
         candidates, treatment = self.candidates, self.job.treatment
-        ceilings = candidates["bound"] * self.ratios * (treatment.unit * (1 + 1e-9))
+        ceilings = candidates["bound"] * treatment.ceiling(self.ratios) * (1 + 1e-9)
         promises = -ceilings
         for significance, rows in zip(significances, self.rows, strict=False):
             promises[rows] = significance.log_evalues(ceilings[rows], self.lengths[rows]) - math.log(treatment.slack)
@@ -106,27 +102,24 @@ class _Ranking:
         kept = kept[np.lexsort((candidates["frame"][kept], candidates["target"][kept], promises[kept]))]
         if treatment.is_adjusted:
             promises[:] = -math.inf  # an adjusted score has no bound, so all candidates are aligned
-        leads: dict[tuple[int, int], _Lead] = {}
-        columns = (candidates[name][kept].tolist() for name in ("frame", "target", "region", "bound"))
-        for frame, target, region, *rest in zip(
-            *columns, self.ratios[kept].tolist(), promises[kept].tolist(), strict=True
-        ):
-            leads.setdefault((frame, target), _Lead(frame, target, [], *rest)).regions.append(tuple(region))
+        leads: dict[tuple[int, int], tuple[float, Lead]] = {}
+        columns = [*(candidates[name] for name in ("frame", "target", "region", "bound")), self.ratios, promises]
+        for frame, target, region, bound, ratio, promise in zip(*(x[kept].tolist() for x in columns), strict=True):
+            _, lead = leads.setdefault((frame, target), (promise, Lead(frame, target, [], bound, ratio)))
+            lead.regions.append(tuple(region))
         return list(leads.values())
 
-    def _compare(self, lead: _Lead, least: float, limit: int, *, is_filtered: bool = False) -> list[Alignment]:
+    def _compare(self, lead: Lead, least: float, limit: int, *, is_filtered: bool = False) -> list[Alignment]:
         cancellation_point()
-        accept = self._is_wanted if is_filtered else bool
-        comparer = self.comparers[lead.frame]
-        return comparer.compare(lead.target, merged(lead.regions), lead.bound, lead.ratio, least, limit, accept)
+        return self.comparers[lead.frame].compare(lead, least, limit, self._is_wanted if is_filtered else bool)
 
     def _fitted(self, start: Parameters) -> Parameters | None:
         per_pair = self._significances(start, SearchSpace(1, 1, 1, by_length=False))
         treatment, scores, lengths = self.job.treatment, [], []
         is_plain = self.settings.composition == "off" and not treatment.has_masks
-        for lead in self._leads(per_pair, CENSORING_EVALUE):
+        for _, lead in self._leads(per_pair, CENSORING_EVALUE):
             length = len(self.job.targets.sequence(lead.target))
-            if is_plain and lead.bound < UNKNOWN:
+            if is_plain:
                 scores.append(float(lead.bound * treatment.unit))
             else:
                 least = per_pair[lead.frame].failing_score(CENSORING_EVALUE, length, length)
@@ -138,7 +131,7 @@ class _Ranking:
             start, len(frames[0].codes), np.array(scores), np.array(lengths), all_lengths, counts * len(frames)
         )
 
-    def _hits(self, leads: list[_Lead]) -> list[Hit]:
+    def _hits(self, leads: list[Lead]) -> list[Hit]:
         """One subject's hits, best first."""
         settings, found = self.settings, []
         for lead in leads:
@@ -146,12 +139,9 @@ class _Ranking:
             significance = self.significances[lead.frame] if self.significances else None
             least = significance.failing_score(settings.evalue, length, length) if significance else 0.0
             for alignment in self._compare(lead, least, settings.max_hsps, is_filtered=True):
-                score = alignment.adjusted_score
-                if settings.blast and settings.program == "blastn":
-                    score -= score % self.job.system.matrix.scale  # BLAST drops megablast's half points
-                log_evalue = significance.log_evalue(score, length) if significance else math.nan
+                log_evalue = significance.log_evalue(alignment.adjusted_score, length) if significance else math.nan
                 if not log_evalue > math.log(settings.evalue):
-                    found.append((alignment._replace(adjusted_score=score), log_evalue, significance, length))
+                    found.append((alignment, log_evalue, significance, length))
         found.sort(key=lambda item: (-item[0].adjusted_score, *self._place(item[0])))
         found = found[: settings.max_hsps or None]
 
@@ -238,6 +228,6 @@ class _Ranking:
                 target, region = int(candidates["target"][row]), tuple(candidates["region"][row].tolist())
                 subject = job.targets.sequence(target)
                 if target // len(job.target_frames) not in shown and peptide in decode(subject[region[2] : region[3]]):
-                    lead = _Lead(frame, target, [region], UNKNOWN, float(self.ratios[row]), 0.0)
+                    lead = Lead(frame, target, [region], UNKNOWN, float(self.ratios[row]))
                     for alignment in self._compare(lead, 0.0, 1)[:1]:
                         yield math.exp(self.significances[frame].log_evalue(alignment.adjusted_score, len(subject)))

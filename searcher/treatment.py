@@ -1,7 +1,7 @@
 """What composition and masks do to the scoring of one pair. docs/honesty.md gives the reasons and the evidence."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from searcher.sequences.translation import as_dna
 from searcher.settings import Dust, Seg, Settings
 
 LOWEST_RATIO, HIGHEST_RATIO = 0.5, 1.1
+HIGHEST_TRANSLATED_RATIO = 1.2  # stop codons alone make it 1.08
 
 # The constants of `auto`.
 PSEUDOCOUNTS = 50
@@ -51,7 +52,7 @@ def _with_masks(table: np.ndarray) -> np.ndarray:
 
 
 class Treatment:
-    """Masks and composition for one search. No treatment but `adjust` scores above a plain score times the ratio."""
+    """Masks and composition for one search. No treatment but `adjust` scores above a plain score's `ceiling`."""
 
     def __init__(self, system: ScoringSystem, settings: Settings) -> None:
         self.system, self._blast, self._mode = system, settings.blast, settings.composition
@@ -64,16 +65,21 @@ class Treatment:
         self.is_rescaled = self._mode in ("auto", "rescale") and not self._blast
         self.is_adjusted = self._mode != "off" and not self.is_rescaled
         self.slack = ADJUST_SLACK if self.is_adjusted else 1.0
-        self.highest_ratio = HIGHEST_RATIO if self.is_rescaled else 1.0
+        self._counts_stops = (
+            self.is_rescaled and settings.program in ("blastx", "tblastn") and "*" not in system.letters
+        )
+        self.highest_ratio = (
+            HIGHEST_TRANSLATED_RATIO if self._counts_stops else HIGHEST_RATIO if self.is_rescaled else 1.0
+        )
         if self._mode == "off":
             return
         # Stop codons are spread through a translation, and count. Runs of X or N are not, and do not.
-        letters = system.letters + ("*" if self.is_rescaled and "*" not in system.letters else "")
+        letters = system.letters + "*" * self._counts_stops
         self._counted = np.zeros((2 * N_CODES, len(letters)))
         self._counted[codes_of(letters), range(len(letters))] = 1
         if "U" not in letters and system.matrix.kind != "other":
             self._counted[code_of("U")] = self._counted[code_of("T" if self._is_dna else "C")]
-        self._background = np.append(system.frequencies, [0.0] * (len(letters) - len(system.letters)))
+        self._background = np.append(system.frequencies, [0.0] * self._counts_stops)
         codes, lambda_ = codes_of(letters), system.ungapped.lambda_
         self._ratio = LambdaRatio(lambda_ * system.matrix.table[np.ix_(codes, codes)])
         self._fineness = max(1, round(lambda_ * self.unit / FINE_NATS))
@@ -92,8 +98,6 @@ class Treatment:
             self.query_filter = self._blast.query_filter
         elif is_masked:
             self.query_filter = Dust() if self._is_dna else STANDARD_SEG
-        self.is_soft = self._is_dna and bool(self._blast)
-        """BLAST's masks on DNA decide what is found, and not how it is aligned."""
         every = np.arange(256, dtype=np.uint8)
         letters = (as_dna(every) if self._is_dna else every) & LETTER
         hidden = code_of("X") if self._blast and not self._is_dna else letters | MASKED
@@ -104,8 +108,13 @@ class Treatment:
         self.unmasked = Masks(letters, letters)
         self.strict = Masks(masking(asked | MASKED), masking(asked | (MASKED if is_masked else 0)))
         self.lenient = Masks(masking(asked | (MASKED if self._blast else 0)), masking(asked))
+        self._masks_subjects = is_masked and not self._is_dna
         self.uses_stored_compositions = not asked and (is_masked or self._is_dna)
         self.has_masks = bool(asked or is_masked or self.query_filter)
+
+    def masks_any(self, subject: np.ndarray) -> bool:
+        """Whether a subject has low-complexity letters that this search masks."""
+        return self._masks_subjects and bool(np.bitwise_or.reduce(subject) & MASKED)
 
     def composition(self, codes: np.ndarray) -> np.ndarray:
         """Of codes that went through `Masks`."""
@@ -116,18 +125,41 @@ class Treatment:
 
     def ratios(self, query: np.ndarray, subjects: np.ndarray) -> np.ndarray:
         """The factor on each pair's scores, from compositions."""
-        prior = self._background * (PSEUDOCOUNTS if self._mode == "auto" else 1e-6)
-        return self._ratio(query + prior, subjects + prior).clip(LOWEST_RATIO, self.highest_ratio)
+        pseudocounts = PSEUDOCOUNTS if self._mode == "auto" else 1e-6
+        smoothed = (self._smoothed(counts, pseudocounts, counts) for counts in (query, subjects))
+        return self._ratio(*smoothed).clip(LOWEST_RATIO, self.highest_ratio)
+
+    def _smoothed(self, counts: np.ndarray, pseudocounts: float, whole: np.ndarray) -> np.ndarray:
+        """Stop codons keep their share of the whole frame: the background has none, and alignments avoid them."""
+        smoothed = counts + self._background * pseudocounts
+        if self._counts_stops:
+            smoothed[..., -1] = smoothed[..., :-1].sum(-1) * whole[..., -1] / (whole[..., :-1].sum(-1) + 1)
+        return smoothed
 
     def rescaled(self, ratio: float) -> Scheme:
-        """Scores times the ratio, as the plain scores against dearer gaps. Above 1, gap costs grow along."""
-        first, further = (min(int(cost * self._fineness / min(ratio, 1.0)), MAX_SCORE) for cost in self._gaps)
+        """Scores times the ratio, as the plain scores against other gap costs. It never scores below `score`."""
+        dearer = self._fineness * self._gap_factor(ratio) / ratio
+        first, further = (min(int(cost * dearer + 1e-6), MAX_SCORE) for cost in self._gaps)
         return Scheme(self._fine_table, (first, further), self.unit * ratio / self._fineness, ratio)
 
-    def adjusted(self, query: np.ndarray, subject: np.ndarray, m: int, n: int) -> Scheme:
+    def _gap_factor(self, ratio: float) -> float:
+        """Gap costs grow with a ratio above 1, which keeps the ceiling low. Stop codons lift it too far for that."""
+        return 1.0 if self._counts_stops else max(ratio, 1.0)
+
+    def ceiling(self, ratio: Any) -> Any:
+        """The most that `score` makes of one point of plain score."""
+        return self.unit * ratio * (np.maximum(ratio, 1.0) if self._counts_stops else 1.0)
+
+    def score(self, ratio: float, paired: int, cost: int) -> float:
+        """A path's rescaled score, from the points of its pairs and of its gaps."""
+        rescaled = (ratio * paired - self._gap_factor(ratio) * cost) * self.unit
+        return min(rescaled, float(self.ceiling(ratio)) * (paired - cost))
+
+    def adjusted(self, query: np.ndarray, subject: np.ndarray, m: int, n: int, is_spared: bool) -> Scheme:
         from calib.adjustment import SCALE
 
-        if self._mode == "rescale":
+        # Adjusted to a repeat's own composition, a matrix would give its copy next to nothing.
+        if self._mode == "rescale" or (is_spared and not self._blast):
             table = self._adjuster.rescaled(query, subject)
         elif self._blast and self._blast.always_adjust:
             table = self._adjuster.adjusted(query, subject)
@@ -141,8 +173,10 @@ class Treatment:
     def looks_locally(self) -> bool:
         return self._mode == "auto" and self.is_rescaled and not self._is_dna
 
-    def local_ratio(self, query: np.ndarray, subject: np.ndarray) -> float:
-        """The factor that the letters in and around an alignment call for."""
-        prior = self._background * LOCAL_PSEUDOCOUNTS
-        ratio = self._ratio(self.composition(query) + prior, (self.composition(subject) + prior)[None])
-        return max(float(ratio[0]) + LOCAL_ALLOWANCE, LOWEST_RATIO)
+    def local_ratio(
+        self, query: np.ndarray, subject: np.ndarray, whole_query: np.ndarray, whole_subject: np.ndarray
+    ) -> float:
+        """The factor that the letters in and around an alignment call for. The wholes are compositions."""
+        ours = self._smoothed(self.composition(query), LOCAL_PSEUDOCOUNTS, whole_query)
+        theirs = self._smoothed(self.composition(subject), LOCAL_PSEUDOCOUNTS, whole_subject)
+        return max(float(self._ratio(ours, theirs[None])[0]) + LOCAL_ALLOWANCE, LOWEST_RATIO)

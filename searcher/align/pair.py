@@ -1,5 +1,6 @@
 """The best alignments of one pair of sequences, however long they are."""
 
+import threading
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,7 +20,8 @@ THREADED_CELLS = 1 << 27
 
 NO_EDGE = np.empty((0, 2), np.int32)
 NOTHING_BARRED = np.empty(0, np.int64)
-_TOP = {np.int16: 2**15 - 1, np.int32: MAX_SCORE}
+WIDTHS = {np.int16: 2**15 - 1, np.int32: MAX_SCORE}
+"""The lane types to try, with the score that stands for an overflow in each."""
 
 
 class End(NamedTuple):
@@ -40,6 +42,18 @@ class Pair(NamedTuple):
 
     def path(self, end: End, barred: np.ndarray = NOTHING_BARRED) -> Path:
         return trace(self.query[: end.i + 1], self.subject[: end.j + 1], self.table, self.steps, end.score, barred)
+
+
+_scratch = threading.local()
+
+
+def _workspace(dtype: type[np.signedinteger], n_rows: int) -> tuple[np.ndarray, np.ndarray, int]:
+    """This thread's profile and state, whose content is left over, and the size of a striped column."""
+    size = n_rows + -n_rows % lane_count(dtype)
+    spaces = _scratch.__dict__
+    if dtype not in spaces or len(spaces[dtype][1]) < STATE_COLUMNS * size:
+        spaces[dtype] = aligned(N_LETTERS * size, dtype), aligned(STATE_COLUMNS * size, dtype)
+    return *spaces[dtype], size
 
 
 def _cuts(length: int, other_length: int) -> list[int]:
@@ -70,7 +84,7 @@ class _Grid:
             self.stale.difference_update(tiles)
             ends = ordered_map(self._fill, tiles, self.threads) if self.threads > 1 else map(self._fill, tiles)
             self.ends.update(zip(tiles, ends, strict=True))
-            if any(self.ends[tile].score == _TOP[self.dtype] for tile in tiles):
+            if any(self.ends[tile].score == WIDTHS[self.dtype] for tile in tiles):
                 return None
         return max(self.ends.values(), key=lambda end: (end.score, -end.j, -end.i))
 
@@ -78,20 +92,18 @@ class _Grid:
         i, j = (positions[path.columns == PAIR] for positions in path.positions())
         self.barred = np.sort(np.concatenate([self.barred, j << 32 | i]), kind="stable")
         bands, blocks = np.searchsorted(self.rows, i, "right") - 1, np.searchsorted(self.columns, j, "right") - 1
-        self.stale.update(zip(bands.tolist(), blocks.tolist(), strict=True))
+        enters = np.diff(bands + blocks, prepend=-1) > 0
+        self.stale.update(zip(bands[enters].tolist(), blocks[enters].tolist(), strict=True))
 
     def _fill(self, tile: tuple[int, int]) -> End:
         band, block = tile
         i, j = self.rows[band], self.columns[block]
         query, subject = self.pair.query[i : self.rows[band + 1]], self.pair.subject[j : self.columns[block + 1]]
-        size = len(query) + -len(query) % lane_count(self.dtype)
-        state = aligned(STATE_COLUMNS * size, self.dtype)
-        if block:
-            state[: 2 * size] = self.left[tile]
+        profile, state, size = _workspace(self.dtype, len(query))
+        state[: 2 * size] = self.left.get(tile, 0)
         below = np.zeros((len(subject) + 1, 2), np.int32) if band + 2 < len(self.rows) else NO_EDGE
-        profile = aligned(N_LETTERS * size, self.dtype)
         edges = self.above.get(tile, NO_EDGE), below
-        costs = self.pair.table, *self.pair.steps, _TOP[self.dtype]
+        costs = self.pair.table, *self.pair.steps, WIDTHS[self.dtype]
         score, row, column = fill_tile(query, subject, *costs, profile, state, *edges, self.barred, j << 32 | i)
         if len(below):
             self._hand_on(self.above, (band + 1, block), below)
@@ -105,26 +117,36 @@ class _Grid:
             self.stale.add(tile)
 
 
-def _solved(pair: Pair, expected: int, threads: int) -> tuple[_Grid, End]:
-    for dtype, top in _TOP.items():
-        if expected < top or dtype is np.int32:
-            grid = _Grid(pair, dtype, threads)
-            if end := grid.best():
-                return grid, end
+def _solved(pair: Pair, threads: int) -> tuple[_Grid, End]:
+    for dtype in WIDTHS:
+        grid = _Grid(pair, dtype, threads)
+        if end := grid.best():
+            return grid, end
     raise InputError(f"an alignment scores more than the limit of {MAX_SCORE:,}; use a matrix with smaller scores")
 
 
-def best_end(pair: Pair, expected: int = 0, threads: int = 1) -> End:
-    """`expected` is a guess at the score. It only chooses the lane width to try first."""
-    return _solved(pair, expected, threads)[1]
+def best_end(pair: Pair, threads: int = 1) -> End:
+    if len(pair.query) * len(pair.subject) < THREADED_CELLS and len(pair.query) < 4 * TILE:
+        # Most pairs are this small, and laying out a grid would take as long as filling it.
+        for dtype, top in WIDTHS.items():
+            profile, state, size = _workspace(dtype, len(pair.query))
+            state[: 2 * size] = 0
+            end = End(*fill_tile(*pair[:3], *pair.steps, top, profile, state, NO_EDGE, NO_EDGE, NOTHING_BARRED, 0))
+            if end.score < top:
+                return end
+    return _solved(pair, threads)[1]
 
 
-def alignments(pair: Pair, least: int, expected: int = 0, threads: int = 1) -> Iterator[tuple[int, Path]]:
+def alignments(pair: Pair, least: int, threads: int = 1) -> Iterator[tuple[int, Path]]:
     """Scores and paths down to `least`, each the best that shares no pair with those before (Waterman-Eggert)."""
     end: End | None
-    grid, end = _solved(pair, expected, threads)
+    is_large = len(pair.query) * len(pair.subject) >= 4 * TILE * TILE
+    grid, end = _solved(pair, threads) if is_large else (None, best_end(pair))
     while end and end.score >= max(least, 1):
-        path = pair.path(end, grid.barred)
+        path = pair.path(end, grid.barred if grid else NOTHING_BARRED)
         yield end.score, path
+        if grid is None:
+            fits = end.score + int(pair.table.max()) < WIDTHS[np.int16]
+            grid = _Grid(pair, np.int16 if fits else np.int32, threads)
         grid.bar(path)
         end = grid.best()

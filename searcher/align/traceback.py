@@ -17,6 +17,7 @@ PAIR, QUERY_ONLY, SUBJECT_ONLY = 0, 1, 2  # what a column of an alignment holds
 QUERY_GAP_GOES_ON, SUBJECT_GAP_GOES_ON = 4, 8
 DEAD = -(2**62)
 BLOCK_CELLS = 1 << 25
+FIRST_DROP = 2  # in gap openings
 
 
 class Path(NamedTuple):
@@ -135,7 +136,7 @@ def trace(
     m, n = len(query), len(subject)
     band, offsets = np.empty((m, 2), np.int64), np.empty(n, np.int64)
     moves = np.empty(min(m * n, BLOCK_CELLS) + m, np.uint8)
-    drop = 3 * steps[0]
+    drop = FIRST_DROP * steps[0]
 
     def extend() -> int:
         cancellation_point()

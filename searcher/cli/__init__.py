@@ -72,6 +72,10 @@ def main() -> NoReturn:
     # Our threads do the work. Those of BLAS would only spin, and make sums depend on the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.stdout is None:  # closed by the caller, so nobody wants the results
+        sys.stdout = open(os.devnull, "w")  # noqa: SIM115
+    if sys.stderr is None:
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115
     status = run(sys.argv[1:])
     for stream in sys.stdout, sys.stderr:
         with contextlib.suppress(OSError):

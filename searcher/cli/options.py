@@ -20,7 +20,8 @@ _SCORING = {
     "background": click.option(
         "--background",
         metavar="robinson|uniform|FILE",
-        help="Frequencies of random letters: a table of them, or sequences to count them from.",
+        help="Frequencies of random letters: a table of them, or sequences to count them from. "
+        "In a search, `database` counts them from the database.",
     ),
 }
 

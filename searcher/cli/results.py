@@ -59,6 +59,4 @@ def _is_path(value: object) -> TypeGuard[str | os.PathLike[str]]:
 def _destination(out: str) -> AbstractContextManager[BinaryIO]:
     if out != "-":
         return replacing(out)
-    if sys.stdout is None:
-        raise BrokenPipeError
     return nullcontext(sys.stdout.buffer)

@@ -36,13 +36,12 @@ def tiling(request, monkeypatch):
         monkeypatch.setattr(traceback, "BLOCK_CELLS", 50)
 
 
-@pytest.mark.parametrize("expected", [0, 10**6], ids=["16 bits first", "32 bits"])
-def test_best_end_is_the_first_maximum_of_the_full_table(tiling, expected):
+def test_best_end_is_the_first_maximum_of_the_full_table(tiling):
     rng = np.random.default_rng(1)
-    for _ in range(40):
+    for _ in range(60):
         pair = random_pair(rng, 200)
         table = full_table(*pair)
-        end = best_end(pair, expected, threads=2)
+        end = best_end(pair, threads=2)
         assert end.score == table.max()
         if end.score:
             assert (end.j + 1, end.i + 1) == np.unravel_index(table.T.argmax(), table.T.shape)

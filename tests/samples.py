@@ -1,0 +1,31 @@
+"""Sequences for tests: the example's, and random ones."""
+
+from pathlib import Path
+
+import numpy as np
+
+from calib.scoring.background import ROBINSON
+from searcher.sequences.reading import Record, read_records
+
+ROOT = Path(__file__).parent.parent
+QUERY, DATABASE, CUSTOM_MATRIX = (ROOT / "data" / name for name in ("query.fasta", "database.fasta", "custom.mat"))
+PROTEINS = list(read_records(DATABASE))
+
+
+def random_letters(rng, length, frequencies=ROBINSON):
+    weights = np.array(list(frequencies.values()), float)
+    letters = np.frombuffer("".join(frequencies).encode(), np.uint8)
+    return rng.choice(letters, length, p=weights / weights.sum()).tobytes().decode()
+
+
+def random_dna(rng, length):
+    return random_letters(rng, length, dict.fromkeys("ACGT", 1))
+
+
+def records(sequences, prefix="s"):
+    return [Record(f"{prefix}{k}", letters.encode()) for k, letters in enumerate(sequences)]
+
+
+def write_fasta(path, entries):
+    path.write_bytes(b"".join(b">%s\n%s\n" % (title.encode(), letters) for title, letters in entries))
+    return path

@@ -1,0 +1,78 @@
+"""A real scheduler with two worker processes, on loopback."""
+
+import socket
+
+import numpy as np
+import pytest
+
+import searcher
+from searcher import cluster
+from tests.samples import PROTEINS, QUERY, random_letters, records, write_fasta
+
+distributed = pytest.importorskip("distributed")
+
+
+@pytest.fixture(scope="module")
+def client():
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": None, "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, **options) as local, local.get_client() as client:
+        yield client
+
+
+@pytest.fixture(scope="module")
+def database(tmp_path_factory):
+    rng = np.random.default_rng(1)
+    subjects = PROTEINS + records(random_letters(rng, 200) for _ in range(1000))
+    return searcher.make_database(subjects, tmp_path_factory.mktemp("cluster") / "db")
+
+
+def test_output_is_the_same_bytes_in_every_statistics_mode_and_when_a_worker_dies(cli, client, database, tmp_path):
+    queries = write_fasta(tmp_path / "queries.fa", PROTEINS[::60])
+    for statistics in "calibrated", "fit", "none":
+        arguments = "search", queries, database.path, "--statistics", statistics, "--max-target-seqs", 30
+        local = cli(*arguments)
+        assert local.out.count("Score =") > 50
+        assert "too few" not in local.err
+        assert cli(*arguments, "--scheduler", client.scheduler.address)[:2] == (0, local.out)
+
+    results = searcher.search(PROTEINS[::3], database, client=client).by_query()
+    first = next(results)
+    client.cluster.workers[0].process.process._process.kill()
+    expected = searcher.search(PROTEINS[::3], database).by_query()
+    assert [result.hits for result in (first, *results)] == [result.hits for result in expected]
+
+
+def test_an_unreachable_scheduler_is_one_error(cli, database, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    with socket.socket() as reserved:
+        reserved.bind(("127.0.0.1", 0))  # ours, and not listening
+        address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
+        status, out, err = cli("search", QUERY, database.path, "--outfmt", 6, "--scheduler", address)
+    assert (status, out) == (1, "")
+    assert f"error: cannot reach a Dask scheduler at {address}" in err.splitlines()[-1]
+
+
+def test_a_worker_that_cannot_see_the_database_is_one_error(client, tmp_path):
+    database = searcher.make_database(PROTEINS, tmp_path / "db")
+    (tmp_path / "db").unlink()
+    with pytest.raises(searcher.ClusterError, match="a worker cannot see"):
+        list(searcher.search(QUERY, database, client=client))
+    searcher.make_database(PROTEINS[1:], tmp_path / "db")
+    with pytest.raises(searcher.ClusterError, match="another database"):
+        list(searcher.search(QUERY, database, client=client))
+
+
+def test_a_worker_with_another_version_is_one_error(client, database):
+    client.wait_for_workers(2)
+    worker = [min(client.nthreads())]
+    client.run(exec, "import searcher; searcher.__version__ = '0.0.1'", {}, workers=worker)
+    try:
+        with pytest.raises(searcher.ClusterError, match=r"has searcher 0\.0\.1"):
+            list(searcher.search(QUERY, database, client=client))
+    finally:
+        client.run(exec, f"import searcher; searcher.__version__ = {searcher.__version__!r}", {}, workers=worker)
+
+
+def test_a_cluster_needs_a_packed_database(client):
+    with pytest.raises(searcher.OptionError, match="makedb"):
+        list(searcher.search(QUERY, PROTEINS, client=client))

@@ -1,0 +1,251 @@
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+import pyopal
+import pytest
+from Bio.Seq import Seq
+
+import searcher
+from calib.dp.widths import gap_steps
+from calib.scoring.alphabet import LETTERS
+from searcher import Scoring, job, search
+from searcher.align import pieces
+from searcher.job import Job
+from searcher.sequences.reading import Record
+from tests.plain import rescore
+from tests.samples import CUSTOM_MATRIX, DATABASE, PROTEINS, QUERY, random_dna, random_letters, records
+
+EXAMPLE = searcher.open_database(DATABASE)
+QUERIES = PROTEINS[::50]
+MODES = ["off", "auto", "rescale", "adjust"]
+COLLAGEN = "GPPGPAGPPGERGAPGPPGPPGAPGPQGPPGPPGEPGPPGPAGPPGPPGAPGPPGPPGKPGPP" * 3
+
+
+def coding(protein, rng):
+    codons = {}
+    for codon in (a + b + c for a in "ACGT" for b in "ACGT" for c in "ACGT"):
+        codons.setdefault(str(Seq(codon).translate()), []).append(codon)
+    return "".join(rng.choice(codons[residue]) for residue in protein)
+
+
+def reverse(dna):
+    return str(Seq(dna).reverse_complement())
+
+
+@pytest.mark.parametrize(("gap_open", "gap_extend"), [(11, 1), (2, 7)])
+def test_scores_equal_pyopals_on_real_proteins(gap_open, gap_extend):
+    aligner = pyopal.Aligner("BLOSUM62", gap_open=gap_open + gap_extend, gap_extend=gap_extend)
+    subjects = [record for record in PROTEINS if b"X" not in record.letters]  # pyopal's X scores are not NCBI's
+    theirs = pyopal.Database([record.letters.decode() for record in subjects])
+    found = search(subjects[::90], subjects, Scoring("BLOSUM62", gap_open, gap_extend), statistics="none")
+    for query, result in zip(subjects[::90], found.by_query(), strict=True):
+        expected = {r.target_index: r.score for r in aligner.align(query.letters.decode(), theirs)}
+        assert {hit.subject_index: hit.score for hit in result.hits} == expected
+
+
+@pytest.mark.parametrize("composition", MODES)
+def test_every_alignment_rescores_and_lies_where_it_says(composition):
+    found = search(QUERIES, EXAMPLE, composition=composition, max_hsps=3)
+    table, steps = found.system.matrix.table, gap_steps(found.system.gaps)
+    for query, result in zip(QUERIES, found.by_query(), strict=True):
+        assert query.letters in [hit.subject_aligned.encode() for hit in result.hits]
+        for hit in result.hits:
+            rows = hit.query_aligned, hit.subject_aligned
+            assert rescore(*rows, lambda a, b: table[LETTERS.index(a), LETTERS.index(b)], steps) == hit.score
+            subject = PROTEINS[hit.subject_index].letters
+            assert rows[0].replace("-", "").encode() == query.letters[hit.query_start - 1 : hit.query_end]
+            assert rows[1].replace("-", "").encode() == subject[hit.subject_start - 1 : hit.subject_end]
+            assert hit.evalue <= 10
+
+
+def test_3000_tryptophans_score_33000():
+    (hit,) = search("W" * 3000, "W" * 3000, composition="off")
+    assert (hit.score, hit.length) == (33_000, 3000)
+
+
+@pytest.mark.parametrize("composition", MODES[:3])
+@pytest.mark.parametrize("is_loose", [False, True])
+def test_the_filters_lose_nothing(composition, is_loose, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(Job, "_bounds_pay", lambda *_: False)
+        everything = list(search(QUERIES[:3], EXAMPLE, composition=composition, evalue=1e9))
+    assert len(everything) > 0.95 * 3 * len(PROTEINS)
+    monkeypatch.setattr(Job, "_bounds_pay", lambda *_: is_loose)
+    expected = [hit for hit in everything if hit.evalue <= 30]
+    assert list(search(QUERIES[:3], EXAMPLE, composition=composition, evalue=30)) == expected
+
+
+@pytest.mark.parametrize("options", [["--composition", mode] for mode in MODES] + [["--statistics", "none"]])
+def test_one_target_is_the_first_row_and_threads_change_nothing(cli, options):
+    def rows(*more):
+        return cli("search", QUERY, DATABASE, "--outfmt", 6, *options, *more).out.splitlines()
+
+    whole = rows("--threads", 1)
+    assert len(whole) > 10
+    assert rows("--threads", 5) == whole
+    assert rows("--max-target-seqs", 1) == whole[:1]
+    assert rows("--max-target-seqs", 7) == whole[:7]
+
+
+@pytest.mark.parametrize("composition", MODES)
+def test_two_halves_reproduce_the_whole(composition):
+    options = {"composition": composition, "dbsize": EXAMPLE.n_letters, "dbseqs": EXAMPLE.n_sequences}
+    halves = [hit for half in (PROTEINS[:100], PROTEINS[100:]) for hit in search(QUERIES, half, **options)]
+    whole = search(QUERIES, EXAMPLE, composition=composition)
+    assert {replace(hit, subject_index=0) for hit in halves} == {replace(hit, subject_index=0) for hit in whole}
+
+
+@pytest.mark.parametrize("composition", MODES)
+def test_costs_times_ten_leave_evalues_unchanged(composition, tmp_path):
+    matrix = search(QUERY, EXAMPLE, Scoring(CUSTOM_MATRIX), statistics="none").system.matrix
+    lines = (" ".join([letter, *map(str, 10 * row)]) for letter, row in zip(matrix.letters, matrix.scores, strict=True))
+    (tmp_path / "ten").write_text("\n".join([" ".join(matrix.letters), *lines]))
+    once = list(search(QUERY, EXAMPLE, Scoring(CUSTOM_MATRIX, 11, 1), composition=composition))
+    tenfold = list(search(QUERY, EXAMPLE, Scoring(tmp_path / "ten", 110, 10), composition=composition))
+    assert [hit.score for hit in tenfold] == [10 * hit.score for hit in once]
+    assert [hit.log_evalue for hit in tenfold] == pytest.approx([hit.log_evalue for hit in once])
+
+
+@pytest.mark.parametrize("composition", MODES)
+@pytest.mark.parametrize("repeat", [COLLAGEN, "Q" * 60, "MKV" + "SR" * 40])
+def test_a_repeat_finds_itself_whole(composition, repeat):
+    best = next(iter(search(repeat, [*PROTEINS, Record("self", repeat.encode())], composition=composition)))
+    assert (best.subject_id, best.identities) == ("self", len(repeat))
+    assert best.evalue < 1e-5
+
+
+def test_a_shared_low_complexity_stretch_is_no_hit_unless_masks_are_off():
+    rng = np.random.default_rng(1)
+    query, subject = (random_letters(rng, 300) + "Q" * 30 + random_letters(rng, 300) for _ in range(2))
+    assert not list(search(query, subject, evalue=1e-3))
+    assert list(search(query, subject, evalue=1e-3, mask=False))
+
+
+def test_lower_case_is_a_mask_only_on_request():
+    protein = PROTEINS[0].letters.decode()
+    half = len(protein) // 2
+    mixed = protein[:half].lower() + protein[half:]
+    for query, subject in (mixed, protein), (protein, mixed):
+        assert next(iter(search(query, subject))).query_start == 1
+        assert next(iter(search(query, subject, mask_lowercase=True))).query_start == half + 1
+
+
+def test_tandem_domains_all_show_and_their_sum_beats_each():
+    rng = np.random.default_rng(2)
+    domain = random_letters(rng, 30)
+    subject = "".join(random_letters(rng, 100) + domain for _ in range(3))
+    hits = list(search(domain, subject, max_hsps=0, evalue=1e-4))
+    assert sorted(hit.subject_start for hit in hits) == [101, 231, 361]
+    assert all(hit.log_sum_evalue < 2 * hit.log_evalue for hit in hits)
+    assert len(list(search(domain, subject, max_hsps=2))) == 2
+    (only,) = search(domain, subject)
+    assert only.log_sum_evalue == only.log_evalue
+
+
+def test_identity_and_coverage_filters():
+    hits = list(search(QUERY, EXAMPLE, evalue=1e-3))
+    assert list(search(QUERY, EXAMPLE, evalue=1e-3, min_identity=50)) == hits[:1]
+    covering = [hit for hit in hits if hit.query_end - hit.query_start + 1 >= 0.9 * hit.query_length]
+    assert 0 < len(covering) < len(hits)
+    assert list(search(QUERY, EXAMPLE, evalue=1e-3, min_query_coverage=90)) == covering
+
+
+@pytest.mark.parametrize("is_minus", [False, True])
+def test_programs_are_told_apart_and_give_blasts_coordinates(is_minus, caplog):
+    rng = np.random.default_rng(3)
+    protein = PROTEINS[3].letters.decode()[:50]
+    gene = coding(protein, rng)
+    dna = random_dna(rng, 10) + gene + random_dna(rng, 21)
+    dna, place, sign = (reverse(dna), (171, 22), -1) if is_minus else (dna, (11, 160), 1)
+    for query, subject, program, expected in [
+        (gene, dna, "blastn", (1, 150, *place, 1, sign)),
+        (dna, protein, "blastx", (*place, 1, 50, 2 * sign, 0)),
+        (protein, dna, "tblastn", (1, 50, *place, 0, 2 * sign)),
+    ]:
+        with caplog.at_level(logging.INFO, "searcher"):
+            found = search(query, subject)
+        (hit,) = found
+        assert found.program == program
+        assert f"chose {program}" in caplog.text
+        assert (hit.query_start, hit.query_end, hit.subject_start, hit.subject_end) == expected[:4]
+        assert (hit.query_frame, hit.subject_frame) == expected[4:]
+        assert hit.query_aligned == hit.subject_aligned == (gene if program == "blastn" else protein)
+
+
+def test_rna_and_one_strand():
+    dna = random_dna(np.random.default_rng(4), 200)
+    subjects = records([dna.replace("T", "U"), reverse(dna)])
+    for strand, expected in ("both", {0, 1}), ("plus", {0}), ("minus", {1}):
+        hits = list(search(dna, subjects, strand=strand, evalue=1e-9))
+        assert {hit.subject_index for hit in hits} == expected
+        assert all(hit.identities == 200 for hit in hits)
+
+
+@pytest.mark.parametrize("long_side", ["subject", "query"])
+def test_windows_change_nothing(long_side, monkeypatch):
+    rng = np.random.default_rng(5)
+    gene = random_dna(rng, 150)
+    copies = (gene[:70] + random_dna(rng, k) + gene[70:] for k in range(0, 60, 3))
+    genome = "".join(
+        random_dna(rng, rng.integers(1500, 4000)) + (copy, reverse(copy))[len(copy) % 2] for copy in copies
+    )
+    pair = (gene, genome) if long_side == "subject" else (genome, gene)
+    windowed = list(search(*pair, max_hsps=0))
+    monkeypatch.setattr(job, "cut", lambda lengths, overlap: pieces.cut(lengths, None))
+    assert windowed == list(search(*pair, max_hsps=0))
+    assert sum(hit.evalue < 1e-15 for hit in windowed) >= 20
+
+
+@pytest.mark.parametrize("composition", MODES)
+def test_odd_sequences_are_searched_without_fuss(composition):
+    proteins = records(["W", "X" * 30, "*", "BZJUO" * 5, "LE"])
+    assert list(search(proteins, proteins, program="blastp", composition=composition))
+    bases = records(["A", "AC", "N" * 40, "TAA", "TGGTGGTGG"])
+    for query, subjects, program in (bases, bases, "blastn"), (bases, proteins, "blastx"), (proteins, bases, "tblastn"):
+        found = search(query, subjects, program=program, composition=composition, evalue=1000)
+        results = list(found.by_query())
+        assert len(results) == 5
+        assert any(result.hits for result in results)
+        assert all(math.isfinite(hit.log_evalue) for result in results for hit in result.hits)
+
+
+def test_a_hidden_peptide_match_is_pointed_out_with_a_cutoff_that_shows_it(caplog):
+    peptide = PROTEINS[7].letters[20:25].decode()
+    assert not list(search(peptide, EXAMPLE, evalue=1e-3))
+    cutoff = float(caplog.text.split("cut-off to ")[1].split()[0])
+    assert peptide in {hit.subject_aligned for hit in search(peptide, EXAMPLE, evalue=cutoff)}
+
+
+def test_fit_falls_back_on_few_subjects_and_says_so(caplog):
+    assert list(search(QUERY, PROTEINS[:50], statistics="fit")) == list(search(QUERY, PROTEINS[:50]))
+    assert "too few subjects" in caplog.text
+
+
+def test_the_background_can_follow_the_database():
+    genome = random_letters(np.random.default_rng(6), 50_000, {"A": 5, "T": 3, "C": 1, "G": 1})
+    system = search(genome[:50], genome, Scoring(background="database"), statistics="none").system
+    assert system.frequencies == pytest.approx([0.4, 0.1, 0.1, 0.4], abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "status", "words"),
+    [
+        (["missing.fa", DATABASE], 1, "missing.fa"),
+        ([QUERY, "missing.fa"], 1, "missing.fa"),
+        ([QUERY, DATABASE, "--matrix", "BLOSUM63"], 1, "BLOSUM63"),
+        ([QUERY, DATABASE, "--program", "blastn"], 1, "proteins"),
+        ([QUERY, DATABASE, "--program", "blastx"], 1, "looks like a protein"),
+        ([QUERY, DATABASE, "--reward", 1], 1, "nucleotide matrix"),
+        ([QUERY, DATABASE, "--evalue", "nan"], 2, "evalue"),
+        ([QUERY, DATABASE, "--threads", 0], 2, "threads"),
+        ([QUERY, DATABASE, "--max-target-seqs", 0], 2, "max_target_seqs"),
+        ([QUERY, DATABASE, "--db-gencode", 99], 2, "genetic code"),
+    ],
+)
+def test_a_mistake_gets_one_line_with_its_cause(cli, arguments, status, words):
+    outcome = cli("search", *arguments, "--outfmt", 6)
+    (line,) = (line for line in outcome.err.splitlines() if "compiling" not in line)
+    assert (outcome.status, outcome.out) == (status, "")
+    assert words in line
