@@ -8,6 +8,7 @@ import numpy as np
 from calib.composition import LambdaRatio
 from calib.dp.widths import MAX_SCORE, gap_steps
 from calib.scoring.alphabet import N_CODES, codes_of
+from calib.scoring.matrix import Gaps
 from calib.scoring.system import ScoringSystem
 from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED, code_of
 from searcher.sequences.seg import STANDARD_SEG
@@ -58,7 +59,7 @@ class Treatment:
         self.system, self._blast, self._mode = system, settings.blast, settings.composition
         self._is_dna = settings.program == "blastn"
         self.unit = math.gcd(*system.matrix.table.ravel().tolist(), *(system.gaps or ())) or 1
-        self._gaps = gap_steps(system.gaps and system.gaps._make(cost // self.unit for cost in system.gaps))
+        self._gaps = gap_steps(system.gaps and Gaps(*(cost // self.unit for cost in system.gaps)))
         self.plain = Scheme(_with_masks(system.matrix.table // self.unit), self._gaps, self.unit)
         self._choose_masks(settings)
 

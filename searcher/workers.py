@@ -14,14 +14,14 @@ TASKS_PER_THREAD = 4
 class Workers(NamedTuple):
     submit: Callable[..., Any]
     """`submit(function, *args)` starts function(job, *args), and gives a future."""
-    count: Callable[[], int]
+    n_threads: Callable[[], int]
     unit_cells: int = UNIT_CELLS
     inner_threads: int = 1
     """How many threads one task may start for a very long pair."""
 
     def ahead(self) -> int:
         """The most tasks of one kind to keep in flight."""
-        return TASKS_PER_THREAD * self.count()
+        return TASKS_PER_THREAD * self.n_threads()
 
 
 @contextmanager

@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ THREADED_CELLS = 1 << 27
 
 NO_EDGE = np.empty((0, 2), np.int32)
 NOTHING_BARRED = np.empty(0, np.int64)
-WIDTHS = {np.int16: 2**15 - 1, np.int32: MAX_SCORE}
+WIDTHS: dict[type[np.signedinteger], int] = {np.int16: 2**15 - 1, np.int32: MAX_SCORE}
 """The lane types to try, with the score that stands for an overflow in each."""
 
 
@@ -50,7 +50,7 @@ _scratch = threading.local()
 def _workspace(dtype: type[np.signedinteger], n_rows: int) -> tuple[np.ndarray, np.ndarray, int]:
     """This thread's profile and state, whose content is left over, and the size of a striped column."""
     size = n_rows + -n_rows % lane_count(dtype)
-    spaces = _scratch.__dict__
+    spaces: dict[Any, tuple[np.ndarray, np.ndarray]] = vars(_scratch)
     if dtype not in spaces or len(spaces[dtype][1]) < STATE_COLUMNS * size:
         spaces[dtype] = aligned(N_LETTERS * size, dtype), aligned(STATE_COLUMNS * size, dtype)
     return *spaces[dtype], size

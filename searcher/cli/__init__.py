@@ -1,6 +1,7 @@
 """The `searcher` command. This package alone prints and exits."""
 
 import contextlib
+import gc
 import importlib
 import os
 import signal
@@ -71,6 +72,7 @@ def _fail(message: str, status: int) -> int:
 def main() -> NoReturn:
     # Our threads do the work. Those of BLAS would only spin, and make sums depend on the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)  # the imports alone would otherwise spend 0.1 s collecting
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     if sys.stdout is None:  # closed by the caller, so nobody wants the results
         sys.stdout = open(os.devnull, "w")  # noqa: SIM115
