@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, TypedDict, get_args
 
 from calib.errors import OptionError
 
@@ -34,9 +34,29 @@ class BlastRules(NamedTuple):
     """comp_based_stats 3, where 2 rescales the pairs of very unlike length and composition."""
 
 
+class Options(TypedDict, total=False):
+    """The keywords of `searcher.search` that become Settings. docs/searching.md describes them."""
+
+    program: Program
+    evalue: float
+    max_target_seqs: int
+    max_hsps: int
+    composition: Composition
+    mask: bool
+    mask_lowercase: bool
+    statistics: Statistics
+    dbsize: int | None
+    dbseqs: int | None
+    strand: Strand
+    query_gencode: int
+    db_gencode: int
+    min_identity: float
+    min_query_coverage: float
+
+
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The keyword options of `searcher.search`, which docs/searching.md describes."""
+    """Options with their defaults, and what only the BLAST+ commands set."""
 
     program: Program = "auto"
     evalue: float = 10.0

@@ -66,11 +66,15 @@ def _count(letters: np.ndarray, offsets: np.ndarray, counts: np.ndarray) -> None
                 counts[sequence, np.uint64(code & LETTER)] += 1
 
 
-def compositions(letters: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """The count of each unmasked letter, in each letters[offsets[k]:offsets[k + 1]]."""
+def _compositions(letters: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     counts = np.zeros((len(offsets) - 1, len(LETTERS)), np.uint32)
     _count(letters, offsets, counts)
     return counts
+
+
+def composition(codes: np.ndarray) -> np.ndarray:
+    """The count of each letter outside the masks."""
+    return _compositions(codes, np.array([0, len(codes)]))[0]
 
 
 def _chunks(entries: Entries) -> Iterator[list[tuple[str, np.ndarray]]]:
@@ -107,7 +111,7 @@ def pack(entries: Entries, stream: IO[bytes], name: str, is_nucleotide: bool) ->
                 mask_seg(letters, offsets)
             sections = {
                 "offsets": offsets[1:] + position - _HEAD.size,
-                "compositions": compositions(letters, offsets),
+                "compositions": _compositions(letters, offsets),
                 "title_offsets": np.cumsum([len(title) for title in titles]) + later["titles"].tell(),
                 "titles": np.frombuffer(b"".join(titles), np.uint8),
             }

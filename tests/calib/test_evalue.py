@@ -6,8 +6,8 @@ import pytest
 
 from calib.evalue import log_pair_evalue
 from calib.parameters import Parameters
+from searcher.pipeline.significance import length_adjustment
 from searcher.scoring import Scoring, resolve
-from searcher.significance import length_adjustment
 
 NCBI = Parameters(
     system=resolve(Scoring()),

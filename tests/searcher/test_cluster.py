@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import searcher
-from searcher import cluster
+from searcher.pipeline import cluster
 from tests.samples import PROTEINS, QUERY, random_letters, records, write_fasta
 
 distributed = pytest.importorskip("distributed")

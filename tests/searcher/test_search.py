@@ -10,9 +10,10 @@ from Bio.Seq import Seq
 import searcher
 from calib.dp.widths import gap_steps
 from calib.scoring.alphabet import LETTERS
-from searcher import Scoring, job, search
+from searcher import Scoring, search
 from searcher.align import pieces
-from searcher.job import Job
+from searcher.pipeline import job
+from searcher.pipeline.job import Job
 from searcher.sequences.reading import Record
 from tests.plain import rescore
 from tests.samples import CUSTOM_MATRIX, DATABASE, PROTEINS, QUERY, random_dna, random_letters, records

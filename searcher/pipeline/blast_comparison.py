@@ -8,7 +8,7 @@ import numpy as np
 from searcher.align.pair import alignments, best_end
 from searcher.align.pieces import Region, merged
 from searcher.align.rows import path_scores, rows_of
-from searcher.comparison import Alignment, Comparer, Lead
+from searcher.pipeline.comparison import Alignment, Comparer, Lead
 
 NEAR_LENGTH, NEAR_BITS, NEAR_IDENTITY = 50, 1.74, 0.95
 

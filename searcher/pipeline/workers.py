@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from calib.threads import thread_pool
-from searcher.job import Job
+from searcher.pipeline.job import Job
 
 UNIT_CELLS = 1 << 31  # about a tenth of a second
 TASKS_PER_THREAD = 4

@@ -11,19 +11,17 @@ from calib.methods.database_fit import CENSORING_EVALUE, fit_database
 from calib.parameters import Parameters
 from calib.sum_statistics import log_sum_tail
 from calib.threads import cancellation_point, ordered_map
-from searcher.align.rows import path_scores, rows_of
 from searcher.align.scan import UNKNOWN
-from searcher.blast_comparison import BlastNucleotideComparer, BlastProteinComparer
-from searcher.comparison import Alignment, Comparer, Lead
 from searcher.hits import Hit, QueryResult
-from searcher.job import SHORT_QUERY, Job
-from searcher.queries import Query
+from searcher.pipeline.blast_comparison import BlastNucleotideComparer, BlastProteinComparer
+from searcher.pipeline.comparison import Alignment, Comparer, Lead
+from searcher.pipeline.hit_building import make_hit
+from searcher.pipeline.job import SHORT_QUERY, Job
+from searcher.pipeline.queries import Query
+from searcher.pipeline.significance import SearchSpace, Significance
 from searcher.sequences.codes import decode
-from searcher.sequences.translation import coordinates
-from searcher.significance import SearchSpace, Significance
 
 THREADED_CELLS = 1 << 22  # per subject; below this the threads would only wait for the GIL
-_COMPLEMENT = str.maketrans("ACGTRYKMBDHV", "TGCAYRMKVHDB")
 
 
 class Outcome(NamedTuple):
@@ -34,6 +32,14 @@ class Outcome(NamedTuple):
 
 def rank_hits(job: Job, query: Query, candidates: np.ndarray, threads: int) -> Outcome:
     return _Ranking(job, query, candidates, threads).outcome()
+
+
+def _log_sum_evalue(found: list[tuple[Alignment, float, float]]) -> float:
+    """Of one subject's alignments, each with its ln E and with the part of that which is due to the database."""
+    _, log_evalue, chances = found[0]
+    if len(found) == 1 or math.isnan(log_evalue):
+        return log_evalue
+    return chances + log_sum_tail(sum(own_chances - own for _, own, own_chances in found), len(found))
 
 
 class _Ranking:
@@ -64,7 +70,7 @@ class _Ranking:
         """Aligns subjects from the most promising down, until none can enter the list."""
         subjects: dict[int, tuple[float, list[Lead]]] = {}
         for promise, lead in self._leads(self.significances, self.settings.evalue):
-            subjects.setdefault(lead.target // len(self.job.target_frames), (promise, []))[1].append(lead)
+            subjects.setdefault(self.job.subject_of(lead.target), (promise, []))[1].append(lead)
         order = [leads for _, leads in subjects.values()]
         is_heavy = len(order) > 1 and self.threads > 1 and self.query.length * self.lengths.mean() > THREADED_CELLS
         aligned = ordered_map(self._hits, order, self.threads) if is_heavy else map(self._hits, order)
@@ -141,80 +147,37 @@ class _Ranking:
             for alignment in self._compare(lead, least, settings.max_hsps, is_filtered=True):
                 log_evalue = significance.log_evalue(alignment.adjusted_score, length) if significance else math.nan
                 if not log_evalue > math.log(settings.evalue):
-                    found.append((alignment, log_evalue, significance, length))
+                    found.append(
+                        (alignment, log_evalue, significance.log_chances(length) if significance else math.nan)
+                    )
         found.sort(key=lambda item: (-item[0].adjusted_score, *self._place(item[0])))
         found = found[: settings.max_hsps or None]
-
-        sums = {}
-        for strand in {self._is_reversed(item[0]) for item in found}:
-            together = [item for item in found if self._is_reversed(item[0]) == strand]
-            _, sums[strand], significance, length = together[0]
-            if significance and len(together) > 1:
-                chances = significance.log_chances(length)
-                sums[strand] = chances + log_sum_tail(sum(chances - item[1] for item in together), len(together))
-        return [self._hit(item[0], item[1], sums[self._is_reversed(item[0])]) for item in found]
+        strands = [self._is_reversed(alignment) for alignment, _, _ in found]
+        sums = {
+            strand: _log_sum_evalue([item for item, own in zip(found, strands, strict=True) if own == strand])
+            for strand in set(strands)
+        }
+        return [
+            make_hit(self.job, self.query, alignment, self.parameters, log_evalue, sums[strand])
+            for (alignment, log_evalue, _), strand in zip(found, strands, strict=True)
+        ]
 
     def _place(self, alignment: Alignment) -> tuple[int, ...]:
         path = alignment.path
         return path.subject_start, path.query_start, alignment.target, -alignment.frame.number
 
-    def _target_frame(self, alignment: Alignment) -> int:
-        return self.job.target_frames[alignment.target % len(self.job.target_frames)]
-
     def _is_reversed(self, alignment: Alignment) -> bool:
-        return min(alignment.frame.number, self._target_frame(alignment)) < 0
+        return min(alignment.frame.number, self.job.frame_of(alignment.target)) < 0
 
     def _is_wanted(self, alignment: Alignment) -> bool:
         settings = self.settings
         if not settings.min_identity and not settings.min_query_coverage:
             return True
-        hit = self._hit(alignment, math.nan, math.nan)
+        hit = make_hit(self.job, self.query, alignment)
         covered = abs(hit.query_end - hit.query_start) + 1
         return (
             100 * hit.identities >= settings.min_identity * hit.length
             and 100 * covered >= settings.min_query_coverage * hit.query_length
-        )
-
-    def _hit(self, alignment: Alignment, log_evalue: float, log_sum_evalue: float) -> Hit:
-        job, (score, frame, target, path) = self.job, alignment
-        treatment, program = job.treatment, self.settings.program
-        index, query_frame, subject_frame = (
-            target // len(job.target_frames),
-            frame.number,
-            self._target_frame(alignment),
-        )
-        subject_length = len(job.subjects.sequence(index))
-        ours = treatment.unmasked.query.take(frame.codes[path.query_start : path.query_end])
-        theirs = treatment.unmasked.subject.take(job.targets.sequence(target)[path.subject_start : path.subject_end])
-        paired, cost = path_scores(ours, theirs, path.columns, treatment.plain.table, *treatment.plain.steps)
-        rows = rows_of(ours, theirs, path.columns, treatment.plain.table)
-        in_query = coordinates(*path[:2], query_frame, self.query.length, 3 if program == "blastx" else 1)
-        in_subject = coordinates(*path[2:4], subject_frame, subject_length, 3 if program == "tblastn" else 1)
-        if program == "blastn" and query_frame < 0:
-            in_query, in_subject, query_frame, subject_frame = in_query[::-1], in_subject[::-1], 1, -1
-            rows = [row.translate(_COMPLEMENT)[::-1] for row in rows]
-        # BLAST rounds an adjusted score before it takes the bits.
-        bit_source = math.floor(score + 0.5) if self.settings.blast else score
-        return Hit(
-            query_title=self.query.title,
-            subject_title=job.subjects.title(index),
-            subject_index=index,
-            query_length=self.query.length,
-            subject_length=subject_length,
-            query_start=in_query[0],
-            query_end=in_query[1],
-            subject_start=in_subject[0],
-            subject_end=in_subject[1],
-            query_frame=query_frame,
-            subject_frame=subject_frame,
-            score=(paired - cost) * treatment.unit,
-            adjusted_score=float(score),
-            bit_score=self.significances[0].bits(bit_source) if self.significances else math.nan,
-            log_evalue=log_evalue,
-            log_sum_evalue=log_sum_evalue,
-            query_aligned=rows[0],
-            midline=rows[1],
-            subject_aligned=rows[2],
         )
 
     def _hidden_match(self, shown: set[int]) -> float | None:
@@ -227,7 +190,7 @@ class _Ranking:
             for row in rows[candidates["bound"][rows] >= comparer.self_score].tolist():
                 target, region = int(candidates["target"][row]), tuple(candidates["region"][row].tolist())
                 subject = job.targets.sequence(target)
-                if target // len(job.target_frames) not in shown and peptide in decode(subject[region[2] : region[3]]):
+                if job.subject_of(target) not in shown and peptide in decode(subject[region[2] : region[3]]):
                     lead = Lead(frame, target, [region], UNKNOWN, float(self.ratios[row]))
                     for alignment in self._compare(lead, 0.0, 1)[:1]:
                         yield math.exp(self.significances[frame].log_evalue(alignment.adjusted_score, len(subject)))

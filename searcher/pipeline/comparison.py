@@ -9,10 +9,10 @@ from searcher.align.pair import End, Pair, alignments, best_end
 from searcher.align.pieces import Region, merged
 from searcher.align.rows import path_scores
 from searcher.align.traceback import Path
-from searcher.job import Job
-from searcher.queries import Frame
+from searcher.pipeline.job import Job
+from searcher.pipeline.queries import Frame
+from searcher.pipeline.treatment import FLANK, Masks, Scheme
 from searcher.sequences.codes import LETTER, code_of
-from searcher.treatment import FLANK, Masks, Scheme
 
 NEAR_IDENTICAL = 0.8  # of the lower self score
 
@@ -92,7 +92,7 @@ class Comparer:
         return found
 
     def _pair(self, query: np.ndarray, subject: np.ndarray, masks: Masks, scheme: Scheme, region: Region) -> Pair:
-        return Pair(query[region[0] : region[1]], masks.subject.take(subject[region[2] : region[3]]), *scheme[:2])
+        return Pair(query[region[0] : region[1]], masks.subject[subject[region[2] : region[3]]], *scheme[:2])
 
     def _scheme(self, lead: Lead, subject: np.ndarray, region: Region, is_spared: bool) -> Scheme:
         treatment, program = self.treatment, self.job.settings.program
@@ -109,7 +109,7 @@ class Comparer:
                     ours = _open_frame(query, path.query_start, path.query_end)
                 else:
                     theirs = _open_frame(subject, path.subject_start, path.subject_end)
-        counts = treatment.composition(ours), treatment.composition(masks.subject.take(theirs))
+        counts = treatment.composition(ours), treatment.composition(masks.subject[theirs])
         if treatment.is_adjusted:
             return treatment.adjusted(*counts, len(query), len(subject), is_spared)
         return treatment.rescaled(min(lead.ratio, float(treatment.ratios(counts[0], counts[1][None])[0])))

@@ -9,16 +9,17 @@ import numpy as np
 
 from calib.methods.database_fit import CENSORING_EVALUE
 from calib.parameters import Parameters
+from calib.scoring.alphabet import LETTERS
 from calib.scoring.system import ScoringSystem
 from searcher.align.lane_scan import BOUND_SLACK
 from searcher.align.pieces import MOST_LANES, Pieces, cut, groups, longest_span
 from searcher.align.scan import ROW_LETTERS, Side, score_bounds
-from searcher.queries import Query, frame_numbers
-from searcher.sequences.packed import Packed, pack_for_now
+from searcher.pipeline.queries import Query, frame_numbers
+from searcher.pipeline.significance import SearchSpace, Significance
+from searcher.pipeline.treatment import Treatment
+from searcher.sequences.packed import Packed, composition, pack_for_now
 from searcher.sequences.translation import FRAMES, translate
 from searcher.settings import Settings
-from searcher.significance import SearchSpace, Significance
-from searcher.treatment import Treatment
 
 BLOCK_TARGETS = 1 << 16  # sorted by length together
 LONG_QUERY = 1 << 15
@@ -77,6 +78,12 @@ class Job:
         n_frames = len(frame_numbers(settings)) * len(self.target_frames)
         return SearchSpace(n_sequences, size, n_frames, by_length=settings.program in ("blastn", "tblastn"))
 
+    def subject_of(self, target: int) -> int:
+        return target // len(self.target_frames)
+
+    def frame_of(self, target: int) -> int:
+        return self.target_frames[target % len(self.target_frames)]
+
     @cached_property
     def target_lengths(self) -> tuple[np.ndarray, np.ndarray]:
         """The distinct lengths of targets that are not empty, and how many have each."""
@@ -131,7 +138,7 @@ class Job:
 
     def self_score(self, codes: np.ndarray) -> int:
         """In the points of the plain scheme."""
-        return int(self.treatment.plain.table.diagonal().take(codes).sum())
+        return int(composition(codes) @ self.treatment.plain.table.diagonal()[: len(LETTERS)])
 
     def _floor(self, m: int, shortest: int, longest: int) -> int:
         """The plain score, in points, that a candidate must exceed."""

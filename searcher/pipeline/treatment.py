@@ -7,10 +7,11 @@ import numpy as np
 
 from calib.composition import LambdaRatio
 from calib.dp.widths import MAX_SCORE, gap_steps
-from calib.scoring.alphabet import N_CODES, codes_of
+from calib.scoring.alphabet import LETTERS, N_CODES, codes_of
 from calib.scoring.matrix import Gaps
 from calib.scoring.system import ScoringSystem
 from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED, code_of
+from searcher.sequences.packed import composition
 from searcher.sequences.seg import STANDARD_SEG
 from searcher.sequences.translation import as_dna
 from searcher.settings import Dust, Seg, Settings
@@ -76,7 +77,7 @@ class Treatment:
             return
         # Stop codons are spread through a translation, and count. Runs of X or N are not, and do not.
         letters = system.letters + "*" * self._counts_stops
-        self._counted = np.zeros((2 * N_CODES, len(letters)))
+        self._counted = np.zeros((len(LETTERS), len(letters)))
         self._counted[codes_of(letters), range(len(letters))] = 1
         if "U" not in letters and system.matrix.kind != "other":
             self._counted[code_of("U")] = self._counted[code_of("T" if self._is_dna else "C")]
@@ -119,10 +120,10 @@ class Treatment:
 
     def composition(self, codes: np.ndarray) -> np.ndarray:
         """Of codes that went through `Masks`."""
-        return self.from_counts(np.bincount(codes, minlength=2 * N_CODES))
+        return self.from_counts(composition(codes))
 
     def from_counts(self, counts: np.ndarray) -> np.ndarray:
-        return counts @ self._counted[: counts.shape[-1]]
+        return counts.astype(float) @ self._counted
 
     def ratios(self, query: np.ndarray, subjects: np.ndarray) -> np.ndarray:
         """The factor on each pair's scores, from compositions."""

@@ -16,8 +16,8 @@ from calib.errors import ClusterError, InputError, OptionError, SearcherError
 from calib.notices import log
 from calib.version import VERSION
 from searcher.database import Database, is_packed, open_database, packed_of
-from searcher.job import Job, Plan
-from searcher.workers import UNIT_CELLS, Workers
+from searcher.pipeline.job import Job, Plan
+from searcher.pipeline.workers import UNIT_CELLS, Workers
 
 CONNECT_SECONDS = 10
 ASK_VERSION = "__import__('searcher').__version__"  # as text, since another version may lack any function of ours

@@ -64,11 +64,8 @@ class Significance:
 
     def failing_score(self, evalue: float, shortest: int, longest: int) -> float:
         """A score at or below which no subject in this range of lengths can reach the E-value."""
-        log_most = math.log(evalue) - self._log_size + (math.log(longest) if self._by_length else 0.0)
+        log_most = math.log(evalue) - self.log_chances(longest)
         return _least_score(self._coefficients, self._m, float(shortest), log_most, self.parameters.system.span / 4)
-
-    def bits(self, score: float) -> float:
-        return (self.parameters.lambda_ * score - math.log(self.parameters.K)) / math.log(2)
 
     def log_chances(self, length: int) -> float:
         """ln of the factor from the pair's E-value to the search's."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from dataclasses import fields, replace
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -17,15 +17,15 @@ from searcher.align.scan import ROW_LETTERS
 from searcher.calibration import StoreName, parameters_for
 from searcher.database import open_database, packed_of, sniffed
 from searcher.hits import Hit, QueryResult
-from searcher.job import CANDIDATE, Job, Plan
-from searcher.program import choose
-from searcher.queries import Query, prepare_query
-from searcher.ranking import Outcome, rank_hits
+from searcher.pipeline.job import CANDIDATE, Job, Plan
+from searcher.pipeline.program import choose
+from searcher.pipeline.queries import Query, prepare_query
+from searcher.pipeline.ranking import Outcome, rank_hits
+from searcher.pipeline.workers import UNIT_CELLS, Workers, local_workers
 from searcher.scoring import Scoring
 from searcher.sequences.reading import Source, read_records
 from searcher.sequences.translation import codon_table
-from searcher.settings import Settings
-from searcher.workers import UNIT_CELLS, Workers, local_workers
+from searcher.settings import Options, Settings
 
 BATCH_CANDIDATES = 1 << 21
 BATCH_QUERIES = 512
@@ -108,7 +108,7 @@ class Search:
     def _workers(self) -> AbstractContextManager[Workers]:
         if self._client is None:
             return local_workers(self._job, self._threads)
-        from searcher.cluster import cluster_workers
+        from searcher.pipeline.cluster import cluster_workers
 
         return cluster_workers(self._client, self._plan, self.database)
 
@@ -176,7 +176,7 @@ def search(
     store: StoreName = None,
     client: Any = None,
     progress: Progress = no_progress,
-    **settings: Any,
+    **settings: Unpack[Options],
 ) -> Search:
     """Checks the input and finds the statistics; the search itself runs as the result is iterated.
 
