@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calib.errors import ScoringError
+from calib.methods.ungapped import check_entropy
 from calib.scoring.matrix import Gaps, Matrix
 from calib.scoring.system import ScoringSystem
 
@@ -59,6 +60,7 @@ def simulated(system: ScoringSystem) -> tuple[ScoringSystem, int]:
 
     That is 1, unless scores are so fine that they can be rounded to a 5,000th of a nat.
     """
+    check_entropy(system)
     reduced = system.reduced()
     unit = math.ceil(_FINEST_LAMBDA / reduced.ungapped.lambda_)
     if unit == 1:
@@ -106,31 +108,24 @@ def checked_pilot(system: ScoringSystem) -> Pilot:
     """Raises ScoringError, with the nearest costs that work, in or near the linear regime."""
     found = pilot(system)
     if found is None:
-        assert system.gaps is not None
-        costs = " or ".join(written(system, gaps) for gaps in nearest_workable(system))
+        costs = written(system, nearest_workable(system))
         raise ScoringError(
-            f"gap costs {written(system, system.gaps)} put {system.matrix.name} in or near the linear regime, where "
-            f"random alignments run the length of the sequences and E-values do not exist; the nearest costs that "
+            f"{system} is in or near the linear regime, where "
+            f"random alignments run the length of the sequences and E-values do not exist; the nearest gap costs that "
             f"work are {costs}, and `search --statistics none` gives scores alone"
         )
     return found
 
 
-def written(system: ScoringSystem, gaps: Gaps) -> str:
+def written(system: ScoringSystem, choices: list[Gaps]) -> str:
     """Costs as the user gives them, in the units of the matrix file."""
-    return "/".join(f"{cost / system.matrix.scale:.10g}" for cost in gaps)
+    return " or ".join("/".join(f"{cost / system.matrix.scale:.10g}" for cost in gaps) for gaps in choices)
 
 
 def nearest_workable(system: ScoringSystem) -> list[Gaps]:
     """Costs that pass the check by dearer opening alone, and by dearer extension alone."""
     assert system.gaps is not None
     opening, extension = system.gaps
-    prohibitive = system.span * math.ceil(30 / (system.ungapped.lambda_ * system.span))
-    if pilot(replace(system, gaps=Gaps(prohibitive, prohibitive))) is None:
-        raise ScoringError(
-            f"the expected score of {system.matrix.name} is so near zero that random alignments are too long "
-            "to calibrate, whatever the gap costs; lower the scores"
-        )
     # Steps of about a tenth of a nat, in round numbers.
     step = system.span * 10 ** max(math.floor(math.log10(0.3 / (system.ungapped.lambda_ * system.span))), 0)
 

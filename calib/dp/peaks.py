@@ -34,6 +34,8 @@ STRIP = 4
 PARTNER, SCORE, ROW, COLUMN, N_ROWS, N_COLUMNS = range(6)
 """The columns of a table of alignments. ROW and COLUMN are those of the first pair, from zero."""
 
+# The search for an earlier anchor of equal score ends this far below it. Few paths come back from there.
+_TIE_NATS = 8
 _CALL_CELLS = 1 << 28
 _DEAD = -(2**30)
 
@@ -50,28 +52,31 @@ def random_letters(system: ScoringSystem, random: np.random.Generator, *shape: i
 def islands(system: ScoringSystem, first: np.ndarray, partners: np.ndarray, floor: int) -> np.ndarray:
     """The best alignment from each anchor, where it scores `floor` or more. `partners` has a sequence in each column.
 
-    Of equal alignments, that with the last anchor and the last end counts, which gives Altschul's lengths.
+    Of equal alignments, that with the first anchor and the first end counts. So a path that falls to exactly zero
+    keeps its anchor, which joins some islands. Altschul's counts at low cutoffs are met only in this way.
     """
-    found = _traced(system, first, partners, _high_cells(system, first, partners, floor, rising=False))
-    return _best_by(found, PARTNER, ROW, COLUMN)
+    found = _high_cells(system, first, partners, floor, rising=False)
+    # An island has several high cells. The costly search for ties waits until only one is left.
+    for tie_nats in 0, _TIE_NATS:
+        found = _best_by(_traced(system, first, partners, found, tie_nats), PARTNER, ROW, COLUMN)
+    return found
 
 
 def optima(system: ScoringSystem, first: np.ndarray, partners: np.ndarray) -> np.ndarray:
     """The optimal alignment with each partner that has one."""
     ends = _high_cells(system, first, partners, 1, rising=True)
-    return _traced(system, first, partners, _best_by(ends, PARTNER))
+    return _traced(system, first, partners, _best_by(ends, PARTNER), _TIE_NATS)
 
 
 def _best_by(table: np.ndarray, *keys: int) -> np.ndarray:
-    order = (*keys, SCORE, N_COLUMNS, N_ROWS, COLUMN, ROW)
-    table = table[np.lexsort([table[:, column] for column in reversed(order)])]
-    is_last = np.ones(len(table), bool)
-    is_last[:-1] = np.diff(table[:, keys], axis=0).any(axis=1)
-    return table[is_last]
+    table = table[np.lexsort([table[:, N_ROWS], table[:, N_COLUMNS], -table[:, SCORE], *table[:, keys[::-1]].T])]
+    is_first = np.ones(len(table), bool)
+    is_first[1:] = np.diff(table[:, keys], axis=0).any(axis=1)
+    return table[is_first]
 
 
 def _high_cells(system: ScoringSystem, first: np.ndarray, partners: np.ndarray, floor: int, rising: bool) -> np.ndarray:
-    """Cells at which an alignment could peak. With `rising`, only those that match the partner's best so far."""
+    """Cells at which an alignment could peak. With `rising`, only those that beat the partner's best so far."""
     n_letters = len(system.letters)
     # The letter after the last pads the partners to whole strips, and scores too low to be part of a peak.
     table = np.full((n_letters, LOOKUP_ENTRIES), _DEAD)
@@ -149,61 +154,67 @@ def _scan(
                         score, j = scratch[spill + k * lanes + lane], column + k
                         if score > costs[2]:
                             return column, -1
-                        if score <= below[lane] or table[first[i], partners[j, lane]] < 0:
+                        if score <= below[lane] or table[first[i], partners[j, lane]] <= 0:
                             continue
-                        if i + 1 < n_rows and table[first[i + 1], partners[j + 1, lane]] >= 0:
+                        if i + 1 < n_rows and table[first[i + 1], partners[j + 1, lane]] > 0:
                             continue
                         found[count, PARTNER], found[count, SCORE] = lane, score
                         found[count, ROW], found[count, COLUMN] = i, j
                         count += 1
                         if rising:
-                            below[lane] = score - 1
+                            below[lane] = score
                 threshold = load(below, 0)
         column += STRIP
     return column, count
 
 
-def _traced(system: ScoringSystem, first: np.ndarray, partners: np.ndarray, ends: np.ndarray) -> np.ndarray:
+def _traced(
+    system: ScoringSystem, first: np.ndarray, partners: np.ndarray, ends: np.ndarray, tie_nats: int
+) -> np.ndarray:
+    """`ends` has cells, or alignments that are to be traced again."""
     scores = system.scores.clip(_DEAD // 4).astype(np.int32)
     opening, extension = (min(cost, -_DEAD // 4) for cost in gap_steps(system.gaps))
     lines, sequences = np.empty((2, len(partners) + 1), np.int32), np.ascontiguousarray(partners.T)
+    reach = int(tie_nats / system.ungapped.lambda_)
     for start in range(0, len(ends), 4096):
-        _trace(first, sequences, scores, opening, extension, lines, ends[start : start + 4096])
+        _trace(first, sequences, scores, (opening, extension, reach), lines, ends[start : start + 4096])
     return ends[ends[:, N_ROWS] > 0]
 
 
 @kernel
-def _trace(first: Any, partners: Any, scores: Any, opening: int, extension: int, lines: Any, ends: Any) -> None:
-    """Moves each end back to its anchor, and fills in the lengths. They stay 0 if a higher cell lies on the way.
+def _trace(first: Any, partners: Any, scores: Any, costs: Any, lines: Any, ends: Any) -> None:
+    """Moves each end back to its anchor, and fills in the lengths. They stay 0 if as high a cell lies on the way.
 
-    No suffix of an alignment scores below zero at a peak, so few cells of the backward pass stay alive.
+    At a peak every suffix of the alignment scores above zero, so few cells of the backward pass stay alive.
     """
+    opening, extension, reach = costs
     h, gap = lines[0], lines[1]
     for end in ends:
-        partner, last_row, last_column = partners[end[PARTNER]], end[ROW], end[COLUMN]
+        partner, goal = partners[end[PARTNER]], end[SCORE]
+        last_row, last_column = end[ROW] + max(end[N_ROWS] - 1, 0), end[COLUMN] + max(end[N_COLUMNS] - 1, 0)
         # Position j stands for j letters of the partner. The row before is alive from `low` to below `high`.
         h[0], gap[0], low, high = 0, _DEAD, 0, 1
-        i = 0
-        while low < high and i <= last_row and end[N_ROWS] == 0:
+        i, least = 0, 1
+        while low < high and i <= last_row:
             row = scores[first[last_row - i]]
             i += 1
             diagonal = along = _DEAD
             j, stop, high = low, high, 0
-            while j < stop or max(diagonal, along) >= 0:
-                above, down = (h[j], gap[j]) if j < stop else (_DEAD, _DEAD)
+            while j < stop or max(diagonal, along) >= least:
+                # Unsigned indices spare the loop a test for negative ones.
+                at = np.uint64(j)
+                above, down = (h[at], gap[at]) if j < stop else (_DEAD, _DEAD)
                 score = max(diagonal, down, along)
-                if score == end[SCORE]:
+                if score == goal:
                     end[ROW], end[COLUMN], end[N_ROWS], end[N_COLUMNS] = last_row - i + 1, last_column - j + 1, i, j
-                    break
-                if score >= 0:
-                    high = j + 1
-                else:
-                    score = _DEAD
-                h[j], gap[j] = score, max(down - extension, score - opening, _DEAD)
+                    least = goal - reach
+                high = j + 1 if score >= least else high
+                score = score if score >= least else _DEAD
+                h[at], gap[at] = score, max(down - extension, score - opening, _DEAD)
                 along = max(along - extension, score - opening)
                 if j > last_column:
                     break
-                diagonal = above + row[partner[last_column - j]]
+                diagonal = above + row[partner[np.uint64(last_column - j)]]
                 j += 1
-            while low < high and h[low] < 0:
+            while low < high and h[low] < least:
                 low += 1

@@ -17,7 +17,7 @@ ESTIMATES = ("lambda_", "K", "alpha", "beta", "length_variance", "length_covaria
 TIE_ALLOWANCE = 0.25
 """Letters of error in beta, which depends on the choice among equal alignments."""
 N_GROUPS = 64
-_PATIENCE = 100
+_PATIENCE = 30
 
 Sums = dict[str, np.ndarray]
 """What a batch saw, in arrays that add up over batches. The entry "cells" counts its work."""

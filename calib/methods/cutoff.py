@@ -35,20 +35,22 @@ class Cutoff(NamedTuple):
 
 def bin_width(pilot: Pilot) -> int:
     """Cutoffs are multiples of this, which is 1 for all but finely scaled matrices."""
-    return max(int(0.2 / pilot.lambda_), 1)
+    return max(int(0.1 / pilot.lambda_), 1)
 
 
 def chosen_cutoff(system: ScoringSystem, pilot: Pilot, precision: float) -> Cutoff:
-    """The lowest whose bias in lambda leaves room for `precision`."""
-    step = bin_width(pilot)
-    score = step * math.ceil(_LEAST_NATS / pilot.lambda_ / step)
-    swings = _swings(system)
-    while True:
-        for blend in range(0, math.ceil(_MAX_BLEND_NATS / pilot.lambda_) + 1, step):
+    """The lowest whose bias in lambda leaves room for `precision`. If none in reach does, the least biased."""
+    step, swings = bin_width(pilot), _swings(system)
+    nats = np.array([_LEAST_NATS, 13 + 1.4 * math.log(0.005 / precision), _MAX_BLEND_NATS])
+    lowest, highest, widest = (step * np.ceil(nats / pilot.lambda_ / step).astype(int)).tolist()
+    tried = {}
+    for score in range(lowest, highest + 1, step):
+        for blend in range(0, widest + 1, step):
             cutoff = Cutoff(score, blend)
-            if math.hypot(*_relative_biases(system, pilot, cutoff, swings)) <= _BIAS_SHARE * precision:
+            tried[cutoff] = math.hypot(*_relative_biases(system, pilot, cutoff, swings))
+            if tried[cutoff] <= _BIAS_SHARE * precision:
                 return cutoff
-        score += step
+    return min(tried, key=tried.__getitem__)
 
 
 def biases(system: ScoringSystem, pilot: Pilot, cutoff: Cutoff) -> np.ndarray:
@@ -71,7 +73,7 @@ def _ungapped_share(system: ScoringSystem, pilot: Pilot, cutoff: Cutoff) -> floa
     """
     if system.gaps is None:
         return 0.0
-    cutoffs = np.arange(cutoff.lowest, cutoff.score + cutoff.blend + 1)
+    cutoffs = np.arange(cutoff.lowest, cutoff.score + cutoff.blend + 1, bin_width(pilot))
     excess = (pilot.lambda_ * (cutoffs - sum(system.gaps))).clip(0)
     return float(np.average((1.5 * np.exp(-0.75 * excess)).clip(max=1), weights=cutoff.weights(cutoffs)))
 
@@ -82,25 +84,28 @@ def _swings(system: ScoringSystem) -> np.ndarray:
     Each adds a wave, exp(-s x), to the number of ungapped alignments that score x.
     """
     lambda_ = system.ungapped.lambda_
-    scores, kinds = np.unique(system.scores.clip(-50 / lambda_), return_inverse=True)
+    scores, kinds = np.unique(system.scores.clip(-math.ceil(50 / lambda_)), return_inverse=True)
     chances = np.bincount(kinds.ravel(), np.outer(system.frequencies, system.frequencies).ravel())
-    # Faster waves than these are lost within a bin.
-    roots = lambda_ + 1j * np.linspace(0, min(math.pi, 16 * lambda_), 65)
+    # Faster waves than these are too slight to matter.
+    roots = lambda_ + 1j * np.linspace(0, min(math.pi, 100 * lambda_), 300)
     with np.errstate(all="ignore"):
         for _ in range(40):  # Newton's method
             terms = chances * np.exp(roots[:, None] * scores)
             excess = terms.sum(axis=1) - 1
             roots -= excess / (terms * scores).sum(axis=1)
-    is_wave = (abs(excess) < 1e-9) & (roots.real > lambda_ / 2) & (abs(np.sin(roots.imag / 2)) > lambda_ / 100)
+    is_wave = (
+        (abs(excess) < 1e-9) & (abs(roots.real / lambda_ - 3) < 2.5) & (abs(np.sin(roots.imag / 2)) > lambda_ / 100)
+    )
+    waves = roots[is_wave].real + 1j * np.arccos(np.cos(roots[is_wave].imag))
     # Gaps damp even a wave that the matrix would keep for ever.
-    return roots[is_wave] + 0.02 * lambda_
+    return lambda_ * (np.unique((waves / lambda_).round(4)) + 0.02)
 
 
 def _relative_biases(system: ScoringSystem, pilot: Pilot, cutoff: Cutoff, swings: np.ndarray) -> tuple[float, float]:
     """In lambda: from the lack of gaps, and from swings."""
-    lambda_ = system.ungapped.lambda_
-    cutoffs = np.arange(cutoff.lowest, cutoff.score + cutoff.blend + 1, bin_width(pilot))
-    weights = cutoff.weights(cutoffs)
-    waves = (np.exp((lambda_ - swings[:, None]) * cutoffs) * weights).sum(axis=1) / weights.sum()
+    lambda_, side = system.ungapped.lambda_, cutoff.blend + 1
+    rates = lambda_ - swings
+    # The second factor is what a triangular window leaves of a wave.
+    waves = np.exp(rates * cutoff.score) * (np.sinh(side * rates / 2) / np.sinh(rates / 2) / side) ** 2
     sizes = 2 * abs(waves * math.expm1(-lambda_) / np.expm1(-swings))
-    return _ungapped_share(system, pilot, cutoff) * (lambda_ / pilot.lambda_ - 1), float(sizes.max(initial=0))
+    return _ungapped_share(system, pilot, cutoff) * (lambda_ / pilot.lambda_ - 1), math.hypot(*sizes)

@@ -63,7 +63,7 @@ def flat_lambda(climber: Climber, moments: np.ndarray, low: int) -> np.ndarray:
 def estimate_global(system: ScoringSystem, run: Run, pilot: Pilot) -> Fit:
     climber = ladder(system, pilot.lambda_, _TOP)
     # Batches grow with the precision asked for, so that little time goes to Python.
-    effort = min(max((0.003 / run.precision) ** 2, 1), 20)
+    effort = min(max((0.0007 / run.precision) ** 2, 1), 20)
     n_samples = math.ceil(effort * min(_BATCH_CELLS / pilot.cells_per_sample, 100))
 
     def batch(_: int, random: np.random.Generator) -> Sums:

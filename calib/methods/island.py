@@ -25,7 +25,7 @@ def estimate_island(system: ScoringSystem, run: Run, pilot: Pilot, score: int | 
     cutoff = chosen_cutoff(system, pilot, run.precision) if score is None else given_cutoff(pilot, score)
     bias = biases(system, pilot, cutoff)
     if score is None:
-        run = run.with_precision(math.sqrt(run.precision**2 - bias[0] ** 2))
+        run = run.with_precision(math.sqrt(max(run.precision**2 - bias[0] ** 2, run.precision**2 / 2)))
 
     # Alignments three nats above the cutoff, and three deviations longer than their mean, fit in the border.
     border = 1.8 * pilot.alpha * (cutoff.score + cutoff.blend + 3 / pilot.lambda_)
@@ -64,7 +64,7 @@ def estimate_declump(system: ScoringSystem, run: Run, pilot: Pilot, score: int |
     """From the scores of Waterman-Eggert clumps, which are a Poisson process (Waterman 1994, section 5)."""
     from calib.dp.clumps import Declumper
 
-    n_partners = min(math.ceil(2e6 / length**2), N_PARTNERS)
+    n_partners = min(math.ceil(5e5 / length**2), N_PARTNERS)
 
     def search(random: np.random.Generator, floor: int) -> tuple[np.ndarray, float, int]:
         first, partners = random_letters(system, random, length), random_letters(system, random, n_partners, length)

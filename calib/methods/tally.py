@@ -16,49 +16,67 @@ _LEAST_EXPECTED = 5
 
 
 class Tally:
-    """Sums are kept for each of `cutoffs`, so that the cutoff of a fit can be chosen afterwards.
+    """Sums for a fit at one cutoff, and for the table of all `cutoffs`.
 
-    They reach well above the cutoff, and `headroom` nats further.
+    These reach well above the fit's, and `headroom` nats further.
     """
 
     def __init__(self, pilot: Pilot, cutoff: Cutoff, headroom: float = 0) -> None:
         self.step = bin_width(pilot)
         self.cutoffs = np.arange(0, cutoff.score + math.ceil((_TAIL_NATS + headroom) / pilot.lambda_), self.step)
-        # The exponential gives each of the pooled cutoffs its share, in spite of its fewer alignments.
-        self._pooling = cutoff.weights(self.cutoffs) * np.exp(pilot.lambda_ * (self.cutoffs - cutoff.score))
         self._cutoff = cutoff
+        self._pooled = np.arange(cutoff.lowest, cutoff.score + cutoff.blend + 1)
+        # The exponential gives each of the pooled cutoffs its share, in spite of its fewer alignments.
+        self._shares = cutoff.weights(self._pooled) * np.exp(pilot.lambda_ * (self._pooled - cutoff.score))
 
     def sums(self, alignments: np.ndarray, floor: int, area: float, cells: int) -> Sums:
         """For a batch that found all its alignments from `floor` up, in an area of that many pairs of letters.
 
-        "moments" has, by cutoff, the sums of t t' and of score * t t', where t = (1, score, rows, columns).
+        With t = (1, score, rows, columns), "moments" has the sums of t t' from each cutoff up. "pooled" has those of
+        t t' and of score * t t', and "excess" that of score - cutoff, both added up over the pooled cutoffs.
         """
+        scores = alignments[:, SCORE]
         terms = np.vstack([np.ones(len(alignments)), alignments[:, [SCORE, N_ROWS, N_COLUMNS]].T])
-        bins = (alignments[:, SCORE] // self.step).clip(max=len(self.cutoffs) - 1)
-        by_bin = np.empty((len(self.cutoffs), 2, 4, 4))
+        bins = (scores // self.step).clip(max=len(self.cutoffs) - 1)
+        n_reached = np.searchsorted(self._pooled, scores, side="right")
+        weights, offsets = (np.append(0, x.cumsum())[n_reached] for x in (self._shares, self._shares * self._pooled))
+        by_bin, pooled = np.empty((len(self.cutoffs), 4, 4)), np.empty((2, 4, 4))
         for a, b in zip(*np.triu_indices(4), strict=True):
-            by_bin[:, 0, a, b] = by_bin[:, 0, b, a] = np.bincount(bins, terms[a] * terms[b], len(self.cutoffs))
-        by_bin[:, 1] = by_bin[:, 0] * (by_bin[:, 0, 0, 1] / by_bin[:, 0, 0, 0].clip(1))[:, None, None]
+            products = terms[a] * terms[b]
+            by_bin[:, a, b] = by_bin[:, b, a] = np.bincount(bins, products, len(self.cutoffs))
+            pooled[:, a, b] = pooled[:, b, a] = (terms[:2] * weights * products).sum(axis=1)
         is_whole = self.cutoffs >= floor
-        moments = by_bin[::-1].cumsum(axis=0)[::-1] * is_whole[:, None, None, None]
-        return {"moments": moments, "area": area * is_whole, "cells": np.array(cells)}
+        return {
+            "moments": by_bin[::-1].cumsum(axis=0)[::-1] * is_whole[:, None, None],
+            "pooled": pooled,
+            "excess": np.sum(weights * scores - offsets),
+            "area": area * is_whole,
+            "cells": np.array(cells),
+        }
 
     def geometric_fit(self, sums: Sums) -> np.ndarray:
         """Lambda and K by maximum likelihood (Altschul et al. 2001, eqs. 4 and 6), with the pooled cutoffs."""
-        count, total = sums["moments"][..., 0, 0, 0], sums["moments"][..., 0, 0, 1]
-        pooled_count = (count * self._pooling).sum(axis=1)
-        lambda_ = np.log1p(pooled_count / ((total - count * self.cutoffs) * self._pooling).sum(axis=1))
-        exposure = (sums["area"] * self._pooling * np.exp(-lambda_[:, None] * self.cutoffs)).sum(axis=1)
-        return np.column_stack([lambda_, pooled_count / exposure])
+        count = sums["pooled"][:, 0, 0, 0]
+        lambda_ = np.log1p(count / sums["excess"])
+        exposure = sums["area"][:, -1] * (self._shares * np.exp(-lambda_[:, None] * self._pooled)).sum(axis=1)
+        return np.column_stack([lambda_, count / exposure])
 
     def length_fit(self, sums: Sums) -> np.ndarray:
         """Alpha, beta and the two variance slopes, by least squares."""
-        return _regressions((sums["moments"] * self._pooling[:, None, None, None]).sum(axis=1))
+        plain, by_score = np.moveaxis(sums["pooled"] / sums["pooled"][:, :1, :1, :1], 1, 0)
+        slopes, intercepts = _lines(plain)
+        # Each sequence's residual is a combination of the terms. Their products are regressed on the score in turn.
+        residuals = np.zeros((len(plain), 2, 4))
+        residuals[..., 0], residuals[..., 1], residuals[..., 2:] = -intercepts, -slopes, np.eye(2)
+        mean, square = plain[:, :1, 1:2], plain[:, 1:2, 1:2]
+        spread = residuals @ (by_score - mean * plain) @ residuals.swapaxes(1, 2) / (square - mean**2)
+        own = (spread[:, 0, 0] + spread[:, 1, 1]) / 2
+        return np.column_stack([slopes.mean(axis=1), intercepts.mean(axis=1), own, spread[:, 0, 1]])
 
     def evidence(self, sums: Sums) -> dict[str, Any]:
         """The counts and mean lengths by score, from the lowest that every batch looked for."""
         area = sums["area"][0]
-        moments = sums["moments"][0, :, 0]
+        moments = sums["moments"][0]
         is_whole = (area == area[-1]) & (moments[:, 0, 0] > 0)
         by_bin = -np.diff(moments, axis=0, append=0)[is_whole]
         count = by_bin[:, 0, 0]
@@ -76,11 +94,11 @@ class Tally:
 
     def by_cutoff(self, sums: Sums) -> dict[str, Any]:
         """The estimates at each single cutoff, with their statistical errors: Altschul's Tables 1 and 4."""
-        shown = sums["moments"][0, :, 0, 0, 0] >= _LEAST_IN_ROW
+        shown = sums["moments"][0, :, 0, 0] >= _LEAST_IN_ROW
         moments, area, cutoffs = sums["moments"][:, shown], sums["area"][:, shown], self.cutoffs[shown]
-        count = moments[..., 0, 0, 0]
-        lambda_ = np.log1p(1 / (moments[..., 0, 0, 1] / count - cutoffs))
-        alpha, beta = np.moveaxis(_regressions(moments), -1, 0)[:2]
+        count = moments[..., 0, 0]
+        lambda_ = np.log1p(1 / (moments[..., 0, 1] / count - cutoffs))
+        alpha, beta = np.mean(_lines(moments), axis=-1)
         columns = {"lambda": lambda_, "K": count * np.exp(lambda_ * cutoffs) / area, "alpha": alpha, "beta": beta}
         table = {"cutoff": cutoffs, "count": count[0].round().astype(int), "area": area[0]}
         for name, estimates in columns.items():
@@ -90,22 +108,15 @@ class Tally:
     def counts(self, sums: Sums, lowest: int) -> tuple[np.ndarray, np.ndarray]:
         """The bins from `lowest` up, and the number of alignments in each."""
         kept = self.cutoffs >= lowest
-        return self.cutoffs[kept], -np.diff(sums["moments"][:, kept, 0, 0, 0], append=0)
+        return self.cutoffs[kept], -np.diff(sums["moments"][:, kept, 0, 0], append=0)
 
 
-def _regressions(moments: np.ndarray) -> np.ndarray:
-    plain, by_score = np.moveaxis(moments / moments[..., :1, :1, :1], -3, 0)
-    mean = plain[..., 0, 1]
-    variance = plain[..., 1, 1] - mean**2
-    slopes = (plain[..., 1, 2:] - mean[..., None] * plain[..., 0, 2:]) / variance[..., None]
-    intercepts = plain[..., 0, 2:] - mean[..., None] * slopes
-    # Each sequence's residual is a combination of the terms. Their products are regressed on the score in turn.
-    residuals = np.zeros((*mean.shape, 2, 4))
-    residuals[..., 0], residuals[..., 1], residuals[..., 2:] = -intercepts, -slopes, np.eye(2)
-    spread = residuals @ (by_score - mean[..., None, None] * plain) @ residuals.swapaxes(-1, -2)
-    spread /= variance[..., None, None]
-    own = (spread[..., 0, 0] + spread[..., 1, 1]) / 2
-    return np.stack([slopes.mean(axis=-1), intercepts.mean(axis=-1), own, spread[..., 0, 1]], axis=-1)
+def _lines(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The slopes and the intercepts of length against score, for each of the two sequences."""
+    means = moments / moments[..., :1, :1]
+    score = means[..., 0, 1:2]
+    slopes = (means[..., 1, 2:] - score * means[..., 0, 2:]) / (means[..., 1, 1:2] - score**2)
+    return slopes, means[..., 0, 2:] - score * slopes
 
 
 def goodness_of_fit(counts: np.ndarray, expected: np.ndarray) -> dict[str, float]:

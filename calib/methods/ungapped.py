@@ -4,14 +4,26 @@ import math
 
 import numpy as np
 
+from calib.errors import ScoringError
 from calib.parameters import Parameters
 from calib.scoring.system import ScoringSystem
 
 _FINEST_LAMBDA = 1e-4
+_LEAST_ENTROPY = 0.003
+
+
+def check_entropy(system: ScoringSystem) -> None:
+    """Refuses a matrix under which an alignment needs thousands of letters to stand out."""
+    if system.ungapped.H < _LEAST_ENTROPY:
+        raise ScoringError(
+            f"the expected score of {system.matrix.name} is so near zero that random alignments run for thousands "
+            "of letters, whatever the gap costs; lower the scores"
+        )
 
 
 def ungapped_parameters(system: ScoringSystem) -> Parameters:
     """What `system` would have if gaps were forbidden."""
+    check_entropy(system)
     exact = system.ungapped
     k, beta = _prefactor_and_intercept(system)
     return Parameters(

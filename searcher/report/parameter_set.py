@@ -34,8 +34,8 @@ def system_summary(system: ScoringSystem) -> dict[str, Any]:
 
 
 def system_heading(system: ScoringSystem) -> str:
-    scale = f", scores and costs times {system.matrix.scale}" if system.matrix.scale != 1 else ""
-    return f"{system}{scale}, {system.background_name} background"
+    scale = f"; below, scores and costs are times {system.matrix.scale}" if system.matrix.scale != 1 else ""
+    return f"{system}, {system.background_name} background{scale}"
 
 
 def summary(parameters: Parameters) -> dict[str, Any]:

@@ -40,7 +40,7 @@ def _costs(opening: float, extension: float) -> dict[str, float]:
 def describe(survey: Survey) -> str:
     found = summary(survey)
     if survey.lambda_ratio is None:
-        costs = " or ".join(written(survey.system, gaps) for gaps in survey.nearest_workable)
+        costs = written(survey.system, survey.nearest_workable)
         verdict = f"Lambda is under {LEAST_RATIO:.0%} of the ungapped one, so there are no E-values. Try {costs}."
     else:
         verdict = f"Lambda is about {survey.lambda_ratio:.0%} of the ungapped one, so E-values can be calibrated."
