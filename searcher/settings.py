@@ -89,6 +89,10 @@ class Settings:
             value = getattr(self, name)
             if value is not None and not least <= value < 2**63:
                 raise OptionError(f"{name} must be from {least} to 2^63 - 1, not {value}")
+        if self.statistics == "none" and self.max_hsps == 0:
+            raise OptionError(
+                "without statistics nothing ends the list of a subject's alignments; set max_hsps above 0"
+            )
         for name in "min_identity", "min_query_coverage":
             if not 0 <= getattr(self, name) <= 100:
                 raise OptionError(f"{name} must be a percentage from 0 to 100, not {getattr(self, name)}")

@@ -35,7 +35,7 @@ def rescore(query_row, subject_row, score_of, steps):
     return total
 
 
-def random_costs(rng, size, n_letters=64):
+def random_costs(rng, size, n_letters=128):
     """An asymmetric table whose diagonal is positive, and gap steps of any kind: free, dear, or forbidden."""
     table = rng.integers(-2 * size, size // 2 + 1, (n_letters, n_letters)).astype(np.int32)
     np.fill_diagonal(table, rng.integers(1, size + 1, n_letters))

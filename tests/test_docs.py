@@ -54,10 +54,8 @@ def test_links_lead_to_a_file_and_a_heading(page):
 
 def test_every_public_name_and_option_exists_and_is_documented():
     page = (ROOT / "docs/api.md").read_text()
-    assert all(
-        (getattr(searcher, name) and f"`{name}" in page) or f"searcher.{name}" in page for name in searcher.__all__
-    )
-    assert Options.__annotations__.items() == Settings.__annotations__.items() - {
-        ("blast", Settings.__annotations__["blast"])
-    }
+    for name in searcher.__all__:
+        assert getattr(searcher, name).__name__ == name
+        assert f"`{name}" in page or f"searcher.{name}" in page
+    assert {*Options.__annotations__, "blast"} == {*Settings.__annotations__}
     assert all(f"`{name}`" in page for name in Options.__annotations__)

@@ -11,7 +11,7 @@ from calib.dp.compiler import inlined, kernel
 from calib.dp.lanes import greater_bits, largest, load, shift_up, splat, store, sub_to_zero, vmax, width
 from calib.dp.recurrence import cell
 
-N_LETTERS = 64  # every letter code, plain and masked
+N_LETTERS = 128  # every letter code, with its masks
 STATE_COLUMNS = 5  # H, E, two more of H to keep the best column without copying it, and scratch
 
 
@@ -57,10 +57,11 @@ def fill_tile(
         for segment in range(n_segments):
             i = lane * n_segments + segment
             state[scratch + segment * n + lane] = query[i] if i < len(query) else -1
-    built, highest = 0, 0
+    built_low = built_high = highest = 0  # a bit for each letter that the profile has
     for letter in subject:
-        if not built >> letter & 1:
-            built |= 1 << letter
+        if not (built_low if letter < 64 else built_high) >> (letter & 63) & 1:
+            built_low |= (letter < 64) << (letter & 63)
+            built_high |= (letter >= 64) << (letter & 63)
             for k in range(size):
                 code = state[np.uint64(scratch + k)]
                 score = max(table[np.uint64(code), np.uint64(letter)], -top) if code >= 0 else 0

@@ -125,7 +125,7 @@ class Comparer:
     ) -> tuple[Pair, End] | None:
         """The best plain alignment, if the pair has low-complexity masks and scores what is needed without them."""
         treatment = self.treatment
-        if bound < needed or not (self.has_mask or treatment.masks_any(subject)):
+        if bound < needed or not treatment.masks_matter(self.has_mask, subject):
             return None
         pairs = [self._pair(self.lenient, subject, treatment.lenient, treatment.plain, region) for region in regions]
         pair, end = max(

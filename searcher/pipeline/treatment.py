@@ -10,6 +10,7 @@ from calib.dp.widths import MAX_SCORE, gap_steps
 from calib.scoring.alphabet import LETTERS, N_CODES, codes_of
 from calib.scoring.matrix import Gaps
 from calib.scoring.system import ScoringSystem
+from searcher.align.striped import N_LETTERS
 from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED, code_of
 from searcher.sequences.packed import composition
 from searcher.sequences.seg import STANDARD_SEG
@@ -19,11 +20,13 @@ from searcher.settings import Dust, Seg, Settings
 LOWEST_RATIO, HIGHEST_RATIO = 0.5, 1.1
 HIGHEST_TRANSLATED_RATIO = 1.2  # stop codons alone make it 1.08
 
+HIDDEN = 3 * MASKED  # added to the code of a letter that DUST or lower case masks
+
 # The constants of `auto`.
 PSEUDOCOUNTS = 50
-LOCAL_PSEUDOCOUNTS = 30
-FLANK = 10
-LOCAL_ALLOWANCE = 0.05  # an alignment is picked for its likeness, so the local ratio is this much lower by chance
+LOCAL_PSEUDOCOUNTS = 20
+FLANK = 20
+LOCAL_ALLOWANCE = 0.025  # an alignment is picked for its likeness, so chance alone lowers the local ratio
 
 ADJUST_SLACK = 20.0  # adjustment can raise a score, so candidates may have an E-value this many times too high
 FINE_NATS = 0.035  # the resolution of rescaled gap costs
@@ -47,10 +50,14 @@ class Masks(NamedTuple):
 
 
 def _with_masks(table: np.ndarray) -> np.ndarray:
-    """A masked letter earns nothing and still pays for a mismatch, so a mask never raises a score."""
-    both = np.tile(np.minimum(table, 0), (2, 2))
-    both[:N_CODES, :N_CODES] = table
-    return both
+    """A masked pair earns nothing and still pays for a mismatch, so a mask never raises a score.
+
+    SEG's mask counts where both letters have it. A HIDDEN letter is masked against every other.
+    """
+    full = np.tile(np.minimum(table, 0), (N_LETTERS // N_CODES,) * 2)
+    full[:N_CODES, : 2 * N_CODES] = np.tile(table, 2)
+    full[N_CODES : 2 * N_CODES, :N_CODES] = table
+    return full
 
 
 class Treatment:
@@ -102,20 +109,25 @@ class Treatment:
             self.query_filter = Dust() if self._is_dna else STANDARD_SEG
         every = np.arange(256, dtype=np.uint8)
         letters = (as_dna(every) if self._is_dna else every) & LETTER
-        hidden = code_of("X") if self._blast and not self._is_dna else letters | MASKED
+        as_x = bool(self._blast) and not self._is_dna
+        hidden = code_of("X") if as_x else letters | HIDDEN
+        low_complexity = hidden if as_x or self._is_dna else letters | MASKED
 
         def masking(bits: int) -> np.ndarray:
-            return np.where(every & bits, hidden, letters).astype(np.uint8)
+            masked = np.where(every & bits & MASKED, low_complexity, letters)
+            return np.where(every & bits & LOWER_CASE, hidden, masked).astype(np.uint8)
 
         self.unmasked = Masks(letters, letters)
         self.strict = Masks(masking(asked | MASKED), masking(asked | (MASKED if is_masked else 0)))
         self.lenient = Masks(masking(asked | (MASKED if self._blast else 0)), masking(asked))
-        self._masks_subjects = is_masked and not self._is_dna
+        self._masks_subjects = is_masked
         self.uses_stored_compositions = not asked and (is_masked or self._is_dna)
         self.has_masks = bool(asked or is_masked or self.query_filter)
 
-    def masks_any(self, subject: np.ndarray) -> bool:
-        """Whether a subject has low-complexity letters that this search masks."""
+    def masks_matter(self, query_has_mask: bool, subject: np.ndarray) -> bool:
+        """Whether low-complexity masks can change a pair's scores."""
+        if self._is_dna or not (query_has_mask or self._blast):
+            return query_has_mask
         return self._masks_subjects and bool(np.bitwise_or.reduce(subject) & MASKED)
 
     def composition(self, codes: np.ndarray) -> np.ndarray:
@@ -140,22 +152,16 @@ class Treatment:
 
     def rescaled(self, ratio: float) -> Scheme:
         """Scores times the ratio, as the plain scores against other gap costs. It never scores below `score`."""
-        dearer = self._fineness * self._gap_factor(ratio) / ratio
-        first, further = (min(int(cost * dearer + 1e-6), MAX_SCORE) for cost in self._gaps)
+        first, further = (min(int(cost * self._fineness / ratio), MAX_SCORE) for cost in self._gaps)
         return Scheme(self._fine_table, (first, further), self.unit * ratio / self._fineness, ratio)
 
-    def _gap_factor(self, ratio: float) -> float:
-        """Gap costs grow with a ratio above 1, which keeps the ceiling low. Stop codons lift it too far for that."""
-        return 1.0 if self._counts_stops else max(ratio, 1.0)
-
     def ceiling(self, ratio: Any) -> Any:
-        """The most that `score` makes of one point of plain score."""
-        return self.unit * ratio * (np.maximum(ratio, 1.0) if self._counts_stops else 1.0)
+        """The most that `score` makes of one point of plain score. Above 1, gaps get cheaper as well."""
+        return self.unit * ratio * np.maximum(ratio, 1.0)
 
     def score(self, ratio: float, paired: int, cost: int) -> float:
-        """A path's rescaled score, from the points of its pairs and of its gaps."""
-        rescaled = (ratio * paired - self._gap_factor(ratio) * cost) * self.unit
-        return min(rescaled, float(self.ceiling(ratio)) * (paired - cost))
+        """A path's score from the points of its pairs and gaps. The cap, rarely reached, keeps the scan a proof."""
+        return min((ratio * paired - cost) * self.unit, float(self.ceiling(ratio)) * (paired - cost))
 
     def adjusted(self, query: np.ndarray, subject: np.ndarray, m: int, n: int, is_spared: bool) -> Scheme:
         from calib.adjustment import SCALE
@@ -178,7 +184,7 @@ class Treatment:
     def local_ratio(
         self, query: np.ndarray, subject: np.ndarray, whole_query: np.ndarray, whole_subject: np.ndarray
     ) -> float:
-        """The factor that the letters in and around an alignment call for. The wholes are compositions."""
-        ours = self._smoothed(self.composition(query), LOCAL_PSEUDOCOUNTS, whole_query)
-        theirs = self._smoothed(self.composition(subject), LOCAL_PSEUDOCOUNTS, whole_subject)
+        """The factor that the letters in and around an alignment call for, masked or not."""
+        ours = self._smoothed(self.composition(query & LETTER), LOCAL_PSEUDOCOUNTS, whole_query)
+        theirs = self._smoothed(self.composition(subject & LETTER), LOCAL_PSEUDOCOUNTS, whole_subject)
         return max(float(self._ratio(ours, theirs[None])[0]) + LOCAL_ALLOWANCE, LOWEST_RATIO)

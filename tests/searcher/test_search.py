@@ -242,6 +242,7 @@ def test_the_background_can_follow_the_database():
         ([QUERY, DATABASE, "--evalue", "nan"], 2, "evalue"),
         ([QUERY, DATABASE, "--threads", 0], 2, "threads"),
         ([QUERY, DATABASE, "--max-target-seqs", 0], 2, "max_target_seqs"),
+        ([QUERY, DATABASE, "--statistics", "none", "--max-hsps", 0], 2, "max_hsps"),
         ([QUERY, DATABASE, "--db-gencode", 99], 2, "genetic code"),
     ],
 )

@@ -12,7 +12,7 @@ from tests.plain import full_table, mutated, random_costs, rescore
 
 
 def random_pair(rng, longest):
-    n_letters = int(rng.choice([2, 4, 20, 64]))
+    n_letters = int(rng.choice([2, 4, 20, 128]))
     query = rng.integers(0, n_letters, rng.integers(1, longest)).astype(np.uint8)
     if rng.random() < 0.7:
         subject = mutated(rng, np.roll(query, rng.integers(20)), n_letters, rng.uniform(0.02, 0.4))
