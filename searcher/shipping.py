@@ -11,7 +11,7 @@ from db.shipped import DIRECTORY, shipped_path
 from searcher.cli.options import scoring_options, threads_option
 from searcher.scoring import Scoring, resolve
 
-PRECISION = 0.001
+PRECISION = 0.0005
 
 
 @click.command()
