@@ -51,10 +51,11 @@ class Climber:
         self._scores = np.pad([scores, scores.T], ((0, 0), (0, 0), (0, 1))).astype(np.int32)
         self._headroom = int(scores.max()) + math.ceil(40 / lambda_)
 
-        # A sum over cells overrates paths that overlap, so the bias is steeper than lambda. These two factors gave
-        # the steadiest weights from PAM30 to the edge of the linear regime. They affect only the speed.
-        tilt = lambda_ + 0.65 * (system.ungapped.lambda_ - lambda_)
-        self._gap_appeal = 0.8 / -math.expm1(-tilt * self._extension)
+        # A sum over cells overrates paths that overlap, so the bias is steeper than lambda, and gaps are marked down.
+        # Where alignments are mostly matches, paths overlap less. These factors gave the steadiest weights.
+        steepness, markdown = (0.5, 1.0) if system.ungapped.H > 1 else (0.65, 0.8)
+        tilt = lambda_ + steepness * (system.ungapped.lambda_ - lambda_)
+        self._gap_appeal = markdown / -math.expm1(-tilt * self._extension)
         self._appeal = np.exp(-tilt * np.arange(depth + 1))
         odds = np.exp(tilt * scores)
         self._odds = np.array([np.vstack([side, chances @ side]) for side in (odds.T, odds)])

@@ -16,6 +16,7 @@ from calib.scoring.system import ScoringSystem
 
 _LEAST_BATCHES = 32
 _MAX_CELLS = 1e15
+_MAX_PER_PAIR = 20_000
 # The first few batches look this much lower than the fit needs, to show how the estimates settle.
 _DEEP_BATCHES, _DEEP_NATS = 6, 2.0
 
@@ -90,6 +91,8 @@ def finite_cutoff(
     if score is not None:
         cutoff = given_cutoff(pilot, score)
         _area_needed(system, pilot, cutoff, precision)
+        if _guessed_k(system, pilot) * length**2 * math.exp(-pilot.lambda_ * score) > _MAX_PER_PAIR:
+            raise OptionError(f"too many alignments of sequences of {length} letters reach the cutoff; raise it")
         return cutoff
     cutoff = chosen_cutoff(system, pilot, precision)
     reached = math.log(_guessed_k(system, pilot) * length**2 / per_pair) / pilot.lambda_

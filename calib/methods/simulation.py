@@ -45,7 +45,8 @@ def _load_kernels(method: str) -> None:
     toy = ScoringSystem(Matrix("", "AC", np.array([[1, -2], [-2, 1]])), Gaps(2, 2), {"A": 0.5, "C": 0.5})
     ladder(toy, 0.4, 1).sample(np.random.default_rng(0), 0, 0)
     if method != "global":
-        from calib.dp.peaks import N_PARTNERS, islands
+        # This also imports SciPy, which the global method does without.
+        from calib.methods.island import N_PARTNERS, islands
 
         first = np.zeros(4, np.uint8)
         islands(toy, first, np.zeros((4, N_PARTNERS), np.uint8), 1)

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.special import chdtrc
 
 from calib.dp.peaks import N_COLUMNS, N_ROWS, SCORE
 from calib.methods.batches import Sums, jackknife_error
@@ -121,8 +122,6 @@ def _lines(moments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def goodness_of_fit(counts: np.ndarray, expected: np.ndarray) -> dict[str, float]:
     """Pearson's test of a fit with two parameters. Bins where little is expected are merged into one."""
-    from scipy.special import chdtrc
-
     is_small = expected < _LEAST_EXPECTED
     if is_small.any():
         counts, expected = (np.append(x[~is_small], x[is_small].sum()) for x in (counts, expected))

@@ -63,4 +63,5 @@ def _prefactor_and_intercept(system: ScoringSystem) -> tuple[float, float]:
     # A free walk is longer than alpha x by the first term. An alignment is shorter, as no prefix or suffix scores
     # below zero. Those that score exactly zero count at one end only, which gives Altschul's values.
     end_effects = (visits - harmonic * sums / gain) @ (1 - np.sign(sums))
-    return k, float(exact.length_variance / exact.alpha - end_effects)
+    # The last bits of the transform differ between CPUs.
+    return float(f"{k:.9g}"), round(float(exact.length_variance / exact.alpha - end_effects), 6)

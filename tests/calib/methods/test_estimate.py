@@ -23,8 +23,8 @@ def assert_agree(one, other):
 
 
 @functools.cache
-def blosum62(method):
-    return estimate(BLOSUM62, method=method)
+def blosum62(method, **options):
+    return estimate(BLOSUM62, method=method, **options)
 
 
 @pytest.mark.parametrize(
@@ -53,7 +53,7 @@ def test_blosum62_has_altschuls_parameters(method):
 
 
 def test_the_table_by_cutoff_follows_altschuls_table_1():
-    evidence = estimate(BLOSUM62, method="island", cutoff=20, precision=0.003).evidence
+    evidence = blosum62("island", cutoff=20, precision=0.003).evidence
     table = evidence["cutoffs"]
     for cutoff, lambda_ in (20, 0.2790), (24, 0.2726), (28, 0.2694):
         row = table["cutoff"].index(cutoff)
@@ -62,7 +62,7 @@ def test_the_table_by_cutoff_follows_altschuls_table_1():
 
 
 def test_the_error_at_a_low_cutoff_owns_up_to_its_bias():
-    found = estimate(BLOSUM62, method="island", cutoff=20, precision=0.003)
+    found = blosum62("island", cutoff=20, precision=0.003)
     assert 0.03 * 0.267 < found.lambda_ - 0.267 < 2 * found.lambda_se
 
 
@@ -89,7 +89,7 @@ def test_the_two_asymptotic_methods_agree(system):
 def test_errors_match_the_spread_between_seeds():
     system, n_seeds = dna(1, -3, 1, 1), 24
     for method in "global", "island":
-        runs = [values_and_errors(estimate(system, method=method, seed=seed)) for seed in range(n_seeds)]
+        runs = [values_and_errors(estimate(system, method=method, precision=0.01, seed=k)) for k in range(n_seeds)]
         values, errors = np.array(runs)[..., :3].transpose(1, 0, 2)
         ratios, tolerance = values.std(axis=0, ddof=1) / errors.mean(axis=0), 3 / math.sqrt(2 * n_seeds)
         assert ratios.max() < 1 + tolerance
@@ -163,6 +163,7 @@ def test_progress_rises_to_one_and_the_precision_is_met():
         ({"method": "direct", "cutoff": 30}, "no cutoff"),
         ({"method": "declump", "length": 10**6}, "length must be"),
         ({"cutoff": -3}, "positive"),
+        ({"cutoff": 1, "length": 5000}, "too many alignments"),
         ({"cutoff": 500}, "days of work"),
         ({"cutoff": 90, "length": 20, "precision": 0.1}, "too few alignments"),
     ],
