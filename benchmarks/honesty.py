@@ -4,7 +4,8 @@
     python benchmarks/honesty.py reversed PROTEOME.fa --every 8 -p "searcher --composition rescale"
 
 A ratio is false hits per query with E <= t, over t: honest is 1. With `scop`, pairs of one superfamily are true,
-and pairs of different folds are false. With decoys every hit is false. `--save` adds the curves to a JSON file,
+and pairs of different folds are false. With decoys every hit is false; `random` first replaces
+all letters by independent ones. `--save` adds the curves to a JSON file,
 and `plot` draws such a file.
 """
 
@@ -17,6 +18,8 @@ from pathlib import Path
 
 import numpy as np
 from peers import prepare, read_fasta, search_command, timed, write_fasta
+
+from calib.scoring.background import ROBINSON
 
 THRESHOLDS = 0.01, 0.1, 1, 10
 CURVE = np.geomspace(0.01, 10, 31)
@@ -43,7 +46,15 @@ def measure(args):
     records = read_fasta(args.file)
     chosen = [k for k, (_, letters) in enumerate(records) if len(letters) < args.shorter_than][args.first :: args.every]
     rng = np.random.default_rng(args.seed)
-    change = {"scop": str, "reversed": lambda s: s[::-1], "shuffled": lambda s: "".join(rng.permutation(list(s)))}
+    weights = np.array(list(ROBINSON.values())) / sum(ROBINSON.values())
+    change = {
+        "scop": str,
+        "reversed": lambda letters: letters[::-1],
+        "shuffled": lambda letters: "".join(rng.permutation(list(letters))),
+        "random": lambda letters: "".join(rng.choice(list(ROBINSON), len(letters), p=weights)),
+    }
+    if args.test == "random":
+        records = [(title, change["random"](letters)) for title, letters in records]
     classes = [scop_class(title) for title, _ in records] if args.test == "scop" else None
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -93,7 +104,7 @@ def plot(args):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("test", choices=["scop", "shuffled", "reversed", "plot"])
+    parser.add_argument("test", choices=["scop", "shuffled", "reversed", "random", "plot"])
     parser.add_argument("file", type=Path)
     parser.add_argument("-p", "--program", action="append", help="a program, with any options of its own")
     parser.add_argument("--every", type=int, default=14, help="the step from one query to the next")

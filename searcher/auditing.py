@@ -75,7 +75,7 @@ def audit(
         raise OptionError(f"an audit takes from 2 to 1,000,000 queries, not {n_queries}")
     if options.get("statistics") == "none":
         raise OptionError("without statistics there are no E-values to audit")
-    database, rng = open_database(database), np.random.default_rng(seed)
+    database, rng = open_database(database, threads=options.get("threads")), np.random.default_rng(seed)
     queries = make_decoys(_samples(database, n_queries, decoys, rng), decoys, rng)
     records = [Record(f"decoy{k}", decode(codes).encode()) for k, codes in enumerate(queries)]
     # In a few short subjects, a weak alignment cannot happen ten times. Chromosomes have room for any number.

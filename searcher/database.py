@@ -6,9 +6,11 @@ from collections.abc import Iterable, Iterator
 
 from calib.errors import OptionError
 from calib.files import replacing
+from calib.threads import thread_count
 from searcher.sequences.codes import encode
-from searcher.sequences.packed import MAGIC, Entries, Packed, mapped, pack, pack_for_now, unpack
+from searcher.sequences.packed import MAGIC, Entries, Packed, Recipe, mapped, pack, pack_for_now, unpack
 from searcher.sequences.reading import Record, Source, looks_nucleotide, read_records, source_name
+from searcher.sequences.tantan import mask_tantan
 
 SAMPLE_RECORDS = 100
 SAMPLE_LETTERS = 1 << 20
@@ -55,23 +57,25 @@ def sniffed(records: Iterable[Record]) -> tuple[Iterator[Record], bool | None]:
     return itertools.chain(head, records), sizes[True] > sizes[False] if head else None
 
 
-def _entries(source: Source) -> tuple[Entries, bool]:
+def _entries(source: Source, threads: int | None) -> tuple[Entries, Recipe]:
     records, is_nucleotide = sniffed(read_records(source, role="database"))
-    return ((record.title, encode(record.letters)) for record in records), bool(is_nucleotide)
+    recipe = Recipe(
+        source_name(source), bool(is_nucleotide), None if is_nucleotide else mask_tantan, thread_count(threads)
+    )
+    return ((record.title, encode(record.letters)) for record in records), recipe
 
 
-def open_database(source: Source) -> Database:
+def open_database(source: Source, *, threads: int | None = None) -> Database:
     """Maps a packed database, or packs sequences: a path, FASTA text, Biopython records, or a list of these."""
     if isinstance(source, Database):
         return source
     if is_packed(source):
         with open(source, "rb") as file:
             return Database(unpack(mapped(file), os.fspath(source)), os.path.abspath(source))
-    entries, is_nucleotide = _entries(source)
-    return Database(pack_for_now(entries, source_name(source), is_nucleotide), None)
+    return Database(pack_for_now(*_entries(source, threads)), None)
 
 
-def make_database(source: Source, path: str | os.PathLike[str]) -> Database:
+def make_database(source: Source, path: str | os.PathLike[str], *, threads: int | None = None) -> Database:
     """Packs sequences into a file, which appears whole or not at all."""
     for part in source if isinstance(source, list | tuple) else [source]:
         both_exist = isinstance(part, str | os.PathLike) and os.path.exists(part) and os.path.exists(path)
@@ -82,6 +86,6 @@ def make_database(source: Source, path: str | os.PathLike[str]) -> Database:
     if os.path.exists(path) and not os.path.isfile(path):
         raise OptionError(f"{os.fspath(path)} is not a regular file, and a database must be one")
     with replacing(path) as stream:
-        entries, is_nucleotide = _entries(source)
-        pack(entries, stream, source_name(source), is_nucleotide)
+        entries, recipe = _entries(source, threads)
+        pack(entries, stream, recipe)
     return open_database(path)

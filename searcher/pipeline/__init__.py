@@ -52,7 +52,8 @@ class Search:
         records, is_nucleotide = sniffed(read_records(query))
         head = list(itertools.islice(records, 2))
         self._records = itertools.chain(head, records)
-        self.database = open_database(database[0] if isinstance(database, list) and len(database) == 1 else database)
+        is_single = isinstance(database, list) and len(database) == 1
+        self.database = open_database(database[0] if is_single else database, threads=threads)
         if is_nucleotide is None or (is_nucleotide and all(len(record.letters) < TOO_SHORT_TO_TELL for record in head)):
             is_nucleotide = self.database.is_nucleotide
         self.program, self.system = choose(settings.program, is_nucleotide, self.database, scoring)
@@ -65,7 +66,7 @@ class Search:
                 self.system, store=store, threads=threads, progress=progress, published=published
             )
         self._plan = Plan(self.system, self.parameters, self.settings)
-        self._job = Job(self._plan, packed_of(self.database))
+        self._job = Job(self._plan, packed_of(self.database), self._threads)
         self._is_started = False
 
     def __iter__(self) -> Iterator[Hit]:
@@ -122,7 +123,7 @@ class Search:
         batch: list[Query] = []
         letters = 0
         for record in self._records:
-            query = prepare_query(record, settings, job.treatment.query_filter)
+            query = prepare_query(record, settings, job.treatment.mask_query)
             size = sum(len(frame.codes) for frame in query.frames)
             if batch and (letters + size > most_letters or len(batch) >= most_queries):
                 yield batch

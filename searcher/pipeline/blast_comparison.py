@@ -9,11 +9,21 @@ from searcher.align.pair import alignments, best_end
 from searcher.align.pieces import Region, merged
 from searcher.align.rows import path_scores, rows_of
 from searcher.pipeline.comparison import Alignment, Comparer, Lead
+from searcher.sequences.codes import MASKED
+from searcher.sequences.seg import mask_seg
 
 NEAR_LENGTH, NEAR_BITS, NEAR_IDENTITY = 50, 1.74, 0.95
 
 
 class BlastProteinComparer(Comparer):
+    def _subject(self, target: int) -> np.ndarray:
+        """With SEG's mask in place of the stored one. Translations were packed with SEG's."""
+        codes = super()._subject(target)
+        if self.treatment.masks_subjects and self.job.targets is self.job.subjects:
+            codes = codes & ~np.uint8(MASKED)
+            mask_seg(codes, np.array([0, len(codes)]))
+        return codes
+
     def _is_near_identical(self, subject: np.ndarray, regions: list[Region], bound: int) -> bool:
         """Judged by the best alignment alone: its length, its bits per letter and its identity."""
         lambda_ = self.job.parameters.lambda_ if self.job.parameters else self.job.system.ungapped.lambda_

@@ -73,7 +73,7 @@ class Comparer:
 
     def compare(self, lead: Lead, least: float, limit: int, accept: Callable[[Alignment], bool]) -> list[Alignment]:
         """Of the first `limit` alignments in each region that are accepted (0 for all), those above `least`."""
-        treatment, subject, regions = self.treatment, self.job.targets.sequence(lead.target), merged(lead.regions)
+        treatment, subject, regions = self.treatment, self._subject(lead.target), merged(lead.regions)
         is_spared = treatment.has_masks and self._is_near_identical(subject, regions, lead.bound)
         query, masks = (self.lenient, treatment.lenient) if is_spared else (self.strict, treatment.strict)
         found: list[Alignment] = []
@@ -90,6 +90,9 @@ class Comparer:
                     if (n_left := n_left - 1) == 0:
                         break
         return found
+
+    def _subject(self, target: int) -> np.ndarray:
+        return self.job.targets.sequence(target)
 
     def _pair(self, query: np.ndarray, subject: np.ndarray, masks: Masks, scheme: Scheme, region: Region) -> Pair:
         return Pair(query[region[0] : region[1]], masks.subject[subject[region[2] : region[3]]], *scheme[:2])

@@ -17,7 +17,7 @@ from searcher.align.scan import ROW_LETTERS, Side, score_bounds
 from searcher.pipeline.queries import Query, frame_numbers
 from searcher.pipeline.significance import SearchSpace, Significance
 from searcher.pipeline.treatment import Treatment
-from searcher.sequences.packed import Packed, composition, pack_for_now
+from searcher.sequences.packed import Packed, Recipe, composition, pack_for_now
 from searcher.sequences.translation import FRAMES, translate
 from searcher.settings import Settings
 
@@ -53,7 +53,7 @@ class Unit(NamedTuple):
 class Job:
     """Targets are what is aligned: the subjects, or the six translations of each."""
 
-    def __init__(self, plan: Plan, subjects: Packed) -> None:
+    def __init__(self, plan: Plan, subjects: Packed, threads: int = 1) -> None:
         self.system, self.parameters, self.settings = plan
         self.treatment = Treatment(plan.system, plan.settings)
         self.subjects = self.targets = subjects
@@ -62,7 +62,9 @@ class Job:
             self.target_frames, gencode = FRAMES, self.settings.db_gencode
             sequences = map(subjects.sequence, range(subjects.n_sequences))
             translations = (("", translate(codes, frame, gencode)) for codes in sequences for frame in FRAMES)
-            self.targets = pack_for_now(translations, subjects.name, is_nucleotide=False)
+            self.targets = pack_for_now(
+                translations, Recipe(subjects.name, False, self.treatment.mask_translations, threads)
+            )
         self.space = self._search_space()
         self.needs_scores = self.settings.statistics == "fit" or self.treatment.is_adjusted
         """Whether the plain scores themselves decide something, so that bounds on them will not do."""

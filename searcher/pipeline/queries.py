@@ -1,5 +1,6 @@
 """Queries, in the strands and frames that are aligned."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -7,11 +8,9 @@ import numpy as np
 from calib.errors import InputError
 from calib.scoring.alphabet import IUPAC_BASES
 from searcher.sequences.codes import encode
-from searcher.sequences.dust import mask_dust
 from searcher.sequences.reading import Record
-from searcher.sequences.seg import mask_seg
 from searcher.sequences.translation import FRAMES, as_dna, reverse_complement, translate
-from searcher.settings import Dust, Seg, Settings
+from searcher.settings import Settings
 
 _NUCLEOTIDE_LETTERS = "".join([*IUPAC_BASES, "UX"]).encode()
 
@@ -34,7 +33,7 @@ def frame_numbers(settings: Settings) -> list[int]:
     return [number for number in numbers if settings.strand in ("both", "plus" if number > 0 else "minus")]
 
 
-def prepare_query(record: Record, settings: Settings, low_complexity: Seg | Dust | None) -> Query:
+def prepare_query(record: Record, settings: Settings, mask: Callable[[np.ndarray], None]) -> Query:
     codes = encode(record.letters)
     numbers = frame_numbers(settings)
     if numbers != [0]:
@@ -42,14 +41,11 @@ def prepare_query(record: Record, settings: Settings, low_complexity: Seg | Dust
             name = record.title.split()[0]
             raise InputError(f"query {name} looks like a protein, and {settings.program} needs nucleotides")
         codes = as_dna(codes)
-    if isinstance(low_complexity, Dust):
-        mask_dust(codes, low_complexity)
     if settings.program == "blastx":
         frames = [Frame(number, translate(codes, number, settings.query_gencode)) for number in numbers]
-    else:
-        frames = [Frame(number, codes if number >= 0 else reverse_complement(codes)) for number in numbers]
-    frames = [frame for frame in frames if len(frame.codes)]
-    if isinstance(low_complexity, Seg):
         for frame in frames:
-            mask_seg(frame.codes, np.array([0, len(frame.codes)]), low_complexity)
-    return Query(record.title, len(codes), frames)
+            mask(frame.codes)
+    else:
+        mask(codes)
+        frames = [Frame(number, codes if number >= 0 else reverse_complement(codes)) for number in numbers]
+    return Query(record.title, len(codes), [frame for frame in frames if len(frame.codes)])

@@ -12,10 +12,12 @@ from calib.scoring.matrix import Gaps
 from calib.scoring.system import ScoringSystem
 from searcher.align.striped import N_LETTERS
 from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED, code_of
+from searcher.sequences.dust import mask_dust
 from searcher.sequences.packed import composition
-from searcher.sequences.seg import STANDARD_SEG
+from searcher.sequences.seg import mask_seg
+from searcher.sequences.tantan import mask_tantan
 from searcher.sequences.translation import as_dna
-from searcher.settings import Dust, Seg, Settings
+from searcher.settings import Dust, Settings
 
 LOWEST_RATIO, HIGHEST_RATIO = 0.5, 1.1
 HIGHEST_TRANSLATED_RATIO = 1.2  # stop codons alone make it 1.08
@@ -23,7 +25,7 @@ HIGHEST_TRANSLATED_RATIO = 1.2  # stop codons alone make it 1.08
 HIDDEN = 3 * MASKED  # added to the code of a letter that DUST or lower case masks
 
 # The constants of `auto`.
-PSEUDOCOUNTS = 50
+PSEUDOCOUNTS = 100
 LOCAL_PSEUDOCOUNTS = 20
 FLANK = 20
 LOCAL_ALLOWANCE = 0.025  # an alignment is picked for its likeness, so chance alone lowers the local ratio
@@ -52,7 +54,7 @@ class Masks(NamedTuple):
 def _with_masks(table: np.ndarray) -> np.ndarray:
     """A masked pair earns nothing and still pays for a mismatch, so a mask never raises a score.
 
-    SEG's mask counts where both letters have it. A HIDDEN letter is masked against every other.
+    tantan's mask counts where both letters have it. A HIDDEN letter is masked against every other.
     """
     full = np.tile(np.minimum(table, 0), (N_LETTERS // N_CODES,) * 2)
     full[:N_CODES, : 2 * N_CODES] = np.tile(table, 2)
@@ -102,11 +104,8 @@ class Treatment:
         """`strict` has every mask. `lenient` is for near-identical pairs, and keeps only those that were asked for."""
         asked = LOWER_CASE if settings.mask_lowercase else 0
         is_masked = settings.mask and self._mode != "off" and self.system.matrix.kind != "other"
-        self.query_filter: Seg | Dust | None = None
-        if self._blast:
-            self.query_filter = self._blast.query_filter
-        elif is_masked:
-            self.query_filter = Dust() if self._is_dna else STANDARD_SEG
+        self._query_filter = self._blast.query_filter if self._blast else Dust() if is_masked and self._is_dna else None
+        self.mask_translations = (mask_seg if self._blast else mask_tantan) if is_masked else None
         every = np.arange(256, dtype=np.uint8)
         letters = (as_dna(every) if self._is_dna else every) & LETTER
         as_x = bool(self._blast) and not self._is_dna
@@ -120,15 +119,23 @@ class Treatment:
         self.unmasked = Masks(letters, letters)
         self.strict = Masks(masking(asked | MASKED), masking(asked | (MASKED if is_masked else 0)))
         self.lenient = Masks(masking(asked | (MASKED if self._blast else 0)), masking(asked))
-        self._masks_subjects = is_masked
+        self.masks_subjects = is_masked
         self.uses_stored_compositions = not asked and (is_masked or self._is_dna)
-        self.has_masks = bool(asked or is_masked or self.query_filter)
+        self.has_masks = bool(asked or is_masked or self._query_filter)
+
+    def mask_query(self, codes: np.ndarray) -> None:
+        if isinstance(self._query_filter, Dust):
+            mask_dust(codes, self._query_filter)
+        elif self._query_filter:
+            mask_seg(codes, np.array([0, len(codes)]), self._query_filter)
+        elif self.masks_subjects and not self._blast:
+            mask_tantan(codes, np.array([0, len(codes)]))
 
     def masks_matter(self, query_has_mask: bool, subject: np.ndarray) -> bool:
         """Whether low-complexity masks can change a pair's scores."""
         if self._is_dna or not (query_has_mask or self._blast):
             return query_has_mask
-        return self._masks_subjects and bool(np.bitwise_or.reduce(subject) & MASKED)
+        return self.masks_subjects and bool(np.bitwise_or.reduce(subject) & MASKED)
 
     def composition(self, codes: np.ndarray) -> np.ndarray:
         """Of codes that went through `Masks`."""

@@ -8,7 +8,7 @@ import mmap
 import struct
 import tempfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from typing import IO, NamedTuple
 
@@ -17,8 +17,8 @@ import numpy as np
 from calib.dp.compiler import kernel
 from calib.errors import InputError
 from calib.scoring.alphabet import LETTERS
+from calib.threads import ordered_map
 from searcher.sequences.codes import LETTER, MASKED
-from searcher.sequences.seg import mask_seg
 
 FORMAT_VERSION = 1
 MAGIC = b"\x89SRCHDB\n"
@@ -26,11 +26,22 @@ _HEAD = struct.Struct("<8sQ")  # magic, format version
 _TAIL = struct.Struct("<QI8s")  # size of the index, CRC-32 of all before it, magic
 _SECTIONS = {"letters": "u1", "offsets": "<i8", "compositions": "<u4", "titles": "u1", "title_offsets": "<i8"}
 
-CHUNK_LETTERS = 1 << 21
+CHUNK_LETTERS = 1 << 19
 IN_MEMORY_BYTES = 1 << 25
+MOST_THREADS = 4  # as many as one reader can feed
 
 Entries = Iterable[tuple[str, np.ndarray]]
 """Titles, each with its sequence's codes."""
+
+
+class Recipe(NamedTuple):
+    """How to pack some entries."""
+
+    name: str
+    is_nucleotide: bool
+    mask: Callable[[np.ndarray, np.ndarray], None] | None
+    """Marks low complexity in codes, given the offsets of their sequences."""
+    threads: int
 
 
 class Packed(NamedTuple):
@@ -89,8 +100,8 @@ def _chunks(entries: Entries) -> Iterator[list[tuple[str, np.ndarray]]]:
         yield chunk
 
 
-def pack(entries: Entries, stream: IO[bytes], name: str, is_nucleotide: bool) -> None:
-    """Writes a packed database from front to back, holding one chunk of it at a time."""
+def pack(entries: Entries, stream: IO[bytes], recipe: Recipe) -> None:
+    """Writes a packed database from front to back, holding a few chunks of it at a time."""
     checksum = position = 0
 
     def write(data: bytes | memoryview) -> None:
@@ -98,17 +109,21 @@ def pack(entries: Entries, stream: IO[bytes], name: str, is_nucleotide: bool) ->
         stream.write(data)
         checksum, position = zlib.crc32(data, checksum), position + len(data)
 
+    def joined(chunk: list[tuple[str, np.ndarray]]) -> tuple[list[bytes], np.ndarray, np.ndarray]:
+        letters = np.concatenate([codes for _, codes in chunk])
+        offsets = np.cumsum([0, *(len(codes) for _, codes in chunk)])
+        if recipe.mask:
+            recipe.mask(letters, offsets)
+        return [title.encode(errors="replace") for title, _ in chunk], letters, offsets
+
     write(_HEAD.pack(MAGIC, FORMAT_VERSION))
     with ExitStack() as stack:
         later = {key: stack.enter_context(tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES)) for key in [*_SECTIONS][1:]}
         for key in "offsets", "title_offsets":
             later[key].write(bytes(8))
-        for chunk in _chunks(entries):
-            titles = [title.encode(errors="replace") for title, _ in chunk]
-            letters = np.concatenate([codes for _, codes in chunk])
-            offsets = np.cumsum([0, *(len(codes) for _, codes in chunk)])
-            if not is_nucleotide:
-                mask_seg(letters, offsets)
+        for titles, letters, offsets in ordered_map(
+            joined, _chunks(entries), min(recipe.threads, MOST_THREADS) if recipe.mask else 1
+        ):
             sections = {
                 "offsets": offsets[1:] + position - _HEAD.size,
                 "compositions": _compositions(letters, offsets),
@@ -125,7 +140,7 @@ def pack(entries: Entries, stream: IO[bytes], name: str, is_nucleotide: bool) ->
             spool.seek(0)
             while block := spool.read(CHUNK_LETTERS):
                 write(block)
-    index = json.dumps({"name": name, "nucleotide": is_nucleotide, "sections": places}).encode()
+    index = json.dumps({"name": recipe.name, "nucleotide": recipe.is_nucleotide, "sections": places}).encode()
     write(index)
     stream.write(_TAIL.pack(len(index), checksum, MAGIC))
 
@@ -159,14 +174,14 @@ def mapped(file: IO[bytes]) -> mmap.mmap:
     return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
 
 
-def pack_for_now(entries: Entries, name: str, is_nucleotide: bool) -> Packed:
+def pack_for_now(entries: Entries, recipe: Recipe) -> Packed:
     """Packs in memory, or if that grows large, in a temporary file that has no name."""
     with tempfile.SpooledTemporaryFile(IN_MEMORY_BYTES) as spool:
         try:
-            pack(entries, spool, name, is_nucleotide)
+            pack(entries, spool, recipe)
             spool.flush()
         except OSError as error:
-            raise InputError(f"{name}: cannot be packed in the temporary directory: {error.strerror}") from error
+            raise InputError(f"{recipe.name}: cannot be packed in the temporary directory: {error.strerror}") from error
         is_large = spool.tell() > IN_MEMORY_BYTES
         spool.seek(0)
-        return unpack(mapped(spool) if is_large else spool.read(), name)
+        return unpack(mapped(spool) if is_large else spool.read(), recipe.name)

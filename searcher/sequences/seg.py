@@ -1,5 +1,6 @@
-"""SEG, the low-complexity filter for proteins (Wootton and Federhen 1993)."""
+"""SEG, BLAST's low-complexity filter for proteins (Wootton and Federhen 1993)."""
 
+import functools
 import math
 
 import numpy as np
@@ -114,14 +115,20 @@ def _mask(
                 resumed, end, depth = first, left, depth + 1
 
 
-def mask_seg(codes: np.ndarray, offsets: np.ndarray, seg: Seg = STANDARD_SEG) -> None:
-    """Sets MASKED on the low-complexity letters of each codes[offsets[k]:offsets[k + 1]]."""
+@functools.cache
+def _entropy_tables(seg: Seg) -> tuple[np.ndarray, np.ndarray]:
+    """The steps of c log c, and the sums of it that reach each cut with 0, 1 and 2 other letters in the window."""
     sizes = np.arange(seg.window + 1)
     c_log_c = np.rint(sizes * np.log2(sizes.clip(1)) * UNIT).astype(np.int64)
     # With n residues, entropy <= cut means that the sum of c log c is at least n (log n - cut).
     n = (seg.window - np.arange(3)).clip(1)[:, None]
     cuts = n * (np.log2(n) - [seg.low, max(seg.low, seg.high)] - 1e-8) * UNIT
     cuts[2] += 2 * UNIT  # the running sum counts the two other letters as one kind
+    return np.diff(c_log_c, prepend=0), cuts.astype(np.int64)
+
+
+def mask_seg(codes: np.ndarray, offsets: np.ndarray, seg: Seg = STANDARD_SEG) -> None:
+    """Sets MASKED on the low-complexity letters of each codes[offsets[k]:offsets[k + 1]]."""
     counts, grades = np.zeros(OTHER + 1, np.int64), np.zeros(len(codes), np.uint8)
-    _grade_windows(codes, seg.window, np.diff(c_log_c, prepend=0), cuts.astype(np.int64), counts, grades)
+    _grade_windows(codes, seg.window, *_entropy_tables(seg), counts, grades)
     _mask(codes, offsets, seg.window, grades, counts, np.zeros((MAX_TRIM + 1, 2), np.int64))

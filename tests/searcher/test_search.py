@@ -117,9 +117,10 @@ def test_a_repeat_finds_itself_whole(composition, repeat):
     assert best.evalue < 1e-5
 
 
-def test_a_shared_low_complexity_stretch_is_no_hit_unless_masks_are_off():
+@pytest.mark.parametrize("repeat", ["Q" * 60, "DKNLNYTN" * 8])
+def test_a_shared_repeat_is_no_hit_unless_masks_are_off(repeat):
     rng = np.random.default_rng(1)
-    query, subject = (random_letters(rng, 300) + "Q" * 30 + random_letters(rng, 300) for _ in range(2))
+    query, subject = (random_letters(rng, 300) + repeat + random_letters(rng, 300) for _ in range(2))
     assert not list(search(query, subject, evalue=1e-3))
     assert list(search(query, subject, evalue=1e-3, mask=False))
 

@@ -10,6 +10,7 @@ from calib.scoring.alphabet import AMINO_ACIDS
 from searcher.sequences.codes import MASKED, encode
 from searcher.sequences.dust import mask_dust
 from searcher.sequences.seg import STANDARD_SEG, mask_seg
+from searcher.sequences.tantan import END, START, mask_tantan, model
 from searcher.settings import Dust, Seg
 
 
@@ -56,6 +57,31 @@ def test_seg_equals_its_definition(seg):
     assert 0.2 < (codes & MASKED > 0).mean() < 0.9
     for letters, (start, end) in zip(sequences, pairwise(offsets), strict=True):
         assert set(np.flatnonzero(codes[start:end] & MASKED)) == plain_seg(letters, seg)
+
+
+def plain_tantan(codes):
+    """Forward and backward with whole matrices. State 0 is the background, and state k a repeat of period k."""
+    odds, starts = model()
+    moves = np.diag([1 - START, *[1 - END] * len(starts)])
+    moves[0, 1:], moves[1:, 0] = starts, END
+    emissions = [[1, *(odds[x, codes[i - k]] if k <= i else 0 for k in range(1, 51))] for i, x in enumerate(codes)]
+    forward, backward = [np.eye(51)[0]], [moves[:, 0]]
+    for emission in emissions:
+        forward.append(forward[-1] @ moves * emission)
+    for emission in emissions[:0:-1]:
+        backward.append(moves @ (backward[-1] * emission))
+    posterior = np.array(forward[1:]) * backward[::-1]
+    return posterior[:, 0] < posterior.sum(1) / 2
+
+
+def test_tantan_equals_its_definition_and_finds_a_long_period():
+    rng = np.random.default_rng(3)
+    sequences = [patchy(rng, AMINO_ACIDS + "X", n) for n in (1, 1, 2, 5, 8, 12)] + ["MKVLAHGDTRWEQSNYPI" * 5]
+    codes, offsets = encode("".join(sequences).encode()), np.cumsum([0, *map(len, sequences)])
+    mask_tantan(codes, offsets)
+    assert np.array_equal(codes & MASKED > 0, np.concatenate([plain_tantan(encode(s.encode())) for s in sequences]))
+    assert (codes[-70:-5] & MASKED).all()
+    assert not (codes[-90:-72] & MASKED).any()
 
 
 def test_dust_equals_its_definition():
