@@ -61,7 +61,7 @@ def beside(value, published, digits):
 def toy(options):
     rows = []
     for length in 10, 20:
-        tails = [tail(TOY, length=length, precision=0.1, seed=seed, **options) for seed in range(1, 31)]
+        tails = [tail(TOY, length=length, seed=seed, **options) for seed in range(1, 31)]
         misses = np.array([found.log10_p[length] + length * math.log10(4) for found in tails])
         z = misses / [found.log10_p_se[length] for found in tails]
         mean = f"{np.mean(10**misses):.3f} +- {np.std(10**misses, ddof=1) / math.sqrt(len(z)):.3f}"
@@ -72,7 +72,7 @@ def toy(options):
 def table1(options):
     rows = []
     for length, depth in (40, 55), (100, 60), (200, 70):
-        found = tail(Scoring(gap_open=9, gap_extend=1), length=length, depth=depth, precision=0.1, **options)
+        found = tail(Scoring(gap_open=9, gap_extend=1), length=length, depth=depth, **options)
         lambda_, lambda2, s0 = TABLE_1[length]
         for name, last in ranges(found, coldest_temperature(length)):
             fit = fit_gumbel(*points(found, last))
@@ -82,7 +82,7 @@ def table1(options):
 
 
 def table4(options):
-    alone, found = (tail(length=100, best=best, depth=70, precision=0.1, **options) for best in (1, 2))
+    alone, found = (tail(length=100, best=best, depth=70, **options) for best in (1, 2))
     single = fit_gumbel(*points(alone, last_score_seen(alone, coldest_temperature(100))))
     print(f"the best score alone, over the paper's range: lambda {single.lambda_:.4f}, s0 {single.s0:.2f}")
     rows = []
@@ -94,7 +94,7 @@ def table4(options):
 
 def evalues(options):
     shapes = (40, 40), (100, 100), (200, 200), (400, 400), (100, 400)
-    tails = [tail(length=m, length2=n, precision=0.1, **options) for m, n in shapes]
+    tails = [tail(length=m, length2=n, **options) for m, n in shapes]
     parameters = parameters_for(tails[0].system, **options)
     rows = []
     for found in tails:

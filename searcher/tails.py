@@ -20,7 +20,7 @@ def tail(
     best: int = 1,
     score: float | None = None,
     depth: float = 40.0,
-    precision: float = 0.05,
+    precision: float = 0.1,
     seed: int = 1,
     threads: int | None = None,
     store: StoreName = None,

@@ -27,7 +27,7 @@ class Request:
     """Go on until P(S >= score) is 10^-depth."""
     reach: int = 0
     """And then on to this score, in units of the system's span."""
-    precision: float = 0.05
+    precision: float = 0.1
     """The relative standard error wanted for the last P-value."""
     seed: int = 1
 

@@ -33,7 +33,7 @@ def _lengths(text: str, best: int) -> list[int]:
 @click.option("--best", type=int, default=1, metavar="K", help="Sum the K best alignments.  [default: 1]")
 @click.option("--score", type=int, metavar="S", help="Give this score's P-value, going as deep as that takes.")
 @click.option("--depth", type=float, default=40, metavar="D", help="Go down to P = 10^-D.  [default: 40]")
-@click.option("--precision", default=0.05, metavar="X", help="Relative error of the last P-value.  [default: 0.05]")
+@click.option("--precision", default=0.1, metavar="X", help="Relative error of the last P-value.  [default: 0.1]")
 @click.option("--scaling", default="", metavar="L,L,...", help="Measure these lengths too, and fit lambda2 to length.")
 @seed_option
 @threads_option

@@ -119,7 +119,7 @@ def _comparison(rows: list[dict[str, Any]], best: int) -> str:
 def _landmarks(tail: Tail) -> list[int]:
     """The first scores past round powers of ten, and the last score."""
     depth = -tail.log10_tail[-1]
-    stride = 1 if depth <= 13 else 5 if depth <= 65 else 25
+    stride = next(stride for stride in (1, 5, 10, 25) if depth <= 13 * stride or stride == 25)
     levels = np.searchsorted(-tail.log10_tail, [1, 2, *range(stride, int(depth) + 1, stride)])
     return np.unique(tail.scores[[*levels[levels < len(tail.scores)], -1]]).tolist()
 
