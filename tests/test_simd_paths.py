@@ -17,7 +17,12 @@ FEATURES = {
     "neon": ["neon"],
     "portable": [],
 }
-KERNEL_TESTS = ["tests/calib/dp/test_lanes.py", "tests/searcher/align", "tests/searcher/sequences/test_masks.py"]
+KERNEL_TESTS = [
+    "tests/calib/dp/test_peaks.py",
+    "tests/calib/dp/test_lanes.py",
+    "tests/searcher/align",
+    "tests/searcher/sequences/test_masks.py",
+]
 # Where no CPU has them, 64 lanes still run: LLVM splits the vectors.
 WIDE = "import calib.dp.lanes as lanes; lanes.VECTOR_BYTES = 64"
 

@@ -78,7 +78,10 @@ class Job:
             classic = settings.program == "blastn" or self.system.gaps is None
             return SearchSpace(subjects.n_sequences, size, 1, by_length=True, classic=classic)
         n_frames = len(frame_numbers(settings)) * len(self.target_frames)
-        return SearchSpace(n_sequences, size, n_frames, by_length=settings.program in ("blastn", "tblastn"))
+        by_length = settings.program in ("blastn", "tblastn")
+        # With four letters and long sequences, ratios are too near 1 to move a score off its lattice.
+        is_smeared = self.treatment.is_rescaled and settings.program != "blastn"
+        return SearchSpace(n_sequences, size, n_frames, by_length, is_smeared=is_smeared)
 
     def subject_of(self, target: int) -> int:
         return target // len(self.target_frames)

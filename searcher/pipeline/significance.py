@@ -37,6 +37,8 @@ class SearchSpace:
     """Whether a subject's share of the E-value follows its length. Otherwise all subjects have the same."""
     classic: bool = False
     """BLAST's older correction, which takes one length off the query and off every subject."""
+    is_smeared: bool = False
+    """Whether rescaling spreads the scores evenly between the whole numbers that K was calibrated on."""
 
 
 class Significance:
@@ -47,6 +49,9 @@ class Significance:
         self._coefficients, self._by_length, self._m = tail_coefficients(parameters), space.by_length, float(m)
         # NCBI's values for some nucleotide scorings hold for even scores only.
         self._even = 2 * parameters.system.span if parameters.evidence.get("round_down_even") else 0
+        if space.is_smeared and parameters.source != "fitted":
+            step = parameters.lambda_ * parameters.system.span
+            self._coefficients[1] += math.log(-math.expm1(-step) / step)
         size = space.n_letters if space.by_length else space.n_sequences
         if space.classic:
             lost = length_adjustment(parameters, m, space.n_letters, space.n_sequences)

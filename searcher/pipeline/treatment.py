@@ -25,10 +25,10 @@ HIGHEST_TRANSLATED_RATIO = 1.2  # stop codons alone make it 1.08
 HIDDEN = 3 * MASKED  # added to the code of a letter that DUST or lower case masks
 
 # The constants of `auto`.
-PSEUDOCOUNTS = 100
+PSEUDOCOUNTS = 50
 LOCAL_PSEUDOCOUNTS = 20
 FLANK = 20
-LOCAL_ALLOWANCE = 0.025  # an alignment is picked for its likeness, so chance alone lowers the local ratio
+LOCAL_ALLOWANCE = 0.015  # an alignment is picked for its likeness, so chance alone lowers the local ratio
 
 ADJUST_SLACK = 20.0  # adjustment can raise a score, so candidates may have an E-value this many times too high
 FINE_NATS = 0.035  # the resolution of rescaled gap costs
