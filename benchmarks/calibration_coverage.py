@@ -42,7 +42,7 @@ def main(method: str, seeds: int, precision: float, threads: int | None, names: 
         system = resolve(SYSTEMS[name])
         runs = [estimate(system, method=method, precision=precision, seed=k, threads=threads) for k in range(seeds)]
         values, errors = np.array([values_and_errors(run) for run in runs]).T
-        finer = max(np.mean(errors[0] / values[0]) / 6, FINEST_PRECISION)
+        finer = max(np.mean(errors[0] / values[0]) / 12, FINEST_PRECISION)
         long_run = estimate(system, precision=finer, seed=LONG_RUN_SEED, threads=threads)
         z = (values - np.array(values_and_errors(long_run))[:, :1]) / errors
         cells = (f"{np.mean(abs(row) <= 2):.0%} ({row.mean():+.1f})" for row in z)

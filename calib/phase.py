@@ -70,8 +70,11 @@ def simulated(system: ScoringSystem) -> tuple[ScoringSystem, int]:
     return replace(reduced, matrix=matrix, gaps=gaps), unit
 
 
-def pilot(system: ScoringSystem) -> Pilot | None:
-    """None in or near the linear regime. The seed is fixed, so that the verdict on a system never changes."""
+def pilot(system: ScoringSystem, *, careful: bool = False) -> Pilot | None:
+    """None in or near the linear regime. The seed is fixed, so that the verdict on a system never changes.
+
+    A `careful` pilot takes all its samples even when the verdict is clear.
+    """
     from calib.methods.global_alignment import flat_lambda, ladder, tally
 
     system, _ = simulated(system)
@@ -95,7 +98,7 @@ def pilot(system: ScoringSystem) -> Pilot | None:
         lambda_ = min(float(flat_lambda(climber, moments, low)), ungapped)
         # The nearer the verdict is to the limit, the more samples it takes.
         clear = abs(lambda_ / ungapped - LEAST_RATIO) > 0.8 / math.sqrt(n_samples)
-        if clear or n_samples >= 256 or cells > _PILOT_CELLS:
+        if (clear and not careful) or n_samples >= 256 or cells > _PILOT_CELLS:
             break
     if lambda_ < LEAST_RATIO * ungapped:
         return None
@@ -104,9 +107,9 @@ def pilot(system: ScoringSystem) -> Pilot | None:
     return Pilot(lambda_, max(float(alpha), system.ungapped.alpha), cells / n_samples)
 
 
-def checked_pilot(system: ScoringSystem) -> Pilot:
+def checked_pilot(system: ScoringSystem, *, careful: bool = False) -> Pilot:
     """Raises ScoringError, with the nearest costs that work, in or near the linear regime."""
-    found = pilot(system)
+    found = pilot(system, careful=careful)
     if found is None:
         costs = written(system, nearest_workable(system))
         raise ScoringError(

@@ -20,7 +20,9 @@ def simulate(system: ScoringSystem, method: str, run: Run, length: int | None, c
     _load_kernels(method)
 
     started = time.perf_counter()
-    fit = _fit(simulated, method, run, phase.checked_pilot(system), length, score)
+    # The bias that the island method allows for depends steeply on the pilot's lambda.
+    pilot = phase.checked_pilot(system, careful=method == "island" and length is None)
+    fit = _fit(simulated, method, run, pilot, length, score)
     # Where scores were rounded, the ungapped lambdas give the true ratio of the units.
     ratio = float(f"{system.ungapped.lambda_ / simulated.ungapped.lambda_:.6g}") if unit > 1 else 1 / system.span
     per_score = np.array([ratio, 1, ratio, 1, ratio, ratio])
