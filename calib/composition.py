@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from calib.dp.compiler import kernel
+from calib.dp.compiler import brief_kernel
 
 
-@kernel
+@brief_kernel
 def _roots(
     query: np.ndarray,
     subjects: np.ndarray,

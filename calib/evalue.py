@@ -1,20 +1,22 @@
 """Expected numbers of chance alignments, with the correction for sequences of finite length."""
 
+import functools
 import math
 
 import numpy as np
 
-from calib.dp.compiler import inlined, kernel
+from calib.dp.compiler import brief_kernel, inlined
 from calib.parameters import Parameters
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 
+@functools.lru_cache(maxsize=8)
 def tail_coefficients(parameters: Parameters) -> np.ndarray:
     """lambda, ln K, then slope and intercept of the aligned length's mean, variance and covariance.
 
     The intercepts follow from the ungapped slopes (Park et al. 2012). Estimates made at a finite length
-    have the edge effect in them already, so all their slopes are zero.
+    have the edge effect in them already, so all their slopes are zero. The array is shared: copy it to change it.
     """
     if parameters.length is not None:
         return np.array([parameters.lambda_, math.log(parameters.K), *[0.0] * 6])
@@ -52,7 +54,7 @@ def log_expected(coefficients: np.ndarray, score: float, m: float, n: float) -> 
     return log_k - lambda_ * score + math.log(room_m * room_n + covariance * chance_m * chance_n) + log_m + log_n
 
 
-@kernel
+@brief_kernel
 def _fill(coefficients: np.ndarray, scores: np.ndarray, m: float, n: np.ndarray, out: np.ndarray) -> None:
     for k in range(len(out)):
         out[k] = log_expected(coefficients, scores[k], m, n[k])

@@ -25,14 +25,19 @@ from calib.notices import log
 CHECKED = bool(numba.config.BOUNDSCHECK)
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], *, nogil: bool = True) -> Any:
     """Compiles a function that Python calls. It releases the GIL, and allocates nothing: callers pass the arrays.
 
     Without allocation there is no reference counting, and loading from the cache skips most of numba's start-up.
     """
-    dispatcher = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
+    dispatcher = numba.njit(nogil=nogil, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)(function)
     dispatcher._cache = _DiskCache(function)
     return dispatcher
+
+
+def brief_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that keeps the GIL, since it usually ends sooner than another thread could take it over."""
+    return kernel(function, nogil=False)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

@@ -16,7 +16,7 @@ from searcher.align.traceback import PAIR, Path, trace
 TILE = 2048  # a tile's state stays in the first-level cache
 MAX_TILES = 32  # along one side
 EDGE_CELLS = 1 << 22  # kept of the tiles' edges in each direction, so that memory is linear in the lengths
-THREADED_CELLS = 1 << 27
+THREADED_CELLS = 1 << 26
 
 NO_EDGE = np.empty((0, 2), np.int32)
 NOTHING_BARRED = np.empty(0, np.int64)

@@ -39,7 +39,7 @@ def cut(lengths: np.ndarray, overlap: int | None) -> Pieces:
         stride, overlap = int(lengths.max(initial=1)), 0
     else:
         # Enough windows to fill the lanes, and otherwise long ones, since the overlaps are scanned twice.
-        stride = max(min(int(lengths.sum()) // (2 * MOST_LANES), 16 * overlap), overlap, 1024)
+        stride = max(min(int(lengths.sum()) // (2 * MOST_LANES), 8 * overlap), overlap, 1024)
     counts = np.where(lengths > 0, np.maximum(-((overlap - lengths) // stride), 1), 0)
     owners = np.repeat(np.arange(len(lengths)), counts)
     starts = (np.arange(len(owners)) - (counts.cumsum() - counts)[owners]) * stride

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calib.dp.compiler import kernel
+from calib.dp.compiler import brief_kernel
 from calib.scoring.alphabet import LETTERS
 from searcher.align.traceback import PAIR, QUERY_ONLY, SUBJECT_ONLY
 
@@ -10,7 +10,7 @@ _ASCII = np.frombuffer(LETTERS.encode(), np.uint8)
 _DASH, _PLUS, _SPACE = b"-+ "
 
 
-@kernel
+@brief_kernel
 def path_scores(
     query: np.ndarray, subject: np.ndarray, columns: np.ndarray, table: np.ndarray, opening: int, extension: int
 ) -> tuple[int, int]:
@@ -26,7 +26,7 @@ def path_scores(
     return paired, cost
 
 
-@kernel
+@brief_kernel
 def _spell(query: np.ndarray, subject: np.ndarray, columns: np.ndarray, table: np.ndarray, text: np.ndarray) -> None:
     i = j = 0
     for column in range(len(columns)):

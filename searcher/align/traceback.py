@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.dp.compiler import kernel
+from calib.dp.compiler import brief_kernel, kernel
 from calib.threads import cancellation_point
 from searcher.align.striped import count_below
 
@@ -17,7 +17,6 @@ PAIR, QUERY_ONLY, SUBJECT_ONLY = 0, 1, 2  # what a column of an alignment holds
 QUERY_GAP_GOES_ON, SUBJECT_GAP_GOES_ON = 4, 8
 DEAD = -(2**62)
 BLOCK_CELLS = 1 << 25
-FIRST_DROP = 2  # in gap openings
 
 
 class Path(NamedTuple):
@@ -104,7 +103,7 @@ def _extend(
     return found
 
 
-@kernel
+@brief_kernel
 def _walk(moves: np.ndarray, offsets: np.ndarray, last_j: int, place: np.ndarray, columns: np.ndarray) -> None:
     """Follows one block's moves. `place` is (i, j, the kind of gap that is open or PAIR, columns written)."""
     i, j, kind, count = place[0], place[1], place[2], place[3]
@@ -136,7 +135,7 @@ def trace(
     m, n = len(query), len(subject)
     band, offsets = np.empty((m, 2), np.int64), np.empty(n, np.int64)
     moves = np.empty(min(m * n, BLOCK_CELLS) + m, np.uint8)
-    drop = FIRST_DROP * steps[0]
+    drop = steps[0]
 
     def extend() -> int:
         cancellation_point()

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Iterator
 from concurrent.futures import Future
 from contextlib import AbstractContextManager
@@ -134,7 +135,10 @@ class Search:
             yield batch
 
     def _candidates(self, workers: Workers) -> Iterator[tuple[Query, np.ndarray, int]]:
-        """Scans run ahead of the batch that is being gathered, so that no worker waits between batches."""
+        """Scans run ahead of the batch that is being gathered, so that no worker waits between batches.
+
+        A finished batch's queries are let out among the next one's scans: ranked all at once, they would share the GIL.
+        """
         job = self._job
         labels: list[list[Query] | float] = []  # one for each future: a unit's share of the work, or a batch's end
 
@@ -149,13 +153,16 @@ class Search:
                 end.set_result(np.empty(0, CANDIDATE))
                 yield end
 
-        parts, share, n_done = [], 0.0, 0
+        ready: deque[tuple[Query, np.ndarray, int]] = deque()
+        parts, share, n_done, pace = [], 0.0, 0, 0
         for part in in_order(futures(), workers.ahead):
             parts.append(part)
             label = labels.pop(0)
             if isinstance(label, float):
                 share += label
                 self._progress(f"searching ({n_done:,} queries done)" if n_done else "searching", min(share, 0.999))
+                for _ in range(min(math.ceil(pace * label), len(ready))):
+                    yield ready.popleft()
                 continue
             found = np.concatenate(parts)
             found = found[np.argsort(found["frame"], kind="stable")]
@@ -164,8 +171,9 @@ class Search:
             for k, query in enumerate(label):
                 own = found[bounds[k] : bounds[k + 1]].copy()
                 own["frame"] -= firsts[k]
-                yield query, own, max(1, workers.inner_threads // len(label))
-            parts, share, n_done = [], 0.0, n_done + len(label)
+                ready.append((query, own, max(1, workers.inner_threads // len(label))))
+            parts, share, n_done, pace = [], 0.0, n_done + len(label), len(ready)
+        yield from ready
 
 
 def search(

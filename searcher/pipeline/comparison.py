@@ -12,7 +12,8 @@ from searcher.align.traceback import Path
 from searcher.pipeline.job import Job
 from searcher.pipeline.queries import Frame
 from searcher.pipeline.treatment import FLANK, Masks, Scheme
-from searcher.sequences.codes import LETTER, code_of
+from searcher.sequences.codes import LETTER, code_of, recoded
+from searcher.sequences.packed import composition
 
 NEAR_IDENTICAL = 0.8  # of the lower self score
 
@@ -44,18 +45,18 @@ class Comparer:
     def __init__(self, job: Job, frame: Frame, threads: int) -> None:
         self.job, self.frame, self.threads = job, frame, threads
         self.treatment = treatment = job.treatment
-        self.strict, self.lenient = treatment.strict.query[frame.codes], treatment.lenient.query[frame.codes]
-        self.letters = treatment.unmasked.query[frame.codes]
+        kinds = treatment.strict, treatment.lenient, treatment.unmasked
+        self.strict, self.lenient, self.letters = (recoded(frame.codes, masks.query) for masks in kinds)
         self.has_mask = not np.array_equal(self.strict, self.lenient)
         self.self_score = job.self_score(self.letters)
         if treatment.is_rescaled or treatment.is_adjusted:
-            self.composition = treatment.composition(self.strict)
+            self.counts = composition(self.strict)
 
     def ratios(self, targets: np.ndarray) -> np.ndarray:
         """The factor on the scores against each target. Under adjustment it only picks the candidates."""
         if not (self.treatment.is_rescaled or self.treatment.is_adjusted):
             return np.ones(len(targets))
-        return self.treatment.ratios(self.composition, self._compositions(targets))
+        return self.treatment.ratios(self.treatment.from_counts(self.counts), self._compositions(targets))
 
     def _compositions(self, targets: np.ndarray) -> np.ndarray:
         treatment, packed = self.treatment, self.job.targets
@@ -95,7 +96,7 @@ class Comparer:
         return self.job.targets.sequence(target)
 
     def _pair(self, query: np.ndarray, subject: np.ndarray, masks: Masks, scheme: Scheme, region: Region) -> Pair:
-        return Pair(query[region[0] : region[1]], masks.subject[subject[region[2] : region[3]]], *scheme[:2])
+        return Pair(query[region[0] : region[1]], recoded(subject[region[2] : region[3]], masks.subject), *scheme[:2])
 
     def _scheme(self, lead: Lead, subject: np.ndarray, region: Region, is_spared: bool) -> Scheme:
         treatment, program = self.treatment, self.job.settings.program
@@ -112,7 +113,7 @@ class Comparer:
                     ours = _open_frame(query, path.query_start, path.query_end)
                 else:
                     theirs = _open_frame(subject, path.subject_start, path.subject_end)
-        counts = treatment.composition(ours), treatment.composition(masks.subject[theirs])
+        counts = treatment.composition(ours), treatment.composition(recoded(theirs, masks.subject))
         if treatment.is_adjusted:
             return treatment.adjusted(*counts, len(query), len(subject), is_spared)
         return treatment.rescaled(min(lead.ratio, float(treatment.ratios(counts[0], counts[1][None])[0])))
@@ -143,7 +144,7 @@ class Comparer:
         around = masks.subject.take(subject[path.subject_start - before : path.subject_end + FLANK])
         if treatment.looks_locally:
             ours = query[max(path.query_start - FLANK, 0) : path.query_end + FLANK]
-            wholes = self.composition, treatment.from_counts(self.job.targets.compositions[target])
+            wholes = self.counts, self.job.targets.compositions[target]
             ratio = min(ratio, treatment.local_ratio(ours, around, *wholes))
         plain = treatment.plain
         paired, cost = path_scores(query[path.query_start :], around[before:], path.columns, plain.table, *plain.steps)

@@ -31,6 +31,8 @@ class Outcome(NamedTuple):
 
 
 def rank_hits(job: Job, query: Query, candidates: np.ndarray, threads: int) -> Outcome:
+    if not len(candidates):
+        return Outcome(QueryResult(query.title, query.length, [], job.parameters))
     return _Ranking(job, query, candidates, threads).outcome()
 
 

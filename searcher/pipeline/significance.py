@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.dp.compiler import kernel
+from calib.dp.compiler import brief_kernel
 from calib.dp.widths import MAX_SCORE
 from calib.evalue import log_expected, log_pair_evalues, tail_coefficients
 from calib.parameters import Parameters
 
 
-@kernel
+@brief_kernel
 def _least_score(coefficients: np.ndarray, m: float, n: float, log_most: float, step: float) -> float:
     """The highest multiple of `step` whose E-value is too high, or 0."""
     low, high = 0, int(MAX_SCORE / step)
@@ -46,7 +46,7 @@ class Significance:
 
     def __init__(self, parameters: Parameters, space: SearchSpace, m: int) -> None:
         self.parameters = parameters
-        self._coefficients, self._by_length, self._m = tail_coefficients(parameters), space.by_length, float(m)
+        self._coefficients, self._by_length, self._m = tail_coefficients(parameters).copy(), space.by_length, float(m)
         # NCBI's values for some nucleotide scorings hold for even scores only.
         self._even = 2 * parameters.system.span if parameters.evidence.get("round_down_even") else 0
         if space.is_smeared and parameters.source != "fitted":

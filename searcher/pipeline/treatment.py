@@ -154,7 +154,8 @@ class Treatment:
         """Stop codons keep their share of the whole frame: the background has none, and alignments avoid them."""
         smoothed = counts + self._background * pseudocounts
         if self._counts_stops:
-            smoothed[..., -1] = smoothed[..., :-1].sum(-1) * whole[..., -1] / (whole[..., :-1].sum(-1) + 1)
+            stops = whole[..., -1]  # the last of the counted letters, and of all letters
+            smoothed[..., -1] = smoothed[..., :-1].sum(-1) * stops / (whole.sum(-1) - stops + 1)
         return smoothed
 
     def rescaled(self, ratio: float) -> Scheme:
@@ -191,7 +192,9 @@ class Treatment:
     def local_ratio(
         self, query: np.ndarray, subject: np.ndarray, whole_query: np.ndarray, whole_subject: np.ndarray
     ) -> float:
-        """The factor that the letters in and around an alignment call for, masked or not."""
-        ours = self._smoothed(self.composition(query & LETTER), LOCAL_PSEUDOCOUNTS, whole_query)
-        theirs = self._smoothed(self.composition(subject & LETTER), LOCAL_PSEUDOCOUNTS, whole_subject)
+        """The factor that the letters in and around an alignment call for, masked or not. The wholes are counts."""
+        ours, theirs = (
+            self._smoothed(self.composition(codes & LETTER), LOCAL_PSEUDOCOUNTS, whole)
+            for codes, whole in ((query, whole_query), (subject, whole_subject))
+        )
         return max(float(self._ratio(ours, theirs[None])[0]) + LOCAL_ALLOWANCE, LOWEST_RATIO)

@@ -22,5 +22,10 @@ def decode(codes: np.ndarray) -> str:
     return codes.tobytes().translate(_DECODE).decode()
 
 
+def recoded(codes: np.ndarray, table: np.ndarray) -> np.ndarray:
+    """table[codes], for a table of 256 bytes. NumPy would widen every code to 64 bits first."""
+    return np.frombuffer(bytearray(codes).translate(table), np.uint8)
+
+
 def code_of(letter: str) -> int:
     return LETTERS.index(letter)

@@ -14,7 +14,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from calib.dp.compiler import kernel
+from calib.dp.compiler import brief_kernel
 from calib.errors import InputError
 from calib.scoring.alphabet import LETTERS
 from calib.threads import ordered_map
@@ -69,7 +69,7 @@ class Packed(NamedTuple):
         return self.titles[self.title_offsets[index] : self.title_offsets[index + 1]].tobytes().decode()
 
 
-@kernel
+@brief_kernel
 def _count(letters: np.ndarray, offsets: np.ndarray, counts: np.ndarray) -> None:
     for sequence in range(len(counts)):
         for code in letters[offsets[sequence] : offsets[sequence + 1]]:

@@ -15,7 +15,7 @@ TRUTH = replace(START, lambda_=0.24, K=0.02)
 def fit(rng, n_subjects, n_homologs=0):
     lengths = rng.choice([60, 150, 400, 1500], n_subjects)
     # The best score is the highest x whose E(x) exceeds an exponential variable.
-    coefficients, log_draws = tail_coefficients(START), np.log(rng.exponential(size=n_subjects))
+    coefficients, log_draws = tail_coefficients(START).copy(), np.log(rng.exponential(size=n_subjects))
     coefficients[:2] = TRUTH.lambda_, np.log(TRUTH.K)
     scores = sum(
         log_pair_evalues(coefficients, np.full(n_subjects, x), 300, lengths) > log_draws for x in range(1, 120)
