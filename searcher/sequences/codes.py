@@ -24,7 +24,7 @@ def decode(codes: np.ndarray) -> str:
 
 def recoded(codes: np.ndarray, table: np.ndarray) -> np.ndarray:
     """table[codes], for a table of 256 bytes. NumPy would widen every code to 64 bits first."""
-    return np.frombuffer(bytearray(codes).translate(table), np.uint8)
+    return np.frombuffer(bytearray(codes).translate(table.data), np.uint8)
 
 
 def code_of(letter: str) -> int:
