@@ -7,7 +7,7 @@ demo: .venv/installed
 	$(BIN)/searcher search data/query.fasta data/database.fasta --evalue 1e-3
 
 test: .venv/installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

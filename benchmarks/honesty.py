@@ -92,7 +92,7 @@ def plot(args):
     curves = json.loads(args.file.read_text())
     figure = Figure(figsize=(2.6 * len(curves), 3), layout="constrained")
     panels = figure.subplots(1, len(curves), sharey=True, squeeze=False)[0]
-    for axes, (title, programs) in zip(panels, curves.items(), strict=True):
+    for axes, (title, programs) in zip(panels, sorted(curves.items()), strict=True):
         axes.axhspan(0.7, 1.3, color="0.9")
         for program, ratios in sorted(programs.items(), key=lambda item: (item[0] != "searcher", item[0])):
             axes.loglog(CURVE[10:], ratios[10:], label=program, linewidth=2.5 if program == "searcher" else 1.2)

@@ -48,13 +48,13 @@ def main(args):
         "bounding scan": lambda batch: score_bounds(side(batch), ours, table, STEPS, typical=0, is_loose=True),
     }
     for run in runs.values():
-        run(queries[:3])
+        run(sorted(queries[:3], key=len, reverse=True))
     seconds, is_equal, is_bound = dict.fromkeys(runs, 0.0), True, True
     for first in range(0, len(queries), 10):
         results = []
         for name, run in runs.items():
             start = time.perf_counter()
-            results.append(run(queries[first : first + 10]))
+            results.append(run(sorted(queries[first : first + 10], key=len, reverse=True)))
             seconds[name] += time.perf_counter() - start
         is_equal &= np.array_equal(results[0], results[1])
         is_bound &= (results[2] >= results[1]).all()

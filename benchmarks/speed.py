@@ -93,8 +93,9 @@ class Bench:
         self.race({f"{n} threads": self.command("searcher", threads=n) for n in (2, 1)})
 
     def scaling(self):
-        larger, more = self.fasta("db10", self.subjects * 10, "searcher"), self.fasta("q10", self.queries[:100] * 10)
-        commands = {"as it is": self.command("searcher"), "10 x database": self.command("searcher", database=larger)}
+        larger, more = self.fasta("db10", self.subjects * 10, "searcher"), self.fasta("q10", self.queries[:30] * 10)
+        few = self.fasta("few", self.queries[:30])
+        commands = {"30 queries": self.command("searcher", few), "10 x database": self.command("searcher", few, larger)}
         self.race(commands | {"10 x queries": self.command("searcher", more)}, 1)
 
     def shapes(self):
@@ -124,7 +125,7 @@ class Bench:
         processes = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for command in commands]
         try:
             time.sleep(8)
-            command = self.command("searcher", self.fasta("many", self.queries[:500]))
+            command = self.command("searcher", self.fasta("many", self.queries[:350]))
             self.race({"threads": command, "cluster": [*command, "--scheduler", address]})
             print(
                 "same bytes:", (self.folder / "threads.out").read_bytes() == (self.folder / "cluster.out").read_bytes()

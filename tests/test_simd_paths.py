@@ -51,3 +51,12 @@ def test_kernels_pass_and_output_is_the_same_bytes(path, cli, tmp_path):
     narrow = python("import searcher.__main__", *arguments, "--store", tmp_path / "other.sqlite")
     assert narrow.count("Score =") > 50
     assert narrow == cli(*arguments).out
+
+
+def test_the_other_kernels_pass_with_bounds_checking():
+    names = "dp/test_frontier", "dp/test_clumps", "tail/test_tempering", "test_composition", "test_evalue"
+    command = [sys.executable, "-m", "pytest", "-q", *(f"tests/calib/{name}.py" for name in names)]
+    done = subprocess.run(
+        command, cwd=ROOT, env=os.environ | {"NUMBA_BOUNDSCHECK": "1"}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stdout
