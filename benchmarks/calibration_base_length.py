@@ -10,8 +10,8 @@ import click
 import numba
 import numpy as np
 
-from calib.methods import estimate
-from calib.threads import ordered_map, thread_count
+from calib.methods.estimate import estimate
+from calib.runtime.threads import ordered_map, thread_count
 from searcher.scoring import Scoring, resolve
 
 POPULATION = 10_000

@@ -6,8 +6,8 @@ python benchmarks/calibration_coverage.py --method global --seeds 200
 import click
 import numpy as np
 
-from calib.methods import FINEST_PRECISION, estimate
 from calib.methods.batches import ESTIMATES
+from calib.methods.estimate import FINEST_PRECISION, estimate
 from calib.parameters import Parameters
 from searcher.scoring import Scoring, resolve
 

@@ -9,7 +9,7 @@ import csv
 
 import click
 
-from calib.methods import estimate
+from calib.methods.estimate import estimate
 from searcher.scoring import Scoring, resolve
 
 LAMBDA_TOLERANCE, K_TOLERANCE = 0.015, 0.2

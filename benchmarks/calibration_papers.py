@@ -9,9 +9,9 @@ import math
 
 import click
 
-from calib.methods import estimate
+from calib.methods.estimate import estimate
 from calib.methods.ungapped import ungapped_parameters
-from searcher.report.parameter_set import with_error
+from searcher.report.statistics.parameter_set import with_error
 from searcher.scoring import Scoring, resolve
 
 # Cutoff: lambda, its error, K.

@@ -16,7 +16,7 @@ import click
 import numpy as np
 from scipy.optimize import brentq
 
-from calib.methods import estimate
+from calib.methods.estimate import estimate
 from searcher.scoring import Scoring, resolve
 
 SYSTEM = resolve(Scoring("BLOSUM62", 11, 1))

@@ -10,9 +10,9 @@ import numpy as np
 import pyopal
 from peers import read_fasta
 
-from calib.dp.lanes import INSTRUCTION_SET
 from calib.scoring.alphabet import LETTERS
 from calib.scoring.named import named_matrix
+from calib.simd.lanes import INSTRUCTION_SET
 from searcher.align.lane_scan import Side
 from searcher.align.pair import Pair, best_end
 from searcher.align.scan import UNKNOWN, Sieve, score_bounds

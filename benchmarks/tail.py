@@ -19,8 +19,8 @@ from scipy.special import softmax
 from calib.tail.fitting import fit_gumbel, fit_sum
 from calib.tail.formulas import predicted
 from searcher.calibration import parameters_for
-from searcher.report.tail import scaling
-from searcher.report.text_table import text_table
+from searcher.report.statistics.tail import scaling
+from searcher.report.statistics.text_table import text_table
 from searcher.scoring import Scoring
 from searcher.tails import tail
 

@@ -9,10 +9,10 @@ from importlib import resources
 import numpy as np
 
 from calib.composition import LambdaRatio
-from calib.dp.compiler import kernel
 from calib.scoring.alphabet import AMBIGUOUS_AMINO_ACIDS, AMINO_ACIDS, LETTERS, codes_of
 from calib.scoring.named import named_matrix
 from calib.scoring.system import ScoringSystem
+from calib.simd.compiler import kernel
 
 SCALE = 32
 PSEUDOCOUNTS = 20

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from calib.dp.compiler import brief_kernel
+from calib.simd.compiler import brief_kernel
 
 
 @brief_kernel

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from calib.dp.compiler import brief_kernel, inlined
 from calib.parameters import Parameters
+from calib.simd.compiler import brief_kernel, inlined
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
+from calib.runtime.version import VERSION
 from calib.scoring.system import ScoringSystem
-from calib.version import VERSION
 
 Source = Literal["simulated", "stored", "shipped", "published", "fitted"]
 

@@ -7,12 +7,12 @@ Short of that, chance alignments grow longer than real sequences, and E-values m
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from calib.errors import ScoringError
+from calib.methods.batches import Pilot
 from calib.methods.ungapped import check_entropy
+from calib.runtime.errors import ScoringError
 from calib.scoring.matrix import Gaps, Matrix
 from calib.scoring.system import ScoringSystem
 
@@ -23,14 +23,6 @@ _USUAL_LOSS = 0.165
 _PILOT_TOP = 12.0
 _PILOT_CELLS = 80_000_000
 _FINEST_LAMBDA = 2e-4
-
-
-class Pilot(NamedTuple):
-    """A first look at a system, good to a few percent, in the units of `simulated(system)`."""
-
-    lambda_: float
-    alpha: float
-    cells_per_sample: float
 
 
 def _predicted_loss(system: ScoringSystem, opening: float, extension: float) -> float:

@@ -12,11 +12,11 @@ import numpy as np
 from calib import phase
 from calib.dp.global_scores import prefix_scores
 from calib.dp.peaks import random_letters
-from calib.errors import OptionError
-from calib.notices import Progress, no_progress
+from calib.runtime.errors import OptionError
+from calib.runtime.notices import Progress, no_progress
+from calib.runtime.threads import ordered_map, thread_count
 from calib.scoring.matrix import Gaps
 from calib.scoring.system import ScoringSystem
-from calib.threads import ordered_map, thread_count
 
 LENGTHS = (250, 500, 750, 1000)
 

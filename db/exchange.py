@@ -4,9 +4,9 @@ import json
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from calib.errors import InputError, ScoringError
 from calib.parameters import Parameters
-from calib.version import VERSION
+from calib.runtime.errors import InputError, ScoringError
+from calib.runtime.version import VERSION
 from db.fields import Fields
 from db.kinds import READERS, Result, kind_of, record_of
 

@@ -5,7 +5,7 @@ import re
 from collections.abc import Collection
 from typing import Any
 
-from calib.errors import InputError
+from calib.runtime.errors import InputError
 
 LARGEST = 1e15
 """Far above any estimate, and small enough that no formula overflows."""

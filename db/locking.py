@@ -7,8 +7,8 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 
-from calib.errors import StoreError
-from calib.version import VERSION
+from calib.runtime.errors import StoreError
+from calib.runtime.version import VERSION
 
 APPLICATION_ID = int.from_bytes(b"srch")
 REVISIONS = ("0001",)

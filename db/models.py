@@ -10,7 +10,7 @@ class Base(DeclarativeBase):
     pass
 
 
-class Run(Base):
+class ResultRow(Base):
     """What every simulation records."""
 
     __abstract__ = True
@@ -25,7 +25,7 @@ class Run(Base):
     version: Mapped[str]
 
 
-class SetRow(Run):
+class SetRow(ResultRow):
     __tablename__ = "parameter_sets"
 
     method: Mapped[str]
@@ -45,7 +45,7 @@ class SetRow(Run):
     evidence: Mapped[dict[str, Any]] = mapped_column(JSON)
 
 
-class TailRow(Run):
+class TailRow(ResultRow):
     __tablename__ = "tails"
 
     length: Mapped[int]

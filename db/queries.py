@@ -9,7 +9,7 @@ from pathlib import Path
 import sqlalchemy as sa
 from sqlalchemy.dialects.sqlite import insert
 
-from calib.errors import StoreError
+from calib.runtime.errors import StoreError
 from db.locking import REVISIONS, begin, connected, failure
 from db.models import Base
 from db.records import Record

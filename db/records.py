@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from calib.errors import InputError
 from calib.parameters import Parameters
+from calib.runtime.errors import InputError
 from calib.scoring.matrix import Gaps, Matrix
 from calib.scoring.system import ScoringSystem
 from db.fields import LARGEST, Fields, is_number

@@ -7,8 +7,8 @@ from typing import Any
 
 import platformdirs
 
-from calib.errors import InputError, StoreError
 from calib.parameters import Parameters
+from calib.runtime.errors import InputError, StoreError
 from calib.scoring.system import ScoringSystem
 from calib.tail.result import Tail
 from db.kinds import READERS, Result, id_of, kind_of, record_of

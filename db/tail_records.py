@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.errors import InputError, OptionError
+from calib.runtime.errors import InputError, OptionError
 from calib.tail.result import Fit, Request, Rung, Tail
 from db.fields import LARGEST, Fields, is_number
 from db.records import Record, check_id, read_run, run_record

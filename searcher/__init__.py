@@ -3,17 +3,17 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from calib.errors import ClusterError, InputError, OptionError, ScoringError, SearcherError, StoreError
-from calib.version import VERSION
+from calib.runtime.errors import ClusterError, InputError, OptionError, ScoringError, SearcherError, StoreError
+from calib.runtime.version import VERSION
 
 if TYPE_CHECKING:
     from calib.parameters import Parameters
     from calib.tail.result import Tail
     from db.store import Store
     from searcher.calibration import calibrate, open_store
-    from searcher.database import Database, make_database, open_database
+    from searcher.database.opening import Database, make_database, open_database
     from searcher.hits import Hit, QueryResult
-    from searcher.pipeline import Search, search
+    from searcher.pipeline.run import Search, search
     from searcher.scoring import Scoring
     from searcher.tails import tail
 
@@ -47,9 +47,9 @@ _HOMES = {
     "calib.tail.result": ("Tail",),
     "db.store": ("Store",),
     "searcher.calibration": ("calibrate", "open_store"),
-    "searcher.database": ("Database", "make_database", "open_database"),
+    "searcher.database.opening": ("Database", "make_database", "open_database"),
     "searcher.hits": ("Hit", "QueryResult"),
-    "searcher.pipeline": ("Search", "search"),
+    "searcher.pipeline.run": ("Search", "search"),
     "searcher.scoring": ("Scoring",),
     "searcher.tails": ("tail",),
 }

@@ -1,3 +1,3 @@
-from searcher.cli import main
+from searcher.cli.main import main
 
 main()

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.errors import OptionError
-from calib.notices import Progress, no_progress
-from searcher.database import Database, open_database, packed_of
+from calib.runtime.errors import OptionError
+from calib.runtime.notices import Progress, no_progress
+from searcher.database.opening import Database, open_database, packed_of
 from searcher.decoys import Kind, make_decoys
-from searcher.pipeline import search
+from searcher.pipeline.run import search
 from searcher.scoring import Scoring
 from searcher.sequences.codes import LETTER, decode
 from searcher.sequences.reading import Record, Source

@@ -1,27 +1,28 @@
 """Hits as Biopython's objects."""
 
+from typing import Any
+
 from Bio.Align import Alignment
 from Bio.Seq import Seq
 from Bio.SeqRecord import SeqRecord
 
-from searcher.hits import Hit, first_word
 
+def alignment_of(hit: Any) -> Alignment:
+    """Of a Hit, with the subject as the target.
 
-def alignment_of(hit: Hit) -> Alignment:
-    """The subject is the target. Coordinates count from 0 along each whole sequence, and fall on the minus strand.
-
+    Coordinates count from 0 along each whole sequence, and fall on the minus strand.
     Only the aligned letters are defined. A translated side is its aligned amino acids alone, with `start`, `end` and
     `frame` in bases among its annotations.
     """
     pieces, coordinates = Alignment.parse_printed_alignment([hit.subject_aligned.encode(), hit.query_aligned.encode()])
     sides = [
-        (hit.subject_title, hit.subject_length, hit.subject_start, hit.subject_end, hit.subject_frame),
-        (hit.query_title, hit.query_length, hit.query_start, hit.query_end, hit.query_frame),
+        (hit.subject_id, hit.subject_title, hit.subject_length, hit.subject_start, hit.subject_end, hit.subject_frame),
+        (hit.query_id, hit.query_title, hit.query_length, hit.query_start, hit.query_end, hit.query_frame),
     ]
     is_translated = (hit.query_frame == 0) != (hit.subject_frame == 0)
     records = []
-    for row, piece, (title, length, start, end, frame) in zip(coordinates, pieces, sides, strict=True):
-        record = SeqRecord(Seq(piece), first_word(title), description=title)
+    for row, piece, (name, title, length, start, end, frame) in zip(coordinates, pieces, sides, strict=True):
+        record = SeqRecord(Seq(piece), name, description=title)
         if is_translated and frame:
             record.annotations.update(start=start, end=end, frame=frame)
         elif frame < 0:

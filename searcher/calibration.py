@@ -4,13 +4,13 @@ import os
 from dataclasses import replace
 from typing import Any
 
-from calib.errors import StoreError
-from calib.methods import estimate
-from calib.notices import Progress, log, no_progress
+from calib.methods.estimate import estimate
 from calib.parameters import Parameters
+from calib.runtime.errors import StoreError
+from calib.runtime.notices import Progress, log, no_progress
 from calib.scoring.system import ScoringSystem
 from db.kinds import Result
-from db.shipped import shipped_for
+from db.shipped.sets import shipped_for
 from db.store import Store
 from searcher.scoring import Scoring, resolve
 
@@ -69,7 +69,7 @@ def parameters_for(
     With `published`, NCBI's values come first. A store that cannot be used only causes a warning.
     """
     if published:
-        from db.published import published_for
+        from db.published.tables import published_for
 
         if found := published_for(system):
             return found

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
-from calib.errors import InputError, OptionError, ScoringError
-from calib.notices import log
+from calib.runtime.errors import InputError, OptionError, ScoringError
+from calib.runtime.notices import log
 from calib.scoring.background import ROBINSON, checked_background, parse_frequencies, uniform
-from calib.scoring.matrix import MAX_SCORE, Gaps, Matrix
+from calib.scoring.matrix import MAX_ENTRY, Gaps, Matrix
 from calib.scoring.matrix_file import parse_matrix
 from calib.scoring.named import named_matrix, reward_penalty_matrix, with_customary_gaps
 from calib.scoring.system import ScoringSystem
@@ -133,10 +133,10 @@ def _letter_counts(blocks: Iterator[str], name: str, matrix: Matrix) -> dict[str
 def _gaps(scoring: Scoring, matrix: Matrix, background: Mapping[str, float]) -> tuple[Matrix, Gaps]:
     """The gap costs, and the matrix in units fine enough for them to be whole."""
     given = scoring.gap_open, scoring.gap_extend
-    if scoring.gap_open is not None and not 0 <= scoring.gap_open <= MAX_SCORE:
-        raise OptionError(f"gap open is a cost, and must be from 0 to {MAX_SCORE:,}, not {scoring.gap_open:g}")
-    if scoring.gap_extend is not None and not 0 < scoring.gap_extend <= MAX_SCORE:
-        raise OptionError(f"gap extend is a cost, and must be above 0, up to {MAX_SCORE:,}, not {scoring.gap_extend:g}")
+    if scoring.gap_open is not None and not 0 <= scoring.gap_open <= MAX_ENTRY:
+        raise OptionError(f"gap open is a cost, and must be from 0 to {MAX_ENTRY:,}, not {scoring.gap_open:g}")
+    if scoring.gap_extend is not None and not 0 < scoring.gap_extend <= MAX_ENTRY:
+        raise OptionError(f"gap extend is a cost, and must be above 0, up to {MAX_ENTRY:,}, not {scoring.gap_extend:g}")
     defaults = matrix.gaps or Gaps(0, 0)
     is_chosen = None in given and not matrix.gaps
     if is_chosen:
@@ -149,9 +149,9 @@ def _gaps(scoring: Scoring, matrix: Matrix, background: Mapping[str, float]) -> 
     ]
     factor = math.lcm(*(cost.denominator for cost in costs))
     written = "/".join(f"{float(cost / matrix.scale):g}" for cost in costs)
-    if max([*costs, Fraction(int(abs(matrix.scores).max()))]) * factor > MAX_SCORE:
+    if max([*costs, Fraction(int(abs(matrix.scores).max()))]) * factor > MAX_ENTRY:
         raise OptionError(
-            f"{matrix.name} with gap costs {written} passes the limit of {MAX_SCORE:,} when all are made whole; "
+            f"{matrix.name} with gap costs {written} passes the limit of {MAX_ENTRY:,} when all are made whole; "
             "use smaller costs or fewer decimals"
         )
     if not costs[1]:

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypedDict, get_args
 
-from calib.errors import OptionError
+from calib.runtime.errors import OptionError
 
 Program = Literal["auto", "blastp", "blastn", "blastx", "tblastn"]
 Composition = Literal["auto", "off", "rescale", "adjust"]

@@ -4,10 +4,10 @@ import shlex
 
 import click
 
-from calib.files import replacing
-from calib.methods import estimate
+from calib.methods.estimate import estimate
+from calib.runtime.files import replacing
 from db.exchange import exported
-from db.shipped import DIRECTORY, shipped_path
+from db.shipped.sets import DIRECTORY, shipped_path
 from searcher.cli.options import scoring_options, threads_option
 from searcher.scoring import Scoring, resolve
 

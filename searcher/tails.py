@@ -3,8 +3,8 @@
 import math
 from dataclasses import replace
 
-from calib.errors import OptionError, StoreError
-from calib.notices import Progress, log, no_progress
+from calib.runtime.errors import OptionError, StoreError
+from calib.runtime.notices import Progress, log, no_progress
 from calib.scoring.system import ScoringSystem
 from calib.tail.result import Request, Tail
 from db.store import Store

@@ -2,7 +2,7 @@ from typing import NamedTuple
 
 import pytest
 
-from searcher.cli import run
+from searcher.cli.main import run
 
 
 class Outcome(NamedTuple):

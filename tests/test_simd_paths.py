@@ -19,12 +19,12 @@ FEATURES = {
 }
 KERNEL_TESTS = [
     "tests/calib/dp/test_peaks.py",
-    "tests/calib/dp/test_lanes.py",
+    "tests/calib/simd/test_lanes.py",
     "tests/searcher/align",
     "tests/searcher/sequences/test_masks.py",
 ]
 # Where no CPU has them, 64 lanes still run: LLVM splits the vectors.
-WIDE = "import calib.dp.lanes as lanes; lanes.VECTOR_BYTES = 64"
+WIDE = "import calib.simd.lanes as lanes; lanes.VECTOR_BYTES = 64"
 
 
 @pytest.mark.parametrize("path", [*FEATURES, "64 portable lanes"])
@@ -39,7 +39,7 @@ def test_kernels_pass_and_output_is_the_same_bytes(path, cli, tmp_path):
         environment["NUMBA_CACHE_DIR"] = str(tmp_path)
 
     def python(code, *args):
-        setup = f"from calib.dp.lanes import INSTRUCTION_SET as s; assert s == {path!r}" if path in FEATURES else WIDE
+        setup = f"from calib.simd.lanes import INSTRUCTION_SET as s; assert s == {path!r}" if path in FEATURES else WIDE
         command = [sys.executable, "-c", f"{setup}; {code}", *map(str, args)]
         done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
         assert done.returncode == 0, done.stdout + done.stderr

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.dp.compiler import kernel
-from calib.dp.widths import gap_steps
 from calib.scoring.system import ScoringSystem
+from calib.simd.compiler import kernel
+from calib.simd.widths import gap_steps
 
 _FORBIDDEN = -(2**29)
 

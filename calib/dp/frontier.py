@@ -13,9 +13,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.dp.compiler import kernel
 from calib.dp.random import uniform
 from calib.scoring.system import ScoringSystem
+from calib.simd.compiler import kernel
 
 STRINGENCY = 0.01
 """The epsilon of Sheetlin et al. 2005, eq. 4."""

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from calib.dp.compiler import kernel
-from calib.dp.lanes import add, aligned, lane_count, load, splat, store, sub, vmax, width
+from calib.simd.compiler import kernel
+from calib.simd.lanes import add, aligned, lane_count, load, splat, store, sub, vmax, width
 
 
 def prefix_scores(scores: np.ndarray, first: np.ndarray, second: np.ndarray, costs: np.ndarray) -> np.ndarray:

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from calib.dp.compiler import kernel
-from calib.dp.lanes import (
+from calib.scoring.system import ScoringSystem
+from calib.simd.compiler import kernel
+from calib.simd.lanes import (
     LOOKUP_ENTRIES,
     aligned,
     byte_planes,
@@ -23,9 +24,8 @@ from calib.dp.lanes import (
     vmax,
     width,
 )
-from calib.dp.recurrence import cell
-from calib.dp.widths import gap_steps, narrowed
-from calib.scoring.system import ScoringSystem
+from calib.simd.recurrence import cell
+from calib.simd.widths import gap_steps, narrowed
 
 N_PARTNERS = 64
 """The most lanes that any CPU has. Narrower ones take several passes, and find the same alignments."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from calib.dp.compiler import inlined
+from calib.simd.compiler import inlined
 
 
 @inlined

@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.errors import OptionError
-from calib.notices import Progress
-from calib.threads import ordered_map
+from calib.runtime.errors import OptionError
+from calib.runtime.notices import Progress
+from calib.runtime.threads import ordered_map
 
 ESTIMATES = ("lambda_", "K", "alpha", "beta", "length_variance", "length_covariance")
 TIE_ALLOWANCE = 0.25
@@ -37,8 +37,16 @@ class Fit(NamedTuple):
         return float(self.errors[0] / self.values[0]) if usable else math.inf
 
 
+class Pilot(NamedTuple):
+    """A first look at a system, good to a few percent, in the units of `phase.simulated(system)`."""
+
+    lambda_: float
+    alpha: float
+    cells_per_sample: float
+
+
 @dataclass(frozen=True)
-class Run:
+class Sampling:
     """What every method is told."""
 
     precision: float
@@ -46,7 +54,7 @@ class Run:
     threads: int
     progress: Progress
 
-    def with_precision(self, precision: float) -> "Run":
+    def with_precision(self, precision: float) -> "Sampling":
         return replace(self, precision=precision)
 
     def until_precise(

@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.methods.batches import TIE_ALLOWANCE
-from calib.phase import Pilot
+from calib.methods.batches import TIE_ALLOWANCE, Pilot
 from calib.scoring.system import ScoringSystem
 
 _BIAS_SHARE = 0.55

@@ -5,24 +5,23 @@ import math
 import numpy as np
 
 from calib.dp.peaks import N_PARTNERS, optima, random_letters
-from calib.methods.batches import Fit, Run, Sums, jackknife_error
+from calib.methods.batches import Fit, Pilot, Sampling, Sums, jackknife_error
 from calib.methods.cutoff import Cutoff, bin_width
 from calib.methods.island import finite_cutoff
 from calib.methods.tally import Tally, goodness_of_fit
-from calib.phase import Pilot
 from calib.scoring.system import ScoringSystem
 
 
-def estimate_direct(system: ScoringSystem, run: Run, pilot: Pilot, length: int) -> Fit:
+def estimate_direct(system: ScoringSystem, run: Sampling, pilot: Pilot, length: int) -> Fit:
     return _estimate(system, run, pilot, Cutoff(bin_width(pilot)), length)
 
 
-def estimate_censored(system: ScoringSystem, run: Run, pilot: Pilot, score: int | None, length: int) -> Fit:
+def estimate_censored(system: ScoringSystem, run: Sampling, pilot: Pilot, score: int | None, length: int) -> Fit:
     cutoff = finite_cutoff(system, pilot, run.precision, score, length, 0.5)
     return _estimate(system, run, pilot, Cutoff(cutoff.score), length)
 
 
-def _estimate(system: ScoringSystem, run: Run, pilot: Pilot, cutoff: Cutoff, length: int) -> Fit:
+def _estimate(system: ScoringSystem, run: Sampling, pilot: Pilot, cutoff: Cutoff, length: int) -> Fit:
     tally = Tally(pilot, cutoff, headroom=2 * math.log(length))
     area = length**2
 

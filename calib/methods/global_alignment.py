@@ -10,9 +10,8 @@ import math
 import numpy as np
 
 from calib.dp.frontier import Climber, Climbs
-from calib.errors import ScoringError
-from calib.methods.batches import N_GROUPS, TIE_ALLOWANCE, Fit, Run, Sums, jackknife_error
-from calib.phase import Pilot
+from calib.methods.batches import N_GROUPS, TIE_ALLOWANCE, Fit, Pilot, Sampling, Sums, jackknife_error
+from calib.runtime.errors import ScoringError
 from calib.scoring.system import ScoringSystem
 
 # Scores in nats, that is, times lambda.
@@ -60,7 +59,7 @@ def flat_lambda(climber: Climber, moments: np.ndarray, low: int) -> np.ndarray:
     return climber.lambda_ - growth / (rise - bend * growth / rise / 2)
 
 
-def estimate_global(system: ScoringSystem, run: Run, pilot: Pilot) -> Fit:
+def estimate_global(system: ScoringSystem, run: Sampling, pilot: Pilot) -> Fit:
     climber = ladder(system, pilot.lambda_, _TOP)
     # Batches grow with the precision asked for, so that little time goes to Python.
     effort = min(max((0.0007 / run.precision) ** 2, 1), 20)

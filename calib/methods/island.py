@@ -6,12 +6,11 @@ from collections.abc import Callable
 import numpy as np
 
 from calib.dp.peaks import COLUMN, N_PARTNERS, ROW, islands, random_letters
-from calib.errors import OptionError
-from calib.methods.batches import Fit, Run, Sums, jackknife_error
+from calib.methods.batches import Fit, Pilot, Sampling, Sums, jackknife_error
 from calib.methods.cutoff import Cutoff, biases, bin_width, chosen_cutoff
 from calib.methods.tally import Tally, goodness_of_fit
 from calib.methods.ungapped import ungapped_parameters
-from calib.phase import Pilot
+from calib.runtime.errors import OptionError
 from calib.scoring.system import ScoringSystem
 
 _LEAST_BATCHES = 32
@@ -21,7 +20,7 @@ _MAX_PER_PAIR = 20_000
 _DEEP_BATCHES, _DEEP_NATS = 6, 2.0
 
 
-def estimate_island(system: ScoringSystem, run: Run, pilot: Pilot, score: int | None) -> Fit:
+def estimate_island(system: ScoringSystem, run: Sampling, pilot: Pilot, score: int | None) -> Fit:
     """Asymptotic estimates. Their errors allow for the cutoff's bias, whoever chose the cutoff."""
     cutoff = chosen_cutoff(system, pilot, run.precision) if score is None else given_cutoff(pilot, score)
     bias = biases(system, pilot, cutoff)
@@ -51,7 +50,7 @@ def estimate_island(system: ScoringSystem, run: Run, pilot: Pilot, score: int | 
     return fit._replace(errors=np.hypot(fit.errors, allowance), evidence=fit.evidence | {"border": border})
 
 
-def estimate_borderless(system: ScoringSystem, run: Run, pilot: Pilot, score: int | None, length: int) -> Fit:
+def estimate_borderless(system: ScoringSystem, run: Sampling, pilot: Pilot, score: int | None, length: int) -> Fit:
     """The apparent parameters of two sequences of one length (eq. 8)."""
 
     def search(random: np.random.Generator, floor: int) -> tuple[np.ndarray, float, int]:
@@ -61,7 +60,7 @@ def estimate_borderless(system: ScoringSystem, run: Run, pilot: Pilot, score: in
     return _fitted(search, run, pilot, finite_cutoff(system, pilot, run.precision, score, length, 0.25))
 
 
-def estimate_declump(system: ScoringSystem, run: Run, pilot: Pilot, score: int | None, length: int) -> Fit:
+def estimate_declump(system: ScoringSystem, run: Sampling, pilot: Pilot, score: int | None, length: int) -> Fit:
     """From the scores of Waterman-Eggert clumps, which are a Poisson process (Waterman 1994, section 5)."""
     from calib.dp.clumps import Declumper
 
@@ -117,7 +116,10 @@ def _area_needed(system: ScoringSystem, pilot: Pilot, cutoff: Cutoff, precision:
 
 
 def _fitted(
-    search: Callable[[np.random.Generator, int], tuple[np.ndarray, float, int]], run: Run, pilot: Pilot, cutoff: Cutoff
+    search: Callable[[np.random.Generator, int], tuple[np.ndarray, float, int]],
+    run: Sampling,
+    pilot: Pilot,
+    cutoff: Cutoff,
 ) -> Fit:
     """`search` gives a batch's alignments from a floor up, the area that they came from, and the cells computed."""
     tally = Tally(pilot, cutoff)

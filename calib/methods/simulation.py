@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from calib import phase
-from calib.methods.batches import ESTIMATES, Fit, Run
+from calib.methods.batches import ESTIMATES, Fit, Pilot, Sampling
 from calib.methods.global_alignment import estimate_global, ladder
 from calib.parameters import Parameters
 from calib.scoring.matrix import Gaps, Matrix
 from calib.scoring.system import ScoringSystem
 
 
-def simulate(system: ScoringSystem, method: str, run: Run, length: int | None, cutoff: float | None) -> Parameters:
+def simulate(system: ScoringSystem, method: str, run: Sampling, length: int | None, cutoff: float | None) -> Parameters:
     simulated, unit = phase.simulated(system)
     score = None if cutoff is None else max(math.ceil(cutoff * system.matrix.scale / (system.span * unit) - 1e-9), 1)
     _load_kernels(method)
@@ -54,9 +54,7 @@ def _load_kernels(method: str) -> None:
         islands(toy, first, np.zeros((4, N_PARTNERS), np.uint8), 1)
 
 
-def _fit(
-    system: ScoringSystem, method: str, run: Run, pilot: phase.Pilot, length: int | None, score: int | None
-) -> Fit:
+def _fit(system: ScoringSystem, method: str, run: Sampling, pilot: Pilot, length: int | None, score: int | None) -> Fit:
     if method == "global":
         return estimate_global(system, run, pilot)
     from calib.methods import direct, island

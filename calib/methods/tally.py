@@ -7,9 +7,8 @@ import numpy as np
 from scipy.special import chdtrc
 
 from calib.dp.peaks import N_COLUMNS, N_ROWS, SCORE
-from calib.methods.batches import Sums, jackknife_error
+from calib.methods.batches import Pilot, Sums, jackknife_error
 from calib.methods.cutoff import Cutoff, bin_width
-from calib.phase import Pilot
 
 _TAIL_NATS = 25
 _LEAST_IN_ROW = 100

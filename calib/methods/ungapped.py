@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from calib.errors import ScoringError
 from calib.parameters import Parameters
+from calib.runtime.errors import ScoringError
 from calib.scoring.system import ScoringSystem
 
 _FINEST_LAMBDA = 1e-4

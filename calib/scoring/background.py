@@ -3,8 +3,8 @@
 import math
 from collections.abc import Mapping
 
-from calib.errors import ScoringError
-from calib.notices import log
+from calib.runtime.errors import ScoringError
+from calib.runtime.notices import log
 from calib.scoring.cells import Row, is_number, letter_of, rows_of
 from calib.scoring.matrix import Matrix
 

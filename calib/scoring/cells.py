@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from calib.errors import ScoringError
+from calib.runtime.errors import ScoringError
 from calib.scoring.alphabet import AMINO_ACIDS, LETTERS
 
 _THREE_LETTER_NAMES = "ALA CYS ASP GLU PHE GLY HIS ILE LYS LEU MET ASN PRO GLN ARG SER THR VAL TRP TYR"

@@ -9,7 +9,7 @@ import numpy as np
 
 from calib.scoring.alphabet import AMBIGUOUS_AMINO_ACIDS, AMINO_ACIDS, BASES, IUPAC_BASES, LETTERS, N_CODES, Kind
 
-MAX_SCORE = 10_000
+MAX_ENTRY = 10_000
 """The largest size of a score or a gap cost after scaling. Kernels add them up in 32 bits."""
 
 

@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from calib.errors import ScoringError
-from calib.notices import log
+from calib.runtime.errors import ScoringError
+from calib.runtime.notices import log
 from calib.scoring.alphabet import AMINO_ACIDS, BASES, LETTERS
 from calib.scoring.background import checked_background
 from calib.scoring.cells import Row, is_number, letter_of, rows_of
-from calib.scoring.matrix import MAX_SCORE, Gaps, Matrix
+from calib.scoring.matrix import MAX_ENTRY, Gaps, Matrix
 
 _GAP_LABELS = ("-", ".")
 _MAX_EXACT_SCALE = 100
@@ -44,17 +44,17 @@ def whole_scores(values: np.ndarray, source: str) -> tuple[np.ndarray, int]:
     keeps the scores within a byte, and at 10 or more.
     """
     largest = float(np.abs(values).max())
-    if largest > MAX_SCORE:
-        raise ScoringError(f"{source}: a score of size {largest:g} is past the limit of {MAX_SCORE:,}; divide them all")
+    if largest > MAX_ENTRY:
+        raise ScoringError(f"{source}: a score of size {largest:g} is past the limit of {MAX_ENTRY:,}; divide them all")
     if largest < 1e-6:
         raise ScoringError(f"{source}: all scores are zero, or nearly")
     rounding = 10 ** max(1, math.floor(math.log10(_ROUNDED_RANGE / largest)))
-    for scale in range(1, min(max(_MAX_EXACT_SCALE, rounding), int(MAX_SCORE / largest), 1000) + 1):
+    for scale in range(1, min(max(_MAX_EXACT_SCALE, rounding), int(MAX_ENTRY / largest), 1000) + 1):
         scaled = values * scale
         # The tolerance is that of single precision, in which some programs keep their scores.
         if np.allclose(scaled, np.rint(scaled), rtol=2e-7, atol=1e-9):
             return np.rint(scaled).astype(np.int32), scale
-    scale = min(rounding, int(MAX_SCORE / largest))
+    scale = min(rounding, int(MAX_ENTRY / largest))
     return np.rint(values * scale).astype(np.int32), scale
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from calib.errors import OptionError, ScoringError
+from calib.runtime.errors import OptionError, ScoringError
 from calib.scoring.alphabet import AMINO_ACIDS, BASES
-from calib.scoring.matrix import MAX_SCORE, Gaps, Matrix
+from calib.scoring.matrix import MAX_ENTRY, Gaps, Matrix
 from calib.scoring.matrix_file import parse_matrix, whole_scores
 
 # The defaults of BLAST+. These names mean NCBI's files, since other packages' BLOSUM80 is on another scale.
@@ -67,10 +67,10 @@ def named_matrix(name: str) -> Matrix:
 
 
 def reward_penalty_matrix(reward: int, penalty: int) -> Matrix:
-    if not (0 < reward <= MAX_SCORE and reward == int(reward)):
-        raise OptionError(f"reward must be a whole number from 1 to {MAX_SCORE:,}, not {reward}")
-    if not (-MAX_SCORE <= penalty < 0 and penalty == int(penalty)):
-        raise OptionError(f"penalty must be a negative whole number, from -1 to {-MAX_SCORE:,}, not {penalty}")
+    if not (0 < reward <= MAX_ENTRY and reward == int(reward)):
+        raise OptionError(f"reward must be a whole number from 1 to {MAX_ENTRY:,}, not {reward}")
+    if not (-MAX_ENTRY <= penalty < 0 and penalty == int(penalty)):
+        raise OptionError(f"penalty must be a negative whole number, from -1 to {-MAX_ENTRY:,}, not {penalty}")
     return with_customary_gaps(_reward_penalty(int(reward), int(penalty)))
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.errors import ScoringError
+from calib.runtime.errors import ScoringError
 from calib.scoring.matrix import Gaps, Matrix
 
 

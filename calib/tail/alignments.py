@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.dp.compiler import inlined
-from calib.dp.lanes import (
+from calib.scoring.system import ScoringSystem
+from calib.simd.compiler import inlined
+from calib.simd.lanes import (
     LOOKUP_ENTRIES,
     aligned,
     byte_planes,
@@ -25,9 +26,8 @@ from calib.dp.lanes import (
     vmax,
     width,
 )
-from calib.dp.recurrence import cell
-from calib.dp.widths import gap_steps, narrowed
-from calib.scoring.system import ScoringSystem
+from calib.simd.recurrence import cell
+from calib.simd.widths import gap_steps, narrowed
 
 _PADDING = LOOKUP_ENTRIES - 1
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from calib.tail.result import Fit
-from calib.tail.reweighting import jackknife_error
+from calib.tail.reweighting import replicate_error
 
 SUM_FIT_FROM = math.log(1e-10)
 """Eq. 21 describes only the tail, and the paper fits it from here on."""
@@ -48,7 +48,7 @@ def fit_gumbel(scores: np.ndarray, log_p: np.ndarray, errors: np.ndarray) -> Fit
     first, chi_square = solved(log_p[0], [log_p[0].max() + 1, 0, scores[log_p[0].argmax()]])
     values = np.array([first, *(solved(row, list(first))[0] for row in log_p[1:])])
     values[:, 0] = np.exp(values[:, 0])
-    return Fit._make([*np.column_stack([values[0], jackknife_error(values[1:])]).ravel(), 0.0, chi_square])
+    return Fit._make([*np.column_stack([values[0], replicate_error(values[1:])]).ravel(), 0.0, chi_square])
 
 
 def fit_sum(scores: np.ndarray, log_p: np.ndarray, errors: np.ndarray, best: int, single: Fit) -> Fit | None:
@@ -66,7 +66,7 @@ def fit_sum(scores: np.ndarray, log_p: np.ndarray, errors: np.ndarray, best: int
 
     factors, curvatures = solved(plain, log_p)
     inherited = solved(plain._replace(lambda_=plain.lambda_ + plain.lambda_se), log_p[:1])[1, 0] - curvatures[0]
-    error = math.hypot(jackknife_error(curvatures[1:]), inherited)
+    error = math.hypot(replicate_error(curvatures[1:]), inherited)
     fit = single._replace(lambda2=curvatures[0], lambda2_se=error, log_factor=factors[0])
     misfits = (log_density(fit, scores, best) - log_p[0]) / errors
     return fit._replace(reduced_chi_square=misfits @ misfits / (len(scores) - 2))

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import softmax
 
-from calib.notices import Progress
+from calib.runtime.notices import Progress
 from calib.tail.reweighting import histograms, log_distribution, log_tails
-from calib.tail.tempering import Ladder, Problem, Run, advance_all, random_starts
+from calib.tail.tempering import Chain, Ladder, Problem, advance_all, random_starts
 
 _N_RUNS = 4
 _N_SWEEPS = 128
@@ -69,7 +69,7 @@ def find_ladder(
     starts = [random_starts(problem, 1, rng) for _ in range(_N_RUNS)]
     record, stalls = -1, 0
     while True:
-        runs = [Run(problem, ladder, letters, rng) for letters in starts]
+        runs = [Chain(problem, ladder, letters, rng) for letters in starts]
         counts = histograms(advance_all(runs, _N_SWEEPS, threads)[:, _N_SWEEPS // 3 :]).sum(axis=0)
         n_trusted = np.count_nonzero(np.cumsum(counts.sum(axis=0)[::-1]) >= _TRUSTED_COUNT)
         known = log_tails(log_distribution(counts, ladder))[: min(n_trusted, ladder.cap + 1)]

@@ -8,17 +8,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.dp.widths import MAX_SCORE
-from calib.errors import OptionError
-from calib.notices import Progress, no_progress
+from calib.runtime.errors import OptionError
+from calib.runtime.notices import Progress, no_progress
+from calib.runtime.threads import thread_count
 from calib.scoring.system import ScoringSystem
+from calib.simd.widths import MAX_SCORE
 from calib.tail import diagnostics
 from calib.tail.fitting import fit_gumbel, fit_sum
 from calib.tail.ladder import Goal, find_ladder
 from calib.tail.result import MAX_DEPTH, Fit, Request, Rung, Tail
-from calib.tail.reweighting import histograms, jackknife_error, log_distribution, log_tails
-from calib.tail.tempering import Ladder, Problem, Run, advance_all, highest_starts, random_starts
-from calib.threads import thread_count
+from calib.tail.reweighting import histograms, log_distribution, log_tails, replicate_error
+from calib.tail.tempering import Chain, Ladder, Problem, advance_all, highest_starts, random_starts
 
 LN10 = math.log(10)
 N_RUNS = 16
@@ -55,7 +55,7 @@ def _analyse(series: np.ndarray, ladder: Ladder, goal: Goal) -> _Analysis:
     log_p = np.array([log_distribution((total - left_out)[:n_good], ladder) for left_out in (0, *counts)])
     log_tail = log_tails(log_p)
     wanted = min(goal.met_at(log_tail[0]) or ladder.cap, ladder.cap) + 1
-    sound = int(np.argmin(np.append(jackknife_error(log_tail[1:]) <= _MAX_ERROR, False)))
+    sound = int(np.argmin(np.append(replicate_error(log_tail[1:]) <= _MAX_ERROR, False)))
     end = min(wanted, sound)
     return _Analysis(
         rungs, overlaps, burn_in, log_p[:, :end], log_tail[:, :end], n_good == len(rungs) and end == wanted
@@ -75,7 +75,7 @@ def _sample(
     ladder, suffices = find_ladder(problem, aim, rng, threads, progress)
     n_rungs = len(ladder.betas)
     runs = [
-        Run(problem, ladder, highest_starts(problem, n_rungs) if k % 2 else random_starts(problem, n_rungs, rng), rng)
+        Chain(problem, ladder, highest_starts(problem, n_rungs) if k % 2 else random_starts(problem, n_rungs, rng), rng)
         for k in range(N_RUNS)
     ]
     limit = min(_MAX_SAMPLES, _MAX_CELLS // problem.cells(1)) // (N_RUNS * n_rungs)
@@ -92,7 +92,7 @@ def _sample(
             return _sample(
                 problem, goal, precision, rng, threads, progress, aim._replace(log_p=aim.log_p - missing - 2)
             )
-        excess = float(jackknife_error(analysis.log_tail[1:, -1])) / precision
+        excess = float(replicate_error(analysis.log_tail[1:, -1])) / precision
         if done >= limit or (analysis.complete and excess <= 1):
             progress("Sampling", 1)
             return analysis, done
@@ -126,12 +126,12 @@ def measure(
     if (min(problem.m, problem.n) + 1) * int(reduced.scores.max()) >= MAX_SCORE:
         raise OptionError(f"at these lengths, scores under {system} could pass the limit of {MAX_SCORE:,}")
     rng = np.random.default_rng(request.seed)
-    Run(problem, Ladder(np.zeros(1), 0), highest_starts(problem, 1), rng).advance(1)  # compiles, outside the timing
+    Chain(problem, Ladder(np.zeros(1), 0), highest_starts(problem, 1), rng).advance(1)  # compiles, outside the timing
     began = time.perf_counter()
 
     goal = Goal(-request.depth * LN10, math.ceil(request.reach / bin_width), -MAX_DEPTH * LN10)
     analysis, n_sweeps = _sample(problem, goal, request.precision, rng, threads, progress, aim=goal)
-    errors = jackknife_error(analysis.log_p[1:])
+    errors = replicate_error(analysis.log_p[1:])
     errors[~(errors <= _MAX_ERROR)] = np.nan
     return Tail(
         system=system,
@@ -140,7 +140,7 @@ def measure(
         log10_p=_decades(np.where(np.isnan(errors), np.nan, analysis.log_p[0])),
         log10_p_se=_decades(errors),
         log10_tail=_decades(analysis.log_tail[0]),
-        log10_tail_se=_decades(jackknife_error(analysis.log_tail[1:])),
+        log10_tail_se=_decades(replicate_error(analysis.log_tail[1:])),
         span_fit=_fit(problem, analysis.log_p, errors, single.span_fit if single else None),
         rungs=analysis.rungs,
         overlaps=analysis.overlaps.round(3),

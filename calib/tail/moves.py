@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.dp.compiler import inlined
 from calib.dp.random import uniform
 from calib.scoring.system import ScoringSystem
+from calib.simd.compiler import inlined
 
 LONGEST_SPLICE = 20  # pairs
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.errors import OptionError
+from calib.runtime.errors import OptionError
+from calib.runtime.version import VERSION
 from calib.scoring.system import ScoringSystem
-from calib.version import VERSION
 
 MAX_LENGTH = 10_000
 MAX_BEST = 10

@@ -48,7 +48,7 @@ def log_tails(log_p: np.ndarray) -> np.ndarray:
     return np.minimum(np.logaddexp.accumulate(log_p[..., ::-1], axis=-1)[..., ::-1], 0)
 
 
-def jackknife_error(replicates: np.ndarray) -> np.ndarray:
+def replicate_error(replicates: np.ndarray) -> np.ndarray:
     """The standard error from estimates that each leave out one run. NaN where one of them is infinite."""
     with np.errstate(invalid="ignore"):
         return np.sqrt(len(replicates) - 1) * replicates.std(axis=0)

@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.dp.compiler import inlined, kernel
 from calib.dp.random import uniform
+from calib.runtime.threads import cancellation_point, ordered_map
 from calib.scoring.system import ScoringSystem
+from calib.simd.compiler import inlined, kernel
 from calib.tail.alignments import Table, align, new_table
 from calib.tail.moves import Tilts, below, draw, new_tilts, redraw_log_odds, rotate, splice
-from calib.threads import cancellation_point, ordered_map
 
 MOVES_PER_SWEEP = 8
 _CELLS_PER_CALL = 10**8
@@ -152,7 +152,7 @@ def _sweep(
             series[step // MOVES_PER_SWEEP, t] = levels[slots[t]]
 
 
-class Run:
+class Chain:
     """One replica of each rung, with a random stream of its own. `starts` has a row of letters for each rung."""
 
     def __init__(self, problem: Problem, ladder: Ladder, starts: np.ndarray, rng: np.random.Generator) -> None:
@@ -185,7 +185,7 @@ class Run:
         return series
 
 
-def advance_all(runs: list[Run], n_sweeps: int, threads: int) -> np.ndarray:
+def advance_all(runs: list[Chain], n_sweeps: int, threads: int) -> np.ndarray:
     """Levels by [run, sweep, rung]."""
     return np.array(list(ordered_map(lambda run: run.advance(n_sweeps), runs, threads)))
 

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.dp.compiler import inlined, kernel
-from calib.dp.lanes import (
+from calib.scoring.alphabet import N_CODES, PADDING
+from calib.simd.compiler import inlined, kernel
+from calib.simd.lanes import (
     add,
     aligned,
     byte_planes,
@@ -19,9 +20,8 @@ from calib.dp.lanes import (
     vmax,
     width,
 )
-from calib.dp.recurrence import cell
-from calib.dp.widths import Narrowed
-from calib.scoring.alphabet import N_CODES, PADDING
+from calib.simd.recurrence import cell
+from calib.simd.widths import Narrowed
 from searcher.sequences.codes import LETTER
 
 STRIP = 4  # columns per pass over the rows: as many as 16 vector registers hold

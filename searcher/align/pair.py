@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from calib.dp.lanes import aligned, lane_count
-from calib.dp.widths import MAX_SCORE
-from calib.errors import InputError
-from calib.threads import cancellation_point, ordered_map
+from calib.runtime.errors import InputError
+from calib.runtime.threads import cancellation_point, ordered_map
+from calib.simd.lanes import aligned, lane_count
+from calib.simd.widths import MAX_SCORE
 from searcher.align.striped import N_LETTERS, STATE_COLUMNS, fill_tile
 from searcher.align.traceback import PAIR, Path, trace
 

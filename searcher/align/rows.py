@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from calib.dp.compiler import brief_kernel
 from calib.scoring.alphabet import LETTERS
+from calib.simd.compiler import brief_kernel
 from searcher.align.traceback import PAIR, QUERY_ONLY, SUBJECT_ONLY
 
 _ASCII = np.frombuffer(LETTERS.encode(), np.uint8)

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.dp.lanes import lane_count
-from calib.dp.widths import MAX_SCORE, Narrowed, narrowed
+from calib.runtime.threads import cancellation_point
 from calib.scoring.alphabet import N_CODES
-from calib.threads import cancellation_point
+from calib.simd.lanes import lane_count
+from calib.simd.widths import MAX_SCORE, Narrowed, narrowed
 from searcher.align.lane_scan import Side, can_bound, lane_bounds, lane_scores
 from searcher.align.pieces import Pieces, groups
 

@@ -7,9 +7,9 @@ Cell (i, j) pairs query letter i with subject letter j. Of equal scores the lowe
 
 import numpy as np
 
-from calib.dp.compiler import inlined, kernel
-from calib.dp.lanes import greater_bits, largest, load, shift_up, splat, store, sub_to_zero, vmax, width
-from calib.dp.recurrence import cell
+from calib.simd.compiler import inlined, kernel
+from calib.simd.lanes import greater_bits, largest, load, shift_up, splat, store, sub_to_zero, vmax, width
+from calib.simd.recurrence import cell
 
 N_LETTERS = 128  # every letter code, with its masks
 STATE_COLUMNS = 5  # H, E, two more of H to keep the best column without copying it, and scratch

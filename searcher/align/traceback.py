@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.dp.compiler import brief_kernel, kernel
-from calib.threads import cancellation_point
+from calib.runtime.threads import cancellation_point
+from calib.simd.compiler import brief_kernel, kernel
 from searcher.align.striped import count_below
 
 PAIR, QUERY_ONLY, SUBJECT_ONLY = 0, 1, 2  # what a column of an alignment holds

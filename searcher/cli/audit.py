@@ -41,8 +41,8 @@ if TYPE_CHECKING:
 def audit(database: Path, scoring: "Scoring", plot: str | None, as_json: bool, **options: Any) -> None:
     """Count the hits of decoys against what their E-values promise."""
     from searcher import auditing
-    from searcher.report.audit import describe, plot_audit, summary
-    from searcher.report.plots import check_plot_path
+    from searcher.report.statistics.audit import describe, plot_audit, summary
+    from searcher.report.statistics.plots import check_plot_path
 
     if plot:
         check_plot_path(plot)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from calib.methods import DEFAULT_LENGTH, METHODS
+from calib.methods.estimate import DEFAULT_LENGTH, METHODS
 from searcher.cli.options import json_option, plot_option, scoring_options, seed_option, store_option, threads_option
 from searcher.cli.terminal import progress_bar
 
@@ -33,8 +33,8 @@ if TYPE_CHECKING:
 def calibrate(scoring: "Scoring", plot: str | None, as_json: bool, **options: Any) -> None:
     """Estimate a scoring system's statistics, and store them."""
     from searcher import calibration
-    from searcher.report.parameter_set import describe, summary
-    from searcher.report.plots import check_plot_path
+    from searcher.report.statistics.parameter_set import describe, summary
+    from searcher.report.statistics.plots import check_plot_path
 
     if plot is not None:
         check_plot_path(plot)
@@ -45,6 +45,6 @@ def calibrate(scoring: "Scoring", plot: str | None, as_json: bool, **options: An
     else:
         click.echo(describe(parameters), nl=False)
     if plot is not None:
-        from searcher.report.calibration_plot import plot_parameters
+        from searcher.report.statistics.calibration_plot import plot_parameters
 
         plot_parameters(parameters, plot)

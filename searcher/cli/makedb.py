@@ -14,7 +14,7 @@ from searcher.cli.terminal import say
 @threads_option
 def makedb(files: tuple[Path, ...], out: Path, threads: int | None) -> None:
     """Pack sequence files into a database that is searched in place."""
-    from searcher.database import make_database
+    from searcher.database.opening import make_database
 
     database = make_database(list(files), out, threads=threads)
     kind = "nucleotide" if database.is_nucleotide else "protein"

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from calib.errors import InputError, OptionError
-from calib.files import replacing
+from calib.runtime.errors import InputError, OptionError
+from calib.runtime.files import replacing
 from searcher.cli.options import Command, json_option, plot_option, scoring_options, store_option
 from searcher.cli.terminal import say
 
@@ -53,8 +53,8 @@ def _filter_options(default_sources: tuple[str, ...]) -> Command:
 
 
 def _results(store: str | None, sources: Collection[str]) -> list["Result"]:
-    from db.published import published_sets
-    from db.shipped import shipped_sets
+    from db.published.tables import published_sets
+    from db.shipped.sets import shipped_sets
     from db.store import Store
 
     results: list[Result] = []
@@ -113,7 +113,7 @@ def _by_id(prefixes: Iterable[str], store: str | None) -> list["Result"]:
 
 def _set_summary(parameters: "Parameters") -> dict[str, Any]:
     from db.kinds import id_of
-    from searcher.report.parameter_set import summary
+    from searcher.report.statistics.parameter_set import summary
 
     return {"id": id_of(parameters), "source": parameters.source} | summary(parameters)
 
@@ -132,8 +132,8 @@ def _report_counts(message: str, as_json: bool, **counts: int) -> None:
 def list_(sources: tuple[str, ...], store: str | None, as_json: bool, **filters: Any) -> None:
     """List parameter sets and tails. With --json it lists the sets, or with --tails the tails."""
     from calib.parameters import Parameters
-    from searcher.report.store_listing import set_table, tail_table
-    from searcher.report.tail import brief
+    from searcher.report.statistics.store_listing import set_table, tail_table
+    from searcher.report.statistics.tail import brief
 
     found = [result for result in _results(store, sources) if _matches(result, **filters)]
     sets = [result for result in found if isinstance(result, Parameters)]
@@ -149,8 +149,8 @@ def list_(sources: tuple[str, ...], store: str | None, as_json: bool, **filters:
 
 
 def _for_search(scoring: "Scoring", store: str | None) -> "Parameters":
-    from calib.methods import estimate
-    from db.shipped import shipped_for
+    from calib.methods.estimate import estimate
+    from db.shipped.sets import shipped_for
     from db.store import Store
     from searcher.scoring import resolve
 
@@ -174,8 +174,8 @@ def show(prefix: str | None, scoring: "Scoring", store: str | None, plot: str | 
     """
     from calib.parameters import Parameters
     from searcher.cli.tail import show_tail
-    from searcher.report.parameter_set import describe
-    from searcher.report.plots import check_plot_path
+    from searcher.report.statistics.parameter_set import describe
+    from searcher.report.statistics.plots import check_plot_path
     from searcher.scoring import Scoring
 
     if prefix is not None and scoring != Scoring():
@@ -193,7 +193,7 @@ def show(prefix: str | None, scoring: "Scoring", store: str | None, plot: str | 
         origin = f"published by NCBI in {found.version}" if found.source == "published" else found.source
         click.echo(f"Set {about['id']}, {origin}\n{describe(found)}", nl=False)
     if plot:
-        from searcher.report.calibration_plot import plot_parameters
+        from searcher.report.statistics.calibration_plot import plot_parameters
 
         plot_parameters(found, plot)
 

@@ -21,8 +21,8 @@ if TYPE_CHECKING:
 def phase(scoring: "Scoring", seed: int, threads: int | None, plot: str | None, as_json: bool) -> None:
     """Show whether gap costs are dear enough for E-values to exist."""
     from calib.phase_survey import survey
-    from searcher.report.phase_report import describe, plot_survey, summary
-    from searcher.report.plots import check_plot_path
+    from searcher.report.statistics.phase_report import describe, plot_survey, summary
+    from searcher.report.statistics.plots import check_plot_path
     from searcher.scoring import resolve
 
     if plot is not None:

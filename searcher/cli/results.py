@@ -7,12 +7,12 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any, BinaryIO, TypeGuard
 
-from calib.errors import OptionError
-from calib.files import replacing
+from calib.runtime.errors import OptionError
+from calib.runtime.files import replacing
 from searcher.cli.terminal import progress_bar
-from searcher.pipeline import search
+from searcher.pipeline.run import search
+from searcher.report.context import Context
 from searcher.report.outfmt import Writer
-from searcher.report.run import Run
 from searcher.scoring import Scoring
 
 
@@ -25,7 +25,7 @@ def write_results(
     out: str,
     **layout: Any,
 ) -> None:
-    """`options` are the keywords of `searcher.search`, and `layout` sets fields of the Run."""
+    """`options` are the keywords of `searcher.search`, and `layout` sets fields of the Context."""
     inputs = [os.fspath(path) for path in (query, *databases, scoring.matrix, scoring.background) if _is_path(path)]
     if inputs.count("-") > 1:
         raise OptionError("only one input can come from standard input")
@@ -34,7 +34,7 @@ def write_results(
     with _destination(out) as stream, progress_bar() as progress:
         database = databases[0] if len(databases) == 1 else list(databases)
         found = search(query, database, scoring, progress=progress, **options)
-        run = Run(
+        run = Context(
             program=found.program,
             system=found.system,
             parameters=found.parameters,

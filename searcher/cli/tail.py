@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from calib.errors import OptionError, ScoringError
-from calib.notices import log
+from calib.runtime.errors import OptionError, ScoringError
+from calib.runtime.notices import log
 from searcher.cli.options import json_option, plot_option, scoring_options, seed_option, store_option, threads_option
 from searcher.cli.terminal import progress_bar
 
@@ -45,7 +45,7 @@ def tail(
 ) -> None:
     """Measure the true distribution of scores, far into its tail."""
     from searcher import tails
-    from searcher.report.plots import check_plot_path
+    from searcher.report.statistics.plots import check_plot_path
 
     further = [each for each in _lengths(scaling, options["best"]) if each != length or length2 not in (None, length)]
     if plot:
@@ -68,7 +68,7 @@ def show_tail(
     threads: int | None = None,
 ) -> None:
     from searcher.calibration import parameters_for
-    from searcher.report.tail import describe, summary
+    from searcher.report.statistics.tail import describe, summary
 
     try:
         with progress_bar() as progress:
@@ -79,6 +79,6 @@ def show_tail(
     report = found, parameters, score, others
     click.echo(json.dumps(summary(*report)) if as_json else describe(*report))
     if plot:
-        from searcher.report.tail_plot import plot_tail
+        from searcher.report.statistics.tail_plot import plot_tail
 
         plot_tail(found, parameters, plot, score, others)

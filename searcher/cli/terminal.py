@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from calib.notices import Progress, log, no_progress
+from calib.runtime.notices import Progress, log, no_progress
 
 
 def say(message: str) -> None:

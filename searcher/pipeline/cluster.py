@@ -12,10 +12,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from calib.errors import ClusterError, InputError, OptionError, SearcherError
-from calib.notices import log
-from calib.version import VERSION
-from searcher.database import Database, is_packed, open_database, packed_of
+from calib.runtime.errors import ClusterError, InputError, OptionError, SearcherError
+from calib.runtime.notices import log
+from calib.runtime.version import VERSION
+from searcher.database.opening import Database, is_packed, open_database, packed_of
 from searcher.pipeline.job import Job, Plan
 from searcher.pipeline.workers import UNIT_CELLS, Workers
 

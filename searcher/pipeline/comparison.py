@@ -9,11 +9,11 @@ from searcher.align.pair import End, Pair, alignments, best_end
 from searcher.align.pieces import Region, merged
 from searcher.align.rows import path_scores
 from searcher.align.traceback import Path
+from searcher.database.packed import composition
 from searcher.pipeline.job import Job
 from searcher.pipeline.queries import Frame
 from searcher.pipeline.treatment import FLANK, Masks, Scheme
 from searcher.sequences.codes import LETTER, code_of, recoded
-from searcher.sequences.packed import composition
 
 NEAR_IDENTICAL = 0.8  # of the lower self score
 

@@ -15,10 +15,10 @@ from calib.scoring.system import ScoringSystem
 from searcher.align.lane_scan import Side
 from searcher.align.pieces import MOST_LANES, Pieces, cut, groups, longest_span
 from searcher.align.scan import Bounds, Sieve, score_bounds
+from searcher.database.packed import Packed, Recipe, composition, pack_for_now
 from searcher.pipeline.queries import Query, frame_numbers
 from searcher.pipeline.significance import PER_PAIR, SearchSpace, Significance
 from searcher.pipeline.treatment import Treatment
-from searcher.sequences.packed import Packed, Recipe, composition, pack_for_now
 from searcher.sequences.translation import FRAMES, translate
 from searcher.settings import Settings
 

@@ -1,14 +1,18 @@
 """Which sides of a search are nucleotides, and the scoring system that suits them."""
 
+import itertools
+from collections.abc import Iterator
 from dataclasses import replace
+from typing import NamedTuple
 
-from calib.errors import InputError, OptionError
-from calib.notices import log
-from calib.scoring.alphabet import AMINO_ACIDS, BASES, LETTERS
+from calib.runtime.errors import InputError, OptionError
+from calib.runtime.notices import log
+from calib.scoring.alphabet import AMINO_ACIDS, BASES, IUPAC_BASES, LETTERS
 from calib.scoring.system import ScoringSystem
-from searcher.database import Database, is_packed, open_database, packed_of
+from searcher.database.opening import Database, is_packed, open_database, packed_of, sniffed
 from searcher.scoring import Scoring, resolve
-from searcher.settings import Program
+from searcher.sequences.reading import Record, Source, read_records
+from searcher.settings import Program, Settings
 
 _BY_KINDS: dict[tuple[bool, bool], Program] = {
     (False, False): "blastp",
@@ -24,7 +28,44 @@ _DESCRIPTIONS = {
 }
 
 
+TOO_SHORT_TO_TELL = 12  # so few letters may spell a peptide as well as DNA
+_NUCLEOTIDE_LETTERS = "".join([*IUPAC_BASES, "UX"]).encode()
+
+
+class QueryRecords(NamedTuple):
+    records: Iterator[Record]
+    is_nucleotide: bool | None
+    """None if the letters cannot tell."""
+
+
+def read_queries(source: Source) -> QueryRecords:
+    records, is_nucleotide = sniffed(read_records(source))
+    head = list(itertools.islice(records, 2))
+    if is_nucleotide and all(len(record.letters) < TOO_SHORT_TO_TELL for record in head):
+        is_nucleotide = None
+    return QueryRecords(itertools.chain(head, records), is_nucleotide)
+
+
 def choose(
+    settings: Settings, queries: QueryRecords, database: Database, scoring: Scoring
+) -> tuple[Program, ScoringSystem, Iterator[Record]]:
+    """The program, its scoring system, and the queries, which are checked as they are read."""
+    is_nucleotide = database.is_nucleotide if queries.is_nucleotide is None else queries.is_nucleotide
+    program, system = _choose(settings.program, is_nucleotide, database, scoring)
+    return program, system, _checked(queries.records, program)
+
+
+def _checked(records: Iterator[Record], program: Program) -> Iterator[Record]:
+    for record in records:
+        is_read_as_dna = program in ("blastn", "blastx")
+        if is_read_as_dna and 10 * len(record.letters.upper().translate(None, _NUCLEOTIDE_LETTERS)) > len(
+            record.letters
+        ):
+            raise InputError(f"query {record.title.split()[0]} looks like a protein, and {program} needs nucleotides")
+        yield record
+
+
+def _choose(
     asked: Program, query_is_nucleotide: bool, database: Database, scoring: Scoring
 ) -> tuple[Program, ScoringSystem]:
     program = _BY_KINDS[query_is_nucleotide, database.is_nucleotide] if asked == "auto" else asked

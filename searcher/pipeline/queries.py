@@ -5,14 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.errors import InputError
-from calib.scoring.alphabet import IUPAC_BASES
 from searcher.sequences.codes import encode
 from searcher.sequences.reading import Record
 from searcher.sequences.translation import FRAMES, as_dna, reverse_complement, translate
 from searcher.settings import Settings
-
-_NUCLEOTIDE_LETTERS = "".join([*IUPAC_BASES, "UX"]).encode()
 
 
 class Frame(NamedTuple):
@@ -37,9 +33,6 @@ def prepare_query(record: Record, settings: Settings, mask: Callable[[np.ndarray
     codes = encode(record.letters)
     numbers = frame_numbers(settings)
     if numbers != [0]:
-        if 10 * len(record.letters.upper().translate(None, _NUCLEOTIDE_LETTERS)) > len(codes):
-            name = record.title.split()[0]
-            raise InputError(f"query {name} looks like a protein, and {settings.program} needs nucleotides")
         codes = as_dna(codes)
     if settings.program == "blastx":
         frames = [Frame(number, translate(codes, number, settings.query_gencode)) for number in numbers]

@@ -10,8 +10,8 @@ import numpy as np
 
 from calib.methods.database_fit import CENSORING_EVALUE, fit_database
 from calib.parameters import Parameters
+from calib.runtime.threads import cancellation_point, ordered_map
 from calib.sum_statistics import log_sum_tail
-from calib.threads import cancellation_point, ordered_map
 from searcher.align.lane_scan import Side
 from searcher.align.pieces import Pieces
 from searcher.align.scan import UNKNOWN

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.dp.compiler import brief_kernel
-from calib.dp.widths import MAX_SCORE
 from calib.evalue import log_expected, log_pair_evalues, tail_coefficients
 from calib.parameters import Parameters
+from calib.simd.compiler import brief_kernel
+from calib.simd.widths import MAX_SCORE
 
 
 @brief_kernel

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calib.composition import LambdaRatio
-from calib.dp.widths import MAX_SCORE, gap_steps
 from calib.scoring.alphabet import N_CODES, codes_of
 from calib.scoring.matrix import Gaps
 from calib.scoring.system import ScoringSystem
+from calib.simd.widths import MAX_SCORE, gap_steps
 from searcher.align.striped import N_LETTERS
+from searcher.database.packed import composition
 from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED, code_of
 from searcher.sequences.dust import mask_dust
-from searcher.sequences.packed import composition
 from searcher.sequences.seg import mask_seg
 from searcher.sequences.tantan import mask_tantan
 from searcher.sequences.translation import as_dna

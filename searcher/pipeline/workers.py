@@ -7,7 +7,7 @@ from concurrent.futures import Executor, Future
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from calib.threads import thread_pool
+from calib.runtime.threads import thread_pool
 from searcher.pipeline.job import Job
 
 UNIT_CELLS = 1 << 32  # about a tenth of a second

@@ -5,10 +5,10 @@ import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from calib.version import VERSION
+from calib.runtime.version import VERSION
 from searcher.hits import Hit, QueryResult
 from searcher.report.columns import Subject, subjects_of
-from searcher.report.run import Run, printable
+from searcher.report.context import Context, printable
 
 _PROLOGUE = (
     '<?xml version="1.0"?>\n<!DOCTYPE BlastOutput PUBLIC "-//NCBI//NCBI BlastOutput/EN" '
@@ -16,7 +16,7 @@ _PROLOGUE = (
 )
 
 
-def blast_xml(run: Run, results: Iterable[QueryResult]) -> Iterator[str]:
+def blast_xml(run: Context, results: Iterable[QueryResult]) -> Iterator[str]:
     """Yields the text query by query. The head of the document repeats the first query."""
     results = iter(results)
     first = next(results, None)
@@ -62,7 +62,7 @@ def _query(number: int, result: QueryResult) -> dict[str, Any]:
     return {"query-ID": f"Query_{number}", "query-def": result.title, "query-len": result.length}
 
 
-def _search_parameters(run: Run) -> dict[str, Any]:
+def _search_parameters(run: Context) -> dict[str, Any]:
     matrix, rules = run.system.matrix, run.settings.blast
     unit = matrix.scale if rules else 1
     # The DTD has whole numbers only, and BLAST writes megablast's half points as 0/0.
@@ -76,7 +76,7 @@ def _search_parameters(run: Run) -> dict[str, Any]:
     return values | {"gap-open": gap_open, "gap-extend": gap_extend, "filter": "L;" if is_masked else "F"}
 
 
-def _statistics(run: Run, result: QueryResult) -> dict[str, Any]:
+def _statistics(run: Context, result: QueryResult) -> dict[str, Any]:
     """The edge correction depends on each pair and its score, so there is no one length adjustment to give."""
     found = result.parameters
     unit = run.system.matrix.scale if run.settings.blast else 1
@@ -91,7 +91,7 @@ def _statistics(run: Run, result: QueryResult) -> dict[str, Any]:
     }
 
 
-def _hit(run: Run, rank: int, subject: Subject) -> str:
+def _hit(run: Context, rank: int, subject: Subject) -> str:
     index = subject.hits[0].subject_index
     values = {
         "num": rank,
@@ -104,7 +104,7 @@ def _hit(run: Run, rank: int, subject: Subject) -> str:
     return f"<Hit>\n{_elements('Hit', values, 2)}  <Hit_hsps>\n{hsps}  </Hit_hsps>\n</Hit>\n"
 
 
-def _hsp(run: Run, number: int, hit: Hit) -> dict[str, Any]:
+def _hsp(run: Context, number: int, hit: Hit) -> dict[str, Any]:
     # Unlike the tables, the XML gives a translated span in ascending order whatever its frame.
     query = sorted((hit.query_start, hit.query_end))
     subject = [hit.subject_start, hit.subject_end]

@@ -7,7 +7,7 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from searcher.hits import Hit, QueryResult, first_word
-from searcher.report.run import Run, bits_text, by_subject, evalue_text, percent, printable
+from searcher.report.context import Context, bits_text, by_subject, evalue_text, percent, printable
 
 Span = tuple[int, int]
 
@@ -15,7 +15,7 @@ Span = tuple[int, int]
 class Subject:
     """One subject's alignments with one query, and what their rows have in common."""
 
-    def __init__(self, run: Run, query_id: str, hits: Sequence[Hit]) -> None:
+    def __init__(self, run: Context, query_id: str, hits: Sequence[Hit]) -> None:
         self.run, self.query_id, self.hits = run, query_id, hits
         self.title = printable(hits[0].subject_title)
         self.id = first_word(self.title)
@@ -42,7 +42,7 @@ class Subject:
         return _coverage(spans, self.hits[0].query_length)
 
 
-def subjects_of(run: Run, result: QueryResult) -> Iterator[Subject]:
+def subjects_of(run: Context, result: QueryResult) -> Iterator[Subject]:
     query_id = first_word(printable(result.title))
     return (Subject(run, query_id, hits) for hits in by_subject(result.hits))
 
@@ -180,7 +180,7 @@ STANDARD = (
 )  # fmt: skip
 
 
-def column_values(run: Run, result: QueryResult, names: Iterable[str]) -> list[Iterable[Any]]:
+def column_values(run: Context, result: QueryResult, names: Iterable[str]) -> list[Iterable[Any]]:
     """Each named column's value for each hit."""
     subjects = [subject for subject in subjects_of(run, result) for _ in subject.hits]
     return [COLUMNS[name].values(result.hits, subjects) for name in names]

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 from calib.parameters import Parameters
-from calib.version import VERSION
+from calib.runtime.version import VERSION
 from searcher.hits import QueryResult, first_word
 from searcher.report.columns import column_values
-from searcher.report.run import Run, printable
+from searcher.report.context import Context, printable
 
 _DEFAULT = (
     "qseqid", "sseqid", "stitle", "evalue", "log10_evalue", "sum_evalue", "bitscore", "score", "adjusted_score",
@@ -18,7 +18,7 @@ _DEFAULT = (
 )  # fmt: skip
 
 
-def json_report(run: Run, results: Iterable[QueryResult], names: Sequence[str] = _DEFAULT) -> Iterator[str]:
+def json_report(run: Context, results: Iterable[QueryResult], names: Sequence[str] = _DEFAULT) -> Iterator[str]:
     """Yields the text query by query."""
     system = run.system
     gap_open, gap_extend = system.gaps or (None, None)

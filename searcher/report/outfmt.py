@@ -5,17 +5,17 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
-from calib.errors import OptionError
-from calib.notices import log
+from calib.runtime.errors import OptionError
+from calib.runtime.notices import log
 from searcher.hits import QueryResult
 from searcher.report.blast_xml import blast_xml
 from searcher.report.columns import COLUMNS, STANDARD
+from searcher.report.context import Context
 from searcher.report.json_report import json_report
 from searcher.report.pairwise import pairwise
-from searcher.report.run import Run
 from searcher.report.tabular import table
 
-Writer = Callable[[Run, Iterable[QueryResult]], Iterator[str]]
+Writer = Callable[[Context, Iterable[QueryResult]], Iterator[str]]
 """Yields text as soon as it is known, taking one result at a time."""
 
 _WRITERS: dict[str, Callable[..., Iterator[str]]] = {

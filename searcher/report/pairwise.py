@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from calib.parameters import Parameters
 from searcher.hits import Hit, QueryResult
 from searcher.report.columns import Subject, subjects_of
-from searcher.report.run import Run, bits_text, evalue_text, percent, printable
+from searcher.report.context import Context, bits_text, evalue_text, percent, printable
 
 _TITLE_WIDTH = 68
 _ORIGINS = {
@@ -24,7 +24,7 @@ _COMPOSITION = {
 }
 
 
-def pairwise(run: Run, results: Iterable[QueryResult]) -> Iterator[str]:
+def pairwise(run: Context, results: Iterable[QueryResult]) -> Iterator[str]:
     """Yields the text query by query."""
     yield "\n".join([*_heading(run), ""])
     for result in results:
@@ -43,7 +43,7 @@ def pairwise(run: Run, results: Iterable[QueryResult]) -> Iterator[str]:
         yield "\n".join([*lines, ""])
 
 
-def _heading(run: Run) -> list[str]:
+def _heading(run: Context) -> list[str]:
     matrix, gaps, settings = run.system.matrix, run.system.gaps, run.settings
     lines = [
         run.banner,
@@ -66,7 +66,7 @@ def _heading(run: Run) -> list[str]:
     return lines + _statistics(run, run.parameters)
 
 
-def _statistics(run: Run, found: Parameters) -> list[str]:
+def _statistics(run: Context, found: Parameters) -> list[str]:
     def estimate(value: float, error: float) -> str:
         return f"{value:.4g} +/- {error:.2g}" if error else f"{value:.4g}"
 
@@ -83,7 +83,7 @@ def _statistics(run: Run, found: Parameters) -> list[str]:
     ]
 
 
-def _evalue(run: Run, log_evalue: float) -> str:
+def _evalue(run: Context, log_evalue: float) -> str:
     """Where BLAST gives up and prints 0.0, `searcher search` goes on from the logarithm."""
     text = evalue_text(math.exp(log_evalue), digits=0)
     if text != "0.0" or run.settings.blast or math.isinf(log_evalue):
@@ -93,7 +93,7 @@ def _evalue(run: Run, log_evalue: float) -> str:
     return f"1e{int(exponent) + 1}" if mantissa == 10 else f"{mantissa}e{int(exponent)}"
 
 
-def _hit_table(run: Run, subjects: list[Subject]) -> Iterator[str]:
+def _hit_table(run: Context, subjects: list[Subject]) -> Iterator[str]:
     has_statistics = run.parameters is not None
     yield f"{'':{_TITLE_WIDTH}}  Score" + "     E" * has_statistics
     yield (
@@ -113,7 +113,7 @@ def _hit_table(run: Run, subjects: list[Subject]) -> Iterator[str]:
             yield f"{title:{_TITLE_WIDTH}}  {run.score(best)}"
 
 
-def _summary(run: Run, hit: Hit, n_alignments: int) -> Iterator[str]:
+def _summary(run: Context, hit: Hit, n_alignments: int) -> Iterator[str]:
     if run.parameters is None:
         yield f" Score = {run.score(hit)}"
     else:
@@ -134,7 +134,7 @@ def _summary(run: Run, hit: Hit, n_alignments: int) -> Iterator[str]:
         yield f" Frame = {hit.query_frame or hit.subject_frame:+d}"
 
 
-def _alignment(run: Run, hit: Hit) -> Iterator[str]:
+def _alignment(run: Context, hit: Hit) -> Iterator[str]:
     width = len(str(max(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end)))
 
     def rows(label: str, letters: str, position: int, frame: int, is_translated: bool) -> Iterator[str]:

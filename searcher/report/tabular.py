@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from searcher.hits import QueryResult
 from searcher.report.columns import COLUMNS, STANDARD, column_values
-from searcher.report.run import Run, printable
+from searcher.report.context import Context, printable
 
 
 def table(
-    run: Run,
+    run: Context,
     results: Iterable[QueryResult],
     names: Sequence[str] = STANDARD,
     delimiter: str = "\t",

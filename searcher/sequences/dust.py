@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from calib.dp.compiler import kernel
 from calib.scoring.alphabet import codes_of
+from calib.simd.compiler import kernel
 from searcher.sequences.codes import LETTER, MASKED
 from searcher.settings import Dust
 

@@ -7,8 +7,8 @@ import warnings
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from calib.errors import InputError
-from calib.notices import log
+from calib.runtime.errors import InputError
+from calib.runtime.notices import log
 
 Entry = tuple[str, str]
 """A title, and a sequence as it was written."""

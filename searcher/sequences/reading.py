@@ -8,8 +8,8 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
-from calib.errors import InputError
-from calib.notices import log
+from calib.runtime.errors import InputError
+from calib.runtime.notices import log
 from searcher.sequences.formats import CONTINUED, Entry, entries, letters_of, title_of
 from searcher.sequences.text import file_name, text_blocks
 

@@ -5,8 +5,8 @@ import math
 
 import numpy as np
 
-from calib.dp.compiler import inlined, kernel
 from calib.scoring.alphabet import AMINO_ACIDS, codes_of
+from calib.simd.compiler import inlined, kernel
 from searcher.sequences.codes import MASKED
 from searcher.settings import Seg
 

@@ -8,8 +8,8 @@ import functools
 
 import numpy as np
 
-from calib.dp.compiler import kernel
 from calib.scoring.named import named_matrix
+from calib.simd.compiler import kernel
 from searcher.sequences.codes import LETTER, MASKED
 
 PERIODS = 50

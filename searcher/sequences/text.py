@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import IO, Any
 
-from calib.errors import InputError
-from calib.notices import log
+from calib.runtime.errors import InputError
+from calib.runtime.notices import log
 
 File = str | os.PathLike[str] | IO[Any]
 """A path, "-" for standard input, or an open file."""

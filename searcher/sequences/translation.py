@@ -5,7 +5,7 @@ import itertools
 
 import numpy as np
 
-from calib.errors import OptionError
+from calib.runtime.errors import OptionError
 from calib.scoring.alphabet import AMBIGUOUS_AMINO_ACIDS, IUPAC_BASES, LETTERS
 from searcher.sequences.codes import LETTER, LOWER_CASE, code_of
 

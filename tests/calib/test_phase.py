@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import pytest
 
-from calib.errors import ScoringError
 from calib.phase import checked_pilot, nearest_workable, pilot, workable_gaps
+from calib.runtime.errors import ScoringError
 from tests.calib.systems import custom, dna, protein, times
 
 

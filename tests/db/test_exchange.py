@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from calib.errors import InputError
+from calib.runtime.errors import InputError
 from db.exchange import exported, imported
 from db.kinds import id_of
 from tests.db.samples import FIXTURES, a_set, dna

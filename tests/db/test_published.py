@@ -1,6 +1,6 @@
 import pytest
 
-from db.published import published_for, published_sets
+from db.published.tables import published_for, published_sets
 from searcher.scoring import Scoring, resolve
 from tests.db.samples import dna
 

@@ -17,7 +17,7 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 import db.migrations
-from calib.errors import StoreError
+from calib.runtime.errors import StoreError
 from db import queries
 from db.kinds import id_of
 from db.locking import REVISIONS

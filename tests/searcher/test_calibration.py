@@ -4,8 +4,8 @@ from dataclasses import asdict, replace
 
 import pytest
 
-from calib.errors import StoreError
-from db.shipped import DIRECTORY, shipped_for, shipped_path
+from calib.runtime.errors import StoreError
+from db.shipped.sets import DIRECTORY, shipped_for, shipped_path
 from db.store import Store
 from searcher import calibration
 from searcher.calibration import calibrate, parameters_for

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import searcher
-from searcher.sequences import packed
+from searcher.database import packed
 from tests.samples import DATABASE, PROTEINS, QUERY, ROOT, write_fasta
 
 FIRST_FORMAT = ROOT / "tests/fixtures/database-1.sdb"

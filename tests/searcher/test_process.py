@@ -43,7 +43,7 @@ def test_a_search_works_when_nothing_is_writable(cli, tmp_path):
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
 def test_the_default_thread_count_respects_affinity():
-    code = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); import calib.threads as t; "
+    code = "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); import calib.runtime.threads as t; "
     code += "print(t.thread_count(None))"
     assert subprocess.check_output([sys.executable, "-c", code]).strip() == b"1"
 

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from calib.errors import InputError, OptionError, ScoringError, SearcherError
+from calib.runtime.errors import InputError, OptionError, ScoringError, SearcherError
 from calib.scoring.background import ROBINSON
 from calib.scoring.matrix import Gaps
 from searcher.scoring import Scoring, resolve

@@ -8,8 +8,8 @@ import pytest
 from Bio.Seq import Seq
 
 import searcher
-from calib.dp.widths import gap_steps
 from calib.scoring.alphabet import LETTERS
+from calib.simd.widths import gap_steps
 from searcher import Scoring, pipeline, search
 from searcher.align import pieces, scan
 from searcher.pipeline import job
@@ -103,7 +103,7 @@ def test_one_target_is_the_first_row_and_threads_change_nothing(cli, options):
 @pytest.mark.parametrize("composition", MODES)
 def test_how_the_work_is_cut_changes_nothing(composition, monkeypatch):
     whole = list(search(QUERIES, EXAMPLE, composition=composition, threads=1))
-    monkeypatch.setattr(pipeline, "BATCH_QUERIES", 2)
+    monkeypatch.setattr(pipeline.run, "BATCH_QUERIES", 2)
     for limit, value in ("MOST_PAIRS", 1), ("FEWEST_CELLS", 1), ("BLOCK_TARGETS", 50):
         with monkeypatch.context() as patch:
             patch.setattr(job, limit, value)

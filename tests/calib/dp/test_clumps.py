@@ -3,7 +3,7 @@ import pytest
 
 from calib.dp.clumps import Clump, Declumper
 from calib.dp.peaks import random_letters
-from calib.dp.widths import gap_steps
+from calib.simd.widths import gap_steps
 from tests.calib.systems import dna, protein
 from tests.plain import full_table
 

@@ -3,7 +3,7 @@ import pytest
 
 from calib.dp.global_scores import prefix_scores
 from calib.dp.peaks import N_PARTNERS, PARTNER, SCORE, islands, optima, random_letters
-from calib.dp.widths import gap_steps
+from calib.simd.widths import gap_steps
 from tests.calib.systems import dna, global_table, protein, times, without_ties
 from tests.plain import NEVER, plain_score
 

@@ -4,10 +4,10 @@ import math
 import numpy as np
 import pytest
 
-from calib.errors import OptionError, ScoringError
-from calib.methods import estimate
 from calib.methods.batches import ESTIMATES
 from calib.methods.direct import fit_gumbel
+from calib.methods.estimate import estimate
+from calib.runtime.errors import OptionError, ScoringError
 from tests.calib.systems import custom, dna, protein, times
 
 BLOSUM62 = protein("BLOSUM62", 11, 1)

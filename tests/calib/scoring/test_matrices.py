@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scoring_matrices import ScoringMatrix
 
-from calib.errors import ScoringError
+from calib.runtime.errors import ScoringError
 from calib.scoring.alphabet import AMINO_ACIDS, IUPAC_BASES, LETTERS
 from calib.scoring.matrix import Gaps, Matrix
 from calib.scoring.matrix_file import parse_matrix

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from calib.dp.widths import gap_steps
+from calib.simd.widths import gap_steps
 from tests.plain import full_table
 
 

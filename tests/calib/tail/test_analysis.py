@@ -6,7 +6,7 @@ from scipy.special import logsumexp, softmax
 from calib.tail import diagnostics
 from calib.tail.fitting import fit_gumbel, fit_scaling, fit_sum, log_density
 from calib.tail.result import Fit
-from calib.tail.reweighting import jackknife_error, log_distribution
+from calib.tail.reweighting import log_distribution, replicate_error
 from calib.tail.tempering import Ladder
 
 SCORES = np.arange(12.0, 300)
@@ -23,7 +23,7 @@ def test_reweighting_recovers_the_distribution_behind_exact_histograms():
 
 def test_the_jackknife_of_a_mean_is_its_standard_error():
     values = np.random.default_rng(1).normal(size=16)
-    assert jackknife_error((values.sum() - values) / 15) == pytest.approx(values.std(ddof=1) / 4)
+    assert replicate_error((values.sum() - values) / 15) == pytest.approx(values.std(ddof=1) / 4)
 
 
 def noisy(log_p, rng):

@@ -11,7 +11,7 @@ from calib.scoring.system import ScoringSystem
 from calib.tail import measuring
 from calib.tail.measuring import measure
 from calib.tail.result import Request
-from calib.tail.tempering import Run
+from calib.tail.tempering import Chain
 from db.exchange import exported
 from tests.calib.tail.plain import exact_best_distribution, exact_distribution
 from tests.db.samples import dna
@@ -78,7 +78,7 @@ def test_fine_scores_share_levels():
 
 
 def test_only_the_scores_of_converged_rungs_are_reported(monkeypatch):
-    class Stuck(Run):
+    class Stuck(Chain):
         """Its two coldest rungs never leave the top in the runs that start there."""
 
         def __init__(self, problem, ladder, starts, rng):
@@ -91,7 +91,7 @@ def test_only_the_scores_of_converged_rungs_are_reported(monkeypatch):
                 series[:, -2:] = 20
             return series
 
-    monkeypatch.setattr(measuring, "Run", Stuck)
+    monkeypatch.setattr(measuring, "Chain", Stuck)
     monkeypatch.setattr(measuring, "_MAX_SAMPLES", 30_000)
     tail = measure(dna(), Request(20, 20), threads=1)
     assert [rung.converged for rung in tail.rungs[-3:]] == [True, False, False]

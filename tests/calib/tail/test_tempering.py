@@ -3,7 +3,7 @@ import pytest
 
 from calib.scoring.matrix import Gaps, Matrix
 from calib.scoring.system import ScoringSystem
-from calib.tail.tempering import Ladder, Problem, Run, highest_starts, random_starts
+from calib.tail.tempering import Chain, Ladder, Problem, highest_starts, random_starts
 from tests.calib.tail.plain import best_sum
 from tests.db.samples import dna
 from tests.plain import mutated, random_costs
@@ -20,7 +20,7 @@ def test_levels_are_the_sums_of_the_plain_alignments(size, seed):
         x = rng.integers(len(letters), size=rng.choice([1, 7, 33, 70]))
         y = mutated(rng, x, len(letters), rate=0.3)
         problem = Problem(system, len(x), len(y), int(rng.integers(1, 4)), 1)
-        run = Run(problem, Ladder(np.array([0, 1, 3]) / size, 2**30), np.tile([*x, *y], (3, 1)), rng)
+        run = Chain(problem, Ladder(np.array([0, 1, 3]) / size, 2**30), np.tile([*x, *y], (3, 1)), rng)
         assert list(run.advance(1)[0]) == [
             best_sum(system, pair[: len(x)], pair[len(x) :], problem.best) for pair in run.letters
         ]
@@ -31,14 +31,14 @@ def test_a_gap_may_cross_most_lanes():
     for gap in 1, 17, 40, 100, 250:
         problem, letters = Problem(system, 8, 8 + gap, 1, 1), [0] * 12 + [1] * gap + [0] * 4
         rng = np.random.default_rng(gap)
-        run = Run(problem, Ladder(np.array([0.0, 50.0]), 2**30), np.array([letters] * 2), rng)
+        run = Chain(problem, Ladder(np.array([0.0, 50.0]), 2**30), np.array([letters] * 2), rng)
         level = run.advance(1)[0, 1]
         assert level == best_sum(system, run.letters[1, :8], run.letters[1, 8:], 1) >= 720 - 5 - gap
 
 
 def test_a_run_does_not_depend_on_how_it_is_cut_into_calls():
     problem, ladder = Problem(dna(), 12, 9, 2, 1), Ladder(np.array([0, 1.0, 2.0]), 12)
-    whole, cut = (Run(problem, ladder, highest_starts(problem, 3), np.random.default_rng(1)) for _ in range(2))
+    whole, cut = (Chain(problem, ladder, highest_starts(problem, 3), np.random.default_rng(1)) for _ in range(2))
     assert np.array_equal(whole.advance(300), np.concatenate([cut.advance(7), cut.advance(293)]))
 
 

@@ -3,7 +3,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from calib.errors import InputError
+from calib.runtime.errors import InputError
 from searcher.align import pair as pair_module
 from searcher.align import traceback
 from searcher.align.pair import Pair, alignments, best_end

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from calib.dp.widths import narrowed
+from calib.simd.widths import narrowed
 from searcher.align.lane_scan import Side, can_bound, lane_bounds, lane_scores
 from searcher.align.pieces import cut, groups, longest_span, merged
 from searcher.align.scan import UNKNOWN, Sieve, score_bounds

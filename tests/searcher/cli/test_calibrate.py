@@ -3,9 +3,9 @@ from dataclasses import replace
 
 import pytest
 
-from calib.methods import estimate
-from searcher.report.calibration_plot import plot_parameters
-from searcher.report.parameter_set import describe
+from calib.methods.estimate import estimate
+from searcher.report.statistics.calibration_plot import plot_parameters
+from searcher.report.statistics.parameter_set import describe
 from tests.calib.systems import dna, times
 
 DNA = "--reward", 1, "--penalty", -2, "--gap-open", 1, "--gap-extend", 2

@@ -8,12 +8,12 @@ import pytest
 from Bio import Align, Blast, SearchIO
 from Bio.Blast import NCBIXML
 
-from calib.errors import OptionError
 from calib.parameters import Parameters
+from calib.runtime.errors import OptionError
 from searcher.hits import Hit, QueryResult
 from searcher.report.columns import COLUMNS
+from searcher.report.context import Context, bits_text, evalue_text
 from searcher.report.outfmt import writer_for
-from searcher.report.run import Run, bits_text, evalue_text
 from searcher.scoring import Scoring, resolve
 from searcher.settings import BlastRules, Settings
 
@@ -22,7 +22,7 @@ PARAMETERS = Parameters(
     system=SYSTEM, method="island", seed=7, lambda_=0.267, lambda_se=0.0012, K=0.041, K_se=0.002, alpha=1.9, beta=-30,
     length_variance=43, length_covariance=43,
 )  # fmt: skip
-RUN = Run(
+RUN = Context(
     program="blastp", system=SYSTEM, parameters=PARAMETERS, settings=Settings(), database="db.fa", n_sequences=20,
     n_letters=5710,
 )  # fmt: skip

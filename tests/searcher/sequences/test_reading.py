@@ -15,7 +15,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from xopen import xopen
 
-from calib.errors import InputError
+from calib.runtime.errors import InputError
 from searcher.sequences import reading, text
 from searcher.sequences.reading import Record, looks_nucleotide, read_records
 

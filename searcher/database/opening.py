@@ -4,11 +4,11 @@ import itertools
 import os
 from collections.abc import Iterable, Iterator
 
-from calib.errors import OptionError
-from calib.files import replacing
-from calib.threads import thread_count
+from calib.runtime.errors import OptionError
+from calib.runtime.files import replacing
+from calib.runtime.threads import thread_count
+from searcher.database.packed import MAGIC, Entries, Packed, Recipe, mapped, pack, pack_for_now, unpack
 from searcher.sequences.codes import encode
-from searcher.sequences.packed import MAGIC, Entries, Packed, Recipe, mapped, pack, pack_for_now, unpack
 from searcher.sequences.reading import Record, Source, looks_nucleotide, read_records, source_name
 from searcher.sequences.tantan import mask_tantan
 

@@ -16,7 +16,7 @@ from numba.core import cgutils, codegen
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import DTypeLike
 
-from calib.dp.compiler import CHECKED
+from calib.simd.compiler import CHECKED
 
 I8, I32, I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 LOOKUP_ENTRIES = 32

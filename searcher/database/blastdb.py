@@ -4,7 +4,7 @@ import os
 import struct
 from pathlib import Path
 
-from calib.errors import InputError
+from calib.runtime.errors import InputError
 
 _SUFFIXES = (".fasta", ".fa", ".fas", ".fsa")
 

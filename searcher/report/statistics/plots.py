@@ -8,8 +8,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from calib.errors import InputError, OptionError
-from calib.files import replacing
+from calib.runtime.errors import InputError, OptionError
+from calib.runtime.files import replacing
 
 # Without a date, the same figure gives the same bytes.
 _METADATA: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}

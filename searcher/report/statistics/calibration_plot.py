@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from calib.parameters import Parameters
-from searcher.report.evidence import Evidence
-from searcher.report.parameter_set import with_error
-from searcher.report.plots import figure, plain
+from searcher.report.statistics.evidence import Evidence
+from searcher.report.statistics.parameter_set import with_error
+from searcher.report.statistics.plots import figure, plain
 
 _DATA, _FIT = "C0", "C1"
 _POINTS = {"fmt": "o", "markersize": 3, "color": _DATA, "elinewidth": 0.8}

@@ -7,9 +7,9 @@ import numpy as np
 
 from calib.phase import LEAST_RATIO, written
 from calib.phase_survey import LENGTHS, Survey
-from searcher.report.parameter_set import system_heading, system_summary, with_error
-from searcher.report.plots import figure, plain
-from searcher.report.text_table import text_table
+from searcher.report.statistics.parameter_set import system_heading, system_summary, with_error
+from searcher.report.statistics.plots import figure, plain
+from searcher.report.statistics.text_table import text_table
 
 
 def summary(survey: Survey) -> dict[str, Any]:

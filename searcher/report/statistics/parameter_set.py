@@ -7,8 +7,8 @@ from calib.methods.batches import ESTIMATES
 from calib.methods.ungapped import ungapped_parameters
 from calib.parameters import Parameters
 from calib.scoring.system import ScoringSystem
-from searcher.report.evidence import Evidence
-from searcher.report.text_table import text_table
+from searcher.report.statistics.evidence import Evidence
+from searcher.report.statistics.text_table import text_table
 
 _MEANINGS = {
     "lambda": "decay of the tail, per unit of score",

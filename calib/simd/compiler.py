@@ -19,8 +19,8 @@ import numba
 import platformdirs
 from numba.core import caching, compiler, serialize
 
-from calib.files import replacing
-from calib.notices import log
+from calib.runtime.files import replacing
+from calib.runtime.notices import log
 
 CHECKED = bool(numba.config.BOUNDSCHECK)
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from llvmlite import binding, ir
 
-from calib.dp.compiler import CHECKED, kernel
-from calib.dp.lanes import I8, byte_planes, emit_byte_lookup, lane_count, load, lookup, store
+from calib.simd.compiler import CHECKED, kernel
+from calib.simd.lanes import I8, byte_planes, emit_byte_lookup, lane_count, load, lookup, store
 from tests.samples import ROOT
 
 
@@ -67,7 +67,7 @@ def test_the_cache_notices_a_changed_callee_and_a_damaged_file(tmp_path):
         done = subprocess.run([sys.executable, "-B", "-c", code], cwd=tmp_path, env=environment, capture_output=True)
         return int(done.stdout), b"compiling" in done.stderr
 
-    head = "from calib.dp.compiler import inlined, kernel\n"
+    head = "from calib.simd.compiler import inlined, kernel\n"
     (tmp_path / "outer.py").write_text(head + "from inner import inner\n@kernel\ndef outer(): return inner()")
     (tmp_path / "inner.py").write_text(head + "@inlined\ndef inner(): return 1")
     assert [run(), run()] == [(1, True), (1, False)]

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from calib.errors import InputError, OptionError
-from calib.notices import log
-from calib.version import VERSION
+from calib.runtime.errors import InputError, OptionError
+from calib.runtime.notices import log
+from calib.runtime.version import VERSION
 from searcher.settings import BlastRules, Dust, Seg
 
 if TYPE_CHECKING:
@@ -179,7 +179,7 @@ def _subject_limits(flags: dict[str, Any]) -> tuple[int, int]:
 
 
 def _databases(program: str, flags: dict[str, Any]) -> list[Path]:
-    from searcher.sequences.blastdb import find_database
+    from searcher.database.blastdb import find_database
 
     if bool(flags["subject"]) == bool((flags["db"] or "").strip()):
         raise OptionError("give either -db or -subject")

@@ -11,8 +11,8 @@ from calib.parameters import Parameters
 from calib.tail.fitting import Scaling, log_density
 from calib.tail.formulas import predicted
 from calib.tail.result import Tail
-from searcher.report.plots import figure, plain
-from searcher.report.tail import scaling, title
+from searcher.report.statistics.plots import figure, plain
+from searcher.report.statistics.tail import scaling, title
 
 
 def plot_tail(

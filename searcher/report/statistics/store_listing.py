@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from calib.parameters import Parameters
 from calib.tail.result import Tail
 from db.kinds import Result, id_of
-from searcher.report.run import printable
-from searcher.report.text_table import text_table
+from searcher.report.context import printable
+from searcher.report.statistics.text_table import text_table
 
 _NAMING = ["id", "matrix", "gaps", "background"]
 

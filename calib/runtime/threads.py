@@ -8,7 +8,7 @@ from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TypeVar
 
-from calib.errors import OptionError
+from calib.runtime.errors import OptionError
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -39,7 +39,7 @@ def summary(audit: Audit) -> dict[str, Any]:
 
 
 def plot_audit(audit: Audit, path: str) -> None:
-    from searcher.report.plots import figure
+    from searcher.report.statistics.plots import figure
 
     evalues, _, _, ratios, lows, highs = np.array(audit.levels).T
     line = np.geomspace(evalues[0] / 3, evalues[-1], 200)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from calib.dp.compiler import inlined
-from calib.dp.lanes import add, sub, sub_to_zero, vmax
+from calib.simd.compiler import inlined
+from calib.simd.lanes import add, sub, sub_to_zero, vmax
 
 
 @inlined

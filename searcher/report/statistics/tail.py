@@ -9,9 +9,9 @@ import numpy as np
 from calib.parameters import Parameters
 from calib.tail.result import Tail
 from db.kinds import id_of
-from searcher.report.parameter_set import system_heading, system_summary
-from searcher.report.run import printable
-from searcher.report.text_table import text_table
+from searcher.report.context import printable
+from searcher.report.statistics.parameter_set import system_heading, system_summary
+from searcher.report.statistics.text_table import text_table
 
 _FIT_KEYS = "lambda", "lambda_se", "lambda2", "lambda2_se", "s0", "s0_se"
 

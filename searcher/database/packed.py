@@ -14,10 +14,10 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from calib.dp.compiler import brief_kernel
-from calib.errors import InputError
+from calib.runtime.errors import InputError
+from calib.runtime.threads import ordered_map
 from calib.scoring.alphabet import LETTERS
-from calib.threads import ordered_map
+from calib.simd.compiler import brief_kernel
 from searcher.sequences.codes import LETTER, MASKED
 
 FORMAT_VERSION = 1

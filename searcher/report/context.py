@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from calib.parameters import Parameters
+from calib.runtime.version import VERSION
 from calib.scoring.system import ScoringSystem
-from calib.version import VERSION
 from searcher.hits import Hit
 from searcher.settings import Settings
 
 
 @dataclass(frozen=True, kw_only=True)
-class Run:
+class Context:
     program: str
     system: ScoringSystem
     parameters: Parameters | None

@@ -1,0 +1,1 @@
+"""The vector type, compiler policy, and the recurrence that the kernels share."""

@@ -1,0 +1,100 @@
+"""Finds the command, runs it, and turns what a user can cause into one line and an exit status."""
+
+import contextlib
+import difflib
+import gc
+import importlib
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+import click
+
+from calib.runtime.errors import OptionError, SearcherError
+from calib.runtime.version import VERSION
+from searcher.cli.terminal import say, showing_notices
+
+# Each command's module is imported when it is asked for, and imports numba or SQLAlchemy only when it runs.
+_MODULES = {
+    **{name: name for name in ("search", "calibrate", "params", "makedb", "audit", "phase", "tail")},
+    **dict.fromkeys(("blastp", "blastn", "blastx", "tblastn"), "blast.commands"),
+}
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(_MODULES)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in _MODULES:
+            return None
+        return getattr(importlib.import_module(f"searcher.cli.{_MODULES[cmd_name]}"), cmd_name)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
+@click.version_option(VERSION, prog_name="searcher")
+def searcher() -> None:
+    """Exact Smith-Waterman search for any scoring system, with calibrated E-values."""
+
+
+def run(args: Sequence[str]) -> int:
+    """Runs a command line. Returns 0 when done, 1 for bad data, 2 for bad usage and 130 when interrupted."""
+    try:
+        with showing_notices(), searcher.make_context("searcher", list(args)) as context:
+            searcher.invoke(context)
+        sys.stdout.flush()
+    except click.exceptions.Exit as request:
+        return request.exit_code
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return 2
+    except click.UsageError as error:
+        return _fail(_with_advice(error, args), 2)
+    except SearcherError as error:
+        return _fail(str(error), 2 if isinstance(error, OptionError) else 1)
+    except BrokenPipeError:
+        return 0
+    except OSError as error:
+        return _fail(f"{error.filename or 'output'}: {error.strerror or error}", 1)
+    except MemoryError:
+        return _fail("out of memory", 1)
+    except (KeyboardInterrupt, click.Abort):
+        return 130
+    return 0
+
+
+def _with_advice(error: click.UsageError, args: Sequence[str]) -> str:
+    message = error.format_message()
+    if error.ctx is None:
+        return message
+    if isinstance(error, click.NoSuchOption):
+        # To click, BLAST's -evalue is -e -v -a and so on.
+        word = next((word for word in args if word.startswith(error.option_name)), error.option_name).partition("=")[0]
+        flags = [flag for option in error.ctx.command.params for flag in option.opts if flag.startswith("--")]
+        near = difflib.get_close_matches(word, flags, 1)
+        message = f"no such option {word}" + (f" (perhaps {near[0]})" if near else "")
+    return f"{message.rstrip('.')}; see `{error.ctx.command_path} --help`"
+
+
+def _fail(message: str, status: int) -> int:
+    say(f"error: {message}")
+    return status
+
+
+def main() -> NoReturn:
+    # Our threads do the work. Those of BLAS would only spin, and make sums depend on the machine.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(200_000)  # the imports alone would otherwise spend 0.1 s collecting
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if sys.stdout is None:  # closed by the caller, so nobody wants the results
+        sys.stdout = open(os.devnull, "w")  # noqa: SIM115
+    if sys.stderr is None:
+        sys.stderr = open(os.devnull, "w")  # noqa: SIM115
+    status = run(sys.argv[1:])
+    for stream in sys.stdout, sys.stderr:
+        with contextlib.suppress(OSError):
+            stream.flush()
+    # A normal exit would wait for threads that are still compiling, and spend 0.1 s tearing LLVM down.
+    os._exit(status)

@@ -1,0 +1,1 @@
+"""Databases, and the forms that they are stored in."""

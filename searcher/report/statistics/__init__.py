@@ -1,0 +1,1 @@
+"""Reports and plots on calibrations, tails, audits and the store."""
