@@ -4,41 +4,42 @@ import math
 
 import numpy as np
 
-from calib.simd.compiler import brief_kernel
+from calib.simd.compiler import kernel
 
 
-@brief_kernel
+@kernel
 def _roots(
-    query: np.ndarray,
+    queries: np.ndarray,
     subjects: np.ndarray,
     values: np.ndarray,
     levels: np.ndarray,
     weights: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    for k in range(len(subjects)):
+    size = queries.shape[1]
+    for k in range(len(out)):
         weights[:] = 0.0
-        for a in range(len(query)):
-            if query[a] > 0:
-                for b in range(len(query)):
-                    weights[levels[a, b]] += query[a] * subjects[k, b]
+        for a in range(size):
+            share = queries[k, a]
+            for b in range(size):
+                weights[levels[a, b]] += share * subjects[k, b]
         total = mean = positive = 0.0
         for level in range(len(values)):
             total += weights[level]
             mean += weights[level] * values[level]
-            positive += weights[level] * (values[level] > 0)
+            positive += weights[level] if values[level] > 0 else 0.0
         if mean >= 0 or positive == 0:
             out[k] = 0.0 if positive else math.inf
             continue
         # The logarithm of the sum is convex. Once it rises, Newton's steps lead to the positive root.
         x = 1.0
         for _ in range(100):
-            size = slope = 0.0
+            height = slope = 0.0
             for level in range(len(values)):
                 term = weights[level] * math.exp(min(x * values[level], 300.0))
-                size += term
+                height += term
                 slope += term * values[level]
-            step = min(-math.log(size / total) * size / slope, x) if slope > 0 else x
+            step = min(-math.log(height / total) * height / slope, x) if slope > 0 else x
             x += step
             if abs(step) < 1e-7:
                 break
@@ -53,8 +54,8 @@ class LambdaRatio:
         self._values, levels = np.unique(log_odds, return_inverse=True)
         self._levels = levels.reshape(log_odds.shape).astype(np.uint16)
 
-    def __call__(self, query: np.ndarray, subjects: np.ndarray) -> np.ndarray:
-        """From float letter counts, a row for each subject. 0 where the mean score is not negative."""
+    def __call__(self, queries: np.ndarray, subjects: np.ndarray) -> np.ndarray:
+        """From float letter counts, with a row for each pair. 0 where the mean score is not negative."""
         out = np.empty(len(subjects))
-        _roots(query, subjects, self._values, self._levels, np.empty(len(self._values)), out)
+        _roots(queries, subjects, self._values, self._levels, np.empty(len(self._values)), out)
         return out

@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from calib.parameters import Parameters
-from calib.simd.compiler import brief_kernel, inlined
+from calib.simd.compiler import inlined, kernel
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
@@ -54,16 +54,21 @@ def log_expected(coefficients: np.ndarray, score: float, m: float, n: float) -> 
     return log_k - lambda_ * score + math.log(room_m * room_n + covariance * chance_m * chance_n) + log_m + log_n
 
 
-@brief_kernel
-def _fill(coefficients: np.ndarray, scores: np.ndarray, m: float, n: np.ndarray, out: np.ndarray) -> None:
+@kernel
+def fill_log_evalues(
+    coefficients: np.ndarray, m: np.ndarray, queries: np.ndarray, scores: np.ndarray, n: np.ndarray, out: np.ndarray
+) -> None:
+    """Pair k is of a subject of length n[k] and query queries[k], which has a row of coefficients and a length."""
     for k in range(len(out)):
-        out[k] = log_expected(coefficients, scores[k], m, n[k])
+        out[k] = log_expected(coefficients[queries[k]], scores[k], m[queries[k]], n[k])
 
 
 def log_pair_evalues(coefficients: np.ndarray, scores: np.ndarray, m: float, n: np.ndarray) -> np.ndarray:
     """ln E for a query of length m, at each score and subject length."""
-    out = np.empty(len(scores))
-    _fill(coefficients, np.array(scores, float), float(m), np.array(n, float), out)
+    out, queries = np.empty(len(scores)), np.zeros(len(scores), np.int64)
+    fill_log_evalues(
+        coefficients[None], np.full(1, float(m)), queries, np.array(scores, float), np.array(n, float), out
+    )
     return out
 
 

@@ -1,11 +1,14 @@
 """What a search finds."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from calib.parameters import Parameters
+from searcher.arrays import Spans
 
 if TYPE_CHECKING:
     from Bio.Align import Alignment
@@ -119,3 +122,104 @@ class QueryResult(NamedTuple):
     @property
     def id(self) -> str:
         return first_word(self.title)
+
+
+class HitTable(NamedTuple):
+    """Hits in columns, which mean what the attributes of a Hit do."""
+
+    query: np.ndarray
+    """The query's place in its batch."""
+    subject_index: np.ndarray
+    query_length: np.ndarray
+    subject_length: np.ndarray
+    query_start: np.ndarray
+    query_end: np.ndarray
+    subject_start: np.ndarray
+    subject_end: np.ndarray
+    query_frame: np.ndarray
+    subject_frame: np.ndarray
+    score: np.ndarray
+    length: np.ndarray
+    identities: np.ndarray
+    positives: np.ndarray
+    gaps: np.ndarray
+    gap_opens: np.ndarray
+    adjusted_score: np.ndarray
+    bit_score: np.ndarray
+    log_evalue: np.ndarray
+    log_sum_evalue: np.ndarray
+    subject_title: Spans
+    """In UTF-8."""
+    alignment: Spans
+    """The query's row, the midline and the subject's row, end to end. Empty if the search was told to spare them."""
+
+    @classmethod
+    def none(cls) -> "HitTable":
+        return cls._make([*np.empty((16, 0), np.int64), *np.empty((4, 0)), Spans.of([]), Spans.of([])])
+
+    @property
+    def mismatches(self) -> np.ndarray:
+        return self.length - self.identities - self.gaps
+
+    @property
+    def evalue(self) -> np.ndarray:
+        return np.exp(self.log_evalue)
+
+    @property
+    def sum_evalue(self) -> np.ndarray:
+        return np.exp(self.log_sum_evalue)
+
+    def aligned_row(self, number: int) -> Spans:
+        """0 for the query's, 1 for the midline and 2 for the subject's."""
+        return self.alignment.parts(number * self.length, (number + 1) * self.length)
+
+
+_NUMBERS = [name for name in HitTable._fields if name in Hit.__annotations__ and name != "subject_title"]
+
+
+class Results(NamedTuple):
+    """Some queries in input order, and their hits in the order of QueryResult."""
+
+    titles: list[str]
+    lengths: list[int]
+    parameters: list[Parameters | None]
+    hits: HitTable
+
+    def edges(self) -> list[int]:
+        """The row at which each query's hits start, and that at which the last's end."""
+        return self.hits.query.searchsorted(np.arange(len(self.titles) + 1)).tolist()
+
+    def by_query(self) -> Iterator[QueryResult]:
+        table, edges = self.hits, self.edges()
+        numbers = list(zip(*(getattr(table, name).tolist() for name in _NUMBERS), strict=True))
+        subject_titles, alignments = table.subject_title.texts(), table.alignment.texts()
+
+        def hit(title: str, row: int) -> Hit:
+            text, size = alignments[row].decode(), len(alignments[row]) // 3
+            return Hit(
+                query_title=title,
+                subject_title=subject_titles[row].decode(),
+                query_aligned=text[:size],
+                midline=text[size : 2 * size],
+                subject_aligned=text[2 * size :],
+                **dict(zip(_NUMBERS, numbers[row], strict=True)),
+            )
+
+        for k, title in enumerate(self.titles):
+            hits = [hit(title, row) for row in range(edges[k], edges[k + 1])]
+            yield QueryResult(title, self.lengths[k], hits, self.parameters[k])
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """Hits of one sequence share its strings."""
+        _, firsts, places = np.unique(self.hits.subject_index, return_index=True, return_inverse=True)
+        subject_titles = [title.decode() for title in self.hits.subject_title.take(firsts).texts()]
+        names = {}
+        for side, titles, owners in ("query", self.titles, self.hits.query), ("subject", subject_titles, places):
+            names[f"{side}_title"] = np.array(titles, object)[owners]
+            names[f"{side}_id"] = np.array([first_word(title) for title in titles], object)[owners]
+        return {name: names[name] if name in names else getattr(self.hits, name) for name in _ROW}
+
+
+def joined_columns(all_results: Iterable[Results]) -> dict[str, np.ndarray]:
+    parts = [Results([], [], [], HitTable.none()).columns(), *(results.columns() for results in all_results)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in _ROW}

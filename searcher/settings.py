@@ -12,6 +12,28 @@ Statistics = Literal["calibrated", "fit", "none"]
 Strand = Literal["both", "plus", "minus"]
 
 
+class Side(NamedTuple):
+    """How the queries or the subjects are aligned."""
+
+    frames: tuple[int, ...]
+    """BLAST's: 1 to 3 from the start, -1 to -3 from the end, and 0 for a protein."""
+    is_translated: bool = False
+
+    @property
+    def letter_size(self) -> int:
+        return 3 if self.is_translated else 1
+
+
+_PROTEIN, _TRANSLATED = Side((0,)), Side((1, 2, 3, -1, -2, -3), is_translated=True)
+PROGRAMS: dict[str, tuple[Side, Side]] = {
+    "blastp": (_PROTEIN, _PROTEIN),
+    "blastn": (Side((1, -1)), Side((1,))),
+    "blastx": (_TRANSLATED, _PROTEIN),
+    "tblastn": (_PROTEIN, _TRANSLATED),
+}
+"""The query's side and the subject's."""
+
+
 class Seg(NamedTuple):
     """SEG's window, and the entropies in bits that start and extend a masked segment."""
 

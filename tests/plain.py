@@ -25,6 +25,49 @@ def plain_score(query, subject, table, steps):
     return int(full_table(query, subject, table, steps).max())
 
 
+def with_masks(table):
+    """The table for codes with their masks: 32 counts where both letters have it, and 96 against any letter."""
+    full = np.tile(np.minimum(table, 0), (4, 4))
+    full[:32, :64], full[32:64, :32] = np.tile(table, 2), table
+    return full
+
+
+def best_path(query, subject, table, steps, prefers_longer=True):
+    """(Score, query start, subject start, runs of gaps), and the columns: 0 a pair, 1 query only, 2 subject only."""
+    h, scores = full_table(query, subject, table, steps), np.asarray(table)[np.ix_(query, subject)].tolist()
+    best = int(h.max())
+    ends = [(j, i) for j, i in np.argwhere(h.T[1:, 1:] == best).tolist() if scores[i][j] > 0]
+    last = min(end for end in ends if end[0] == ends[-1][0])
+    paths = [_path_to(scores, steps, best, i, j, prefers_longer) for j, i in sorted({ends[0], last})]
+    return min(paths, key=lambda path: (path[0][3], -len(path[1]) * prefers_longer))
+
+
+def _path_to(scores, steps, best, last_i, last_j, prefers_longer):
+    """Backward over the whole table. A state is its score, minus its runs of gaps, and its columns."""
+    never, states, start = (NEVER, 0, b""), {}, None
+
+    def merit(state):
+        return state[:2]
+
+    def gap(cell, kind):
+        if cell not in states:
+            return never
+        any_kind, own = states[cell][0], states[cell][kind]
+        choices = (any_kind[0] - steps[0], any_kind[1] - 1, any_kind[2]), (own[0] - steps[1], *own[1:])
+        score, runs, columns = max(choices, key=merit)
+        return score, runs, bytes([kind]) + columns
+
+    for j in range(last_j, -1, -1):
+        for i in range(last_i, -1, -1):
+            after = (0, 0, b"") if (i, j) == (last_i, last_j) else states.get((i + 1, j + 1), [never])[0]
+            paired = after[0] + scores[i][j], after[1], b"\0" + after[2]
+            query_only, subject_only = gap((i + 1, j), 1), gap((i, j + 1), 2)
+            states[i, j] = max(paired, subject_only, query_only, key=merit), query_only, subject_only
+            if paired[0] == best and scores[i][j] > 0 and (not start or -paired[1] < start[0][3] + prefers_longer):
+                start = (best, i, j, -paired[1]), paired[2]
+    return start
+
+
 def plain_bound(query, subject, table, steps):
     """The bounding scan in true scores. Each block of 2 x 2 cells has one gap score, as at its first cell."""
     opening, extension = steps
@@ -58,7 +101,7 @@ def rescore(query_row, subject_row, score_of, steps):
     return total
 
 
-def random_costs(rng, size, n_letters=128):
+def random_costs(rng, size, n_letters):
     """An asymmetric table whose diagonal is positive, and gap steps of any kind: free, dear, or forbidden."""
     table = rng.integers(-2 * size, size // 2 + 1, (n_letters, n_letters)).astype(np.int32)
     np.fill_diagonal(table, rng.integers(1, size + 1, n_letters))

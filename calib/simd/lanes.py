@@ -1,7 +1,8 @@
 """SIMD vectors as a numba type, with each operation an LLVM intrinsic.
 
 A vector fills one register, and its element type is that of the array it was loaded from. So one kernel
-serves 8, 16 and 32-bit lanes. Only `lookup` depends on the instruction set, which follows numba's target:
+serves 8, 16 and 32-bit lanes; `fadd` and `fmul` are for doubles.
+Only `lookup` depends on the instruction set, which follows numba's target:
 NUMBA_CPU_NAME and NUMBA_CPU_FEATURES select a narrower one. NUMBA_BOUNDSCHECK=1 checks loads and stores too.
 """
 
@@ -37,10 +38,10 @@ def lane_count(dtype: DTypeLike) -> int:
     return VECTOR_BYTES // np.dtype(dtype).itemsize
 
 
-def aligned(size: int, dtype: DTypeLike) -> np.ndarray:
-    """Zeros that start on a cache line."""
+def aligned(size: int, dtype: DTypeLike, make: Callable[..., np.ndarray] = np.zeros) -> np.ndarray:
+    """An array that starts on a cache line."""
     n_bytes = size * np.dtype(dtype).itemsize
-    raw = np.zeros(n_bytes + 64, np.uint8)
+    raw = make(n_bytes + 64, np.uint8)
     start = -raw.__array_interface__["data"][0] % 64
     return raw[start : start + n_bytes].view(dtype)
 
@@ -55,7 +56,8 @@ class Lanes(types.Type):
     def __init__(self, element: Any) -> None:
         self.element = element
         self.count = VECTOR_BYTES * 8 // element.bitwidth
-        self.llvm = ir.VectorType(ir.IntType(element.bitwidth), self.count)
+        self.is_float = element == types.float64
+        self.llvm = ir.VectorType(ir.DoubleType() if self.is_float else ir.IntType(element.bitwidth), self.count)
         super().__init__(f"Lanes({element} x {self.count})")
 
 
@@ -136,11 +138,11 @@ def splat(_: Any, array: Any, value: Any) -> Any:
     lanes = Lanes(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        scalar = builder.trunc(args[1], lanes.llvm.element)
+        scalar = args[1] if lanes.is_float else builder.trunc(args[1], lanes.llvm.element)
         first = builder.insert_element(ir.Constant(lanes.llvm, ir.Undefined), scalar, I32(0))
         return _shuffle(builder, first, first, [0] * lanes.count)
 
-    return lanes(array, types.int64), emit
+    return lanes(array, types.float64 if lanes.is_float else types.int64), emit
 
 
 def _binary(emit: Callable[[Any, Any, Any], Any]) -> Any:
@@ -157,7 +159,10 @@ def _named(name: str) -> Any:
 
 add = _binary(lambda builder, a, b: builder.add(a, b))  # wraps
 sub = _binary(lambda builder, a, b: builder.sub(a, b))  # wraps
+fadd = _binary(lambda builder, a, b: builder.fadd(a, b))
+fmul = _binary(lambda builder, a, b: builder.fmul(a, b))
 vmax = _named("smax")
+vmin = _named("smin")
 sub_to_zero = _named("usub.sat")  # max(a - b, 0), for a and b that are not negative
 
 
@@ -169,6 +174,12 @@ def greater_bits(_: Any, a: Any, b: Any) -> Any:
         return builder.zext(builder.bitcast(builder.icmp_signed(">", *args), ir.IntType(a.count)), I64)
 
     return types.uint64(a, b), emit
+
+
+@intrinsic
+def lowest_bit(_: Any, bits: Any) -> Any:
+    """The place of the lowest bit that is set."""
+    return types.int64(types.uint64), lambda context, builder, signature, args: builder.cttz(args[0], ir.IntType(1)(0))
 
 
 @intrinsic

@@ -1,5 +1,6 @@
 """Many sequences against many, with one column sequence in each SIMD lane: exact scores, or upper bounds."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,31 +23,17 @@ from calib.simd.lanes import (
 )
 from calib.simd.recurrence import cell
 from calib.simd.widths import Narrowed
-from searcher.sequences.codes import LETTER
+from searcher.arrays import Spans, read_only
+from searcher.sequences.codes import LETTER_OF_CODE
 
 STRIP = 4  # columns per pass over the rows: as many as 16 vector registers hold
 
 
-class Side(NamedTuple):
-    """Sequences letters[start:end]. Lanes idle until the longest of their batch is done, so those come first."""
-
-    letters: np.ndarray
-    starts: np.ndarray
-    ends: np.ndarray
-
-    @property
-    def lengths(self) -> np.ndarray:
-        return self.ends - self.starts
-
-    def take(self, which: np.ndarray | slice) -> "Side":
-        return Side(self.letters, self.starts[which], self.ends[which])
-
-
 @inlined
-def _start_batch(state: np.ndarray, starts: np.ndarray, ends: np.ndarray, batch: int) -> int:
+def _start_batch(state: np.ndarray, n_vectors: int, starts: np.ndarray, ends: np.ndarray, batch: int) -> int:
     """Clears the state, and gives the longest sequence's length."""
     n, longest = width(state), 0
-    for at in range(0, len(state), n):
+    for at in range(0, n_vectors * n, n):
         store(state, at, splat(state, 0))
     for lane in range(batch, batch + n):
         longest = max(longest, ends[lane] - starts[lane])
@@ -83,7 +70,8 @@ def _fill_profile(
 @kernel
 def _scan_exact(
     rows: np.ndarray,
-    row_ends: np.ndarray,
+    row_offsets: np.ndarray,
+    facing: np.ndarray,
     letters: np.ndarray,
     starts: np.ndarray,
     ends: np.ndarray,
@@ -95,19 +83,25 @@ def _scan_exact(
     state: np.ndarray,
     best: np.ndarray,
 ) -> None:
-    """`rows` holds offsets into `profile`. `best` is laid out as [batch of lanes, row sequence, lane]."""
+    """Each batch of lanes meets the row sequences from facing[batch, 0] up to facing[batch, 1].
+
+    `rows` holds offsets into `profile`. `best` is laid out as [batch of lanes, row sequence that it meets, lane].
+    """
     n = width(state)
     zero, first, further = splat(state, 0), splat(state, opening), splat(state, extension)
-    for batch in range(0, len(starts), n):
-        for j in range(0, _start_batch(state, starts, ends, batch), STRIP):
-            _fill_profile(letters, starts, ends, batch, j, planes, strip, profile)
-            i = 0
-            for sequence in range(len(row_ends)):
-                slot = batch * len(row_ends) + sequence * n
-                top, last = load(best, slot), row_ends[sequence]
+    first_slot = 0
+    for batch in range(len(facing)):
+        low, high = facing[batch, 0], facing[batch, 1]
+        n_vectors = 2 * (row_offsets[high] - row_offsets[low])
+        for j in range(0, _start_batch(state, n_vectors, starts, ends, batch * n), STRIP):
+            _fill_profile(letters, starts, ends, batch * n, j, planes, strip, profile)
+            i, s = row_offsets[low], 0
+            for sequence in range(low, high):
+                slot = first_slot + (sequence - low) * n
+                top, last = load(best, slot), row_offsets[sequence + 1]
                 d0 = d1 = d2 = d3 = f0 = f1 = f2 = f3 = zero
                 while i < last:
-                    p, s = np.int64(rows[np.uint64(i)]), 2 * n * i
+                    p = np.int64(rows[np.uint64(i)])
                     h0, e, f0 = cell(d0, load(profile, p), load(state, s + n), f0, first, further)
                     h1, e, f1 = cell(d1, load(profile, p + n), e, f1, first, further)
                     h2, e, f2 = cell(d2, load(profile, p + 2 * n), e, f2, first, further)
@@ -116,8 +110,9 @@ def _scan_exact(
                     top = vmax(vmax(vmax(vmax(top, h0), h1), h2), h3)
                     store(state, s, h3)
                     store(state, s + n, e)
-                    i += 1
+                    i, s = i + 1, s + 2 * n
                 store(best, slot, top)
+        first_slot += (high - low) * n
 
 
 @inlined
@@ -141,7 +136,8 @@ def _block(diagonals: Any, profile: np.ndarray, p: int, q: int, left: Any, above
 @kernel
 def _scan_bounds(
     rows: np.ndarray,
-    row_ends: np.ndarray,
+    row_offsets: np.ndarray,
+    facing: np.ndarray,
     letters: np.ndarray,
     starts: np.ndarray,
     ends: np.ndarray,
@@ -160,13 +156,16 @@ def _scan_bounds(
     """
     n = width(state)
     zero, costs = splat(state, 0), (splat(state, opening - extension), splat(state, 2 * extension))
-    for batch in range(0, len(starts), n):
-        for j in range(0, _start_batch(state, starts, ends, batch), STRIP):
-            _fill_profile(letters, starts, ends, batch, j, planes, strip, profile)
-            i = s = 0
-            for sequence in range(len(row_ends)):
-                slot = batch * len(row_ends) + sequence * n
-                top, last = load(best, slot), row_ends[sequence]
+    first_slot = 0
+    for batch in range(len(facing)):
+        low, high = facing[batch, 0], facing[batch, 1]
+        n_vectors = 3 * (row_offsets[high] - row_offsets[low]) // 2
+        for j in range(0, _start_batch(state, n_vectors, starts, ends, batch * n), STRIP):
+            _fill_profile(letters, starts, ends, batch * n, j, planes, strip, profile)
+            i, s = row_offsets[low], 0
+            for sequence in range(low, high):
+                slot = first_slot + (sequence - low) * n
+                top, last = load(best, slot), row_offsets[sequence + 1]
                 d0 = d1 = d2 = d3 = g0 = g1 = zero
                 while i < last:
                     p, q = np.int64(rows[np.uint64(i)]), np.int64(rows[np.uint64(i + 1)]) + STRIP * n
@@ -178,64 +177,69 @@ def _scan_bounds(
                     store(state, s + 2 * n, h3)
                     i, s = i + 2, s + 3 * n
                 store(best, slot, top)
+        first_slot += (high - low) * n
 
 
-def lane_scores(rows: Side, columns: Side, costs: Narrowed) -> np.ndarray:
-    """The score of each row sequence against each column sequence. One above `costs.limit` may have wrapped."""
-    table = costs.table[:N_CODES, None, :N_CODES].repeat(2, axis=1)
+class LaneScan(NamedTuple):
+    """A kernel with its scores. A value above `costs.limit` may have wrapped."""
+
+    function: Callable[..., None]
+    table: np.ndarray
+    """By row letter, cell of a block, and column letter. A block has two columns, and one or two rows."""
+    costs: Narrowed
+    offset: int
+    """To add to what the kernel gives."""
+
+    def all_pairs(self, rows: Spans, columns: Spans) -> np.ndarray:
+        """Each row sequence against each column sequence. Lanes idle until the longest is done: put those first."""
+        n, n_rows, n_columns = lane_count(self.table.dtype), len(rows.starts), len(columns.starts)
+        idle = np.zeros(-n_columns % n, np.int64)
+        lanes = Spans(columns.letters, np.concatenate([columns.starts, idle]), np.concatenate([columns.ends, idle]))
+        best = self.run(rows, lanes, np.full((len(lanes.starts) // n, 2), (0, n_rows)))
+        return best.reshape(-1, n_rows, n).transpose(1, 0, 2).reshape(n_rows, -1)[:, :n_columns]
+
+    def run(self, rows: Spans, lanes: Spans, facing: np.ndarray) -> np.ndarray:
+        """`lanes` fills whole batches, each of which meets a range of rows. See `_scan_exact`."""
+        dtype, block_rows = self.table.dtype, self.table.shape[1] // 2
+        n, (codes, _, row_ends) = lane_count(dtype), rows.gathered(LETTER_OF_CODE)
+        if block_rows == 2:
+            is_odd = rows.lengths & 1
+            codes, row_ends = np.insert(codes, row_ends[is_odd > 0], PADDING), row_ends + is_odd.cumsum()
+        row_offsets, is_used = np.append(0, row_ends), np.bincount(codes, minlength=N_CODES) > 0
+        most_rows = (row_offsets[facing[:, 1]] - row_offsets[facing[:, 0]]).max()
+        letter_size = block_rows * STRIP * n
+        best = aligned((facing[:, 1] - facing[:, 0]).sum() * n, dtype)
+        self.function(
+            ((is_used.cumsum() - 1) * letter_size).astype(np.uint16).take(codes),
+            row_offsets,
+            facing,
+            read_only(lanes.letters),
+            lanes.starts,
+            lanes.ends,
+            byte_planes(self.table[is_used].reshape(-1, N_CODES)),
+            self.costs.opening,
+            self.costs.extension,
+            aligned(STRIP * n, dtype),
+            aligned(is_used.sum() * letter_size, dtype),
+            aligned(most_rows // block_rows * (block_rows + 1) * n, dtype, np.empty),
+            best,
+        )
+        return best + np.int32(self.offset)
+
+
+def exact_scan(costs: Narrowed) -> LaneScan:
+    table = costs.table[:, None].repeat(2, axis=1)
     table[:, :, PADDING] = 0
-    return _run(_scan_exact, rows, columns, table, costs)
+    return LaneScan(_scan_exact, table, costs, 0)
 
 
-def can_bound(costs: Narrowed) -> bool:
-    """Whether the raised cells leave most of a lane's range to the scores."""
-    return costs.opening + 4 * costs.extension <= costs.limit // 2
-
-
-def lane_bounds(rows: Side, columns: Side, costs: Narrowed) -> np.ndarray:
-    """As `lane_scores`, but twice as fast and often too high. Needs `can_bound`."""
+def bounding_scan(costs: Narrowed) -> LaneScan | None:
+    """Twice as fast, and often too high. None unless the raised cells leave most of a lane's range to the scores."""
+    if costs.opening + 4 * costs.extension > costs.limit // 2:
+        return None
     info, step = np.iinfo(costs.table.dtype), 2 * costs.extension
-    table = costs.table[:N_CODES, None, :N_CODES] + np.array([[-step], [0], [0], [step]])
+    table = costs.table[:, None] + np.array([[-step], [0], [0], [step]])
     table[PADDING] = table[:, :, PADDING] = info.min
     table = table.clip(info.min + costs.opening, info.max).astype(costs.table.dtype)
     # The stored zero is a floor up to two extensions too low, which an alignment can lose at its start.
-    return _run(_scan_bounds, rows, columns, table, costs) + np.int64(costs.opening - costs.extension + step)
-
-
-def _run(scan: Any, rows: Side, columns: Side, table: np.ndarray, costs: Narrowed) -> np.ndarray:
-    """`table` is [row letter, cell of a block, column letter]. A block has two columns, and one or two rows."""
-    dtype, block_rows = table.dtype, table.shape[1] // 2
-    n, n_rows = lane_count(dtype), len(rows.starts)
-    codes, row_ends = _joined(rows, block_rows)
-    is_used = np.bincount(codes, minlength=N_CODES) > 0
-    letter_size = block_rows * STRIP * n
-    idle = np.zeros(-len(columns.starts) % n, np.int64)
-    n_lanes = len(columns.starts) + len(idle)
-    best = aligned(n_lanes * n_rows, dtype)
-    letters = columns.letters.view()
-    letters.flags.writeable = False  # as a mapped file is, or the kernel would be compiled twice
-    scan(
-        ((is_used.cumsum() - 1) * letter_size).astype(np.uint16).take(codes),
-        row_ends,
-        letters,
-        np.concatenate([columns.starts, idle]),
-        np.concatenate([columns.ends, idle]),
-        byte_planes(table[is_used].reshape(-1, N_CODES)),
-        costs.opening,
-        costs.extension,
-        aligned(STRIP * n, dtype),
-        aligned(is_used.sum() * letter_size, dtype),
-        aligned(len(codes) // block_rows * (block_rows + 1) * n, dtype),
-        best,
-    )
-    return best.reshape(-1, n_rows, n).transpose(1, 0, 2).reshape(n_rows, n_lanes)[:, : len(columns.starts)]
-
-
-def _joined(side: Side, multiple: int) -> tuple[np.ndarray, np.ndarray]:
-    """The letters of all sequences in a row, each padded to a multiple of this length, and where each ends."""
-    sizes = side.lengths + -side.lengths % multiple
-    ends = sizes.cumsum()
-    places = np.arange(ends[-1]) + (side.starts - ends + sizes).repeat(sizes)
-    codes = side.letters.take(places, mode="clip") & LETTER
-    codes[ends[sizes > side.lengths] - 1] = PADDING
-    return codes, ends
+    return LaneScan(_scan_bounds, table, costs, costs.opening - costs.extension + step)

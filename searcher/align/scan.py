@@ -1,71 +1,83 @@
-"""Upper bounds on the scores of many pairs, by whichever way round fills the SIMD lanes."""
+"""The plain scores of many pairs, or upper bounds on them, by whichever way round fills the SIMD lanes."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from calib.runtime.threads import cancellation_point
-from calib.scoring.alphabet import N_CODES
+from calib.runtime.threads import cancellation_point, share
 from calib.simd.lanes import lane_count
-from calib.simd.widths import MAX_SCORE, Narrowed, narrowed
-from searcher.align.lane_scan import Side, can_bound, lane_bounds, lane_scores
-from searcher.align.pieces import Pieces, groups
+from calib.simd.widths import MAX_SCORE, narrowed
+from searcher.align.lane_scan import LaneScan, bounding_scan, exact_scan
+from searcher.align.windows import groups
+from searcher.arrays import Spans, ranks, runs, slices
 
 UNKNOWN = MAX_SCORE
-"""The bound of a pair that is left to the pairwise kernel."""
+"""The bound of a pair that is left to the striped kernel."""
 
 ROW_LETTERS = 4096  # whose state fits the second-level cache
-PAIR_COST = 2.5  # of a cell in the pairwise kernel, against one in a full 16-bit lane scan
-PAIR_CELLS = 1_000_000  # of such a scan, in the time that it takes to set up one pair
-CANDIDATE_CELLS = 40_000  # scanned exactly in the time that one candidate's bookkeeping takes
-_WIDTHS = np.int8, np.int16, np.int32
+PAIR_COST = 2.0  # of a cell in the striped kernel, against one in a full 16-bit lane scan
+PAIR_CELLS = 40_000  # of such a scan, in the time that it takes to set up one pair
+CANDIDATE_CELLS = 20_000  # scanned exactly in the time that one candidate's bookkeeping takes
+SLICE_VECTORS = 1 << 24  # for one call of a kernel: about 15 ms
 
 
 class Bounds(NamedTuple):
-    """By query and subject."""
-
     scores: np.ndarray
     is_exact: np.ndarray
 
 
-class Sieve(NamedTuple):
-    """What the caller does with the scores: it takes a second look at those above their floors."""
+class _Way(NamedTuple):
+    """The kernels for one lane width, with one side in the lanes."""
 
-    floors: np.ndarray
-    """By query and subject."""
-    most_share: float
-    """Of all pairs, how many it can hold."""
+    exact: LaneScan
+    bounding: LaneScan | None
 
 
-def score_bounds(
-    queries: Side, subjects: Side, table: np.ndarray, steps: tuple[int, int], typical: int, sieve: Sieve | None = None
-) -> Bounds:
-    """The Smith-Waterman score of each query against each subject, or UNKNOWN where lanes would be mostly idle.
+class Scanner:
+    """For one table, by query letter and subject letter, and the costs of a gap's first and further letters."""
 
-    Lanes start in the narrowest width that holds a `typical` score. Those that overflow go to the next.
-    Given a `sieve`, the faster kernel is used where it pays, whose values may be too high.
-    """
-    table = table[:N_CODES, :N_CODES]
-    widths = [dtype for dtype in _WIDTHS if typical <= narrowed(table, *steps, dtype).limit] or [_WIDTHS[-1]]
-    if _size(queries) * _vectors(subjects, widths[0]) <= _size(subjects) * _vectors(queries, widths[0]):
-        return _escalate(queries, subjects, table, steps, widths, sieve)
-    turned = _escalate(subjects, queries, table.T, steps, widths, sieve and sieve._replace(floors=sieve.floors.T))
-    return Bounds(turned.scores.T, turned.is_exact.T)
+    def __init__(self, table: np.ndarray, steps: tuple[int, int]) -> None:
+        self._ways: list[tuple[_Way, _Way]] = []
+        for dtype in np.int8, np.int16, np.int32:
+            straight, turned = (narrowed(scores, *steps, dtype) for scores in (table, table.T))
+            self._ways.append(
+                (_Way(exact_scan(straight), bounding_scan(straight)), _Way(exact_scan(turned), bounding_scan(turned)))
+            )
+
+    def all_pairs(
+        self, queries: Spans, subjects: Spans, typical: int, min_scores: np.ndarray | None = None, most_share: float = 1
+    ) -> Bounds:
+        """By query and subject, both longest first. UNKNOWN where a lane overflows, or most lanes would be idle.
+
+        The lanes are the narrowest that hold a `typical` score. If the caller takes a second look at the pairs that
+        reach `min_scores`, and can hold `most_share` of all, then upper bounds are given where that pays.
+        """
+        straight, turned = next((ways for ways in self._ways if typical <= ways[0].exact.costs.limit), self._ways[-1])
+        n = lane_count(straight.exact.table.dtype)
+        if queries.lengths.sum() * subjects.lengths[::n].sum() <= subjects.lengths.sum() * queries.lengths[::n].sum():
+            return _all_pairs(straight, queries, subjects, min_scores, most_share)
+        found = _all_pairs(turned, subjects, queries, None if min_scores is None else min_scores.T, most_share)
+        return Bounds(found.scores.T, found.is_exact.T)
+
+    def listed_pairs(self, queries: Spans, subjects: Spans, bounds: np.ndarray) -> Bounds:
+        """Query k against subject k. A pair keeps its bound unless enough others share a sequence to fill the lanes."""
+        scores, is_exact = found = Bounds(bounds.copy(), np.zeros(len(bounds), bool))
+        for ways, is_last in zip(self._ways, (False, True), strict=False):
+            (pairs,) = (~is_exact & (is_last | (bounds <= ways[0].exact.costs.limit))).nonzero()
+            if not len(pairs):
+                continue
+            sides = queries.take(pairs), subjects.take(pairs)
+            is_turned = len(np.unique(sides[1].starts)) < len(np.unique(sides[0].starts))
+            scan = ways[is_turned].exact
+            values = _listed_pairs(scan, sides[is_turned], sides[not is_turned])
+            is_settled = values <= scan.costs.limit
+            scores[pairs[is_settled]], is_exact[pairs[is_settled]] = values[is_settled], True
+        return found
 
 
-def _size(side: Side) -> int:
-    return int(side.lengths.sum())
-
-
-def _vectors(side: Side, dtype: type[np.signedinteger]) -> int:
-    """Columns of vectors, with one sequence in each lane."""
-    return int(side.lengths[:: lane_count(dtype)].sum())
-
-
-def _outliers(rows: Side, columns: Side, dtype: type[np.signedinteger]) -> int:
+def _outliers(rows: Spans, columns: Spans, n: int) -> int:
     """How many of the longest columns are cheaper to align pair by pair than to leave lanes idle for."""
-    n, lengths = lane_count(dtype), columns.lengths
+    lengths = columns.lengths
     in_lanes = np.append(lengths, np.zeros(n - len(lengths) % n, np.int64)).reshape(-1, n)[::-1].cumsum(0)[::-1].ravel()
     singly = np.append(0, (PAIR_COST * lengths + PAIR_CELLS / rows.lengths.mean()).cumsum())
     return int(np.argmin(in_lanes[: len(singly)] * lane_count(np.int16) + singly))
@@ -77,39 +89,51 @@ def _loose_rows(passes: np.ndarray, areas: np.ndarray, most_share: float) -> np.
     return (share <= most_share) & (share * (CANDIDATE_CELLS + areas) < areas / 2)
 
 
-def _escalate(
-    rows: Side,
-    columns: Side,
-    table: np.ndarray,
-    steps: tuple[int, int],
-    widths: list[type[np.signedinteger]],
-    sieve: Sieve | None = None,
-) -> Bounds:
-    shape = len(rows.starts), len(columns.starts)
-    scores, is_exact = bounds = Bounds(np.full(shape, UNKNOWN, np.int32), np.zeros(shape, bool))
-    if not widths or (first := _outliers(rows, columns, widths[0])) == len(columns.starts):
-        return bounds
-    costs, n = narrowed(table, *steps, widths[0]), lane_count(widths[0])
+def _all_pairs(way: _Way, rows: Spans, columns: Spans, min_scores: np.ndarray | None, most_share: float) -> Bounds:
+    n, limit = lane_count(way.exact.table.dtype), way.exact.costs.limit
+    scores = np.full((len(rows.starts), len(columns.starts)), UNKNOWN, np.int32)
+    first = _outliers(rows, columns, n)
 
-    def fill(scan: Callable[[Side, Side, Narrowed], np.ndarray], is_wanted: np.ndarray, part: slice) -> None:
-        for group in groups(Pieces(np.arange(len(scores)), *rows[1:]).take(is_wanted), ROW_LETTERS):
+    def fill(scan: LaneScan, is_wanted: np.ndarray, part: slice) -> None:
+        (wanted,) = is_wanted.nonzero()
+        for group in groups(rows.lengths[wanted], ROW_LETTERS):
             cancellation_point()
-            scores[group.owners, part] = scan(rows.take(group.owners), columns.take(part), costs)
+            scores[wanted[group], part] = scan.all_pairs(rows.take(wanted[group]), columns.take(part))
 
     is_loose = np.zeros(len(scores), bool)
-    if sieve and can_bound(costs) and len(columns.starts) > first + n:
+    if min_scores is not None and way.bounding and len(columns.starts) > first + n:
         # How often bounds pass depends on the matrix, the lengths and the compositions, so the first lanes try it.
         trial = slice(first, first + n)
-        fill(lane_bounds, ~is_loose, trial)
-        passes = scores[:, trial] > np.minimum(sieve.floors[:, trial], costs.limit)
-        is_loose = _loose_rows(passes, rows.lengths * columns.lengths.mean(), sieve.most_share)
-        fill(lane_bounds, is_loose, slice(first + n, None))
-    fill(lane_scores, ~is_loose, slice(first, None))
-    wrapped = scores > costs.limit
-    scores[wrapped], is_exact[:] = UNKNOWN, ~wrapped & ~is_loose[:, None]
-    for row in np.flatnonzero(wrapped.sum(1) * PAIR_COST >= lane_count(np.int16)):
-        again = np.flatnonzero(wrapped[row])
-        scores[row, again], is_exact[row, again] = _escalate(
-            rows.take(slice(row, row + 1)), columns.take(again), table, steps, widths[1:]
-        )
-    return bounds
+        fill(way.bounding, ~is_loose, trial)
+        passes = (scores[:, trial] >= min_scores[:, trial]) & (scores[:, trial] <= limit)
+        is_loose = _loose_rows(passes, rows.lengths * columns.lengths.mean(), most_share)
+        fill(way.bounding, is_loose, slice(first + n, None))
+    if first < len(columns.starts):
+        fill(way.exact, ~is_loose, slice(first, None))
+    has_wrapped = scores > limit
+    scores[has_wrapped] = UNKNOWN
+    return Bounds(scores, ~has_wrapped & ~is_loose[:, None])
+
+
+def _listed_pairs(scan: LaneScan, rows: Spans, columns: Spans) -> np.ndarray:
+    """Batches of lanes that each meet one row sequence. UNKNOWN for the pairs of a batch that is too empty."""
+    n, scores = lane_count(scan.table.dtype), np.full(len(rows.starts), UNKNOWN)
+    order = np.lexsort((-columns.lengths, rows.ends, rows.starts))
+    lanes = ranks(runs(rows.starts[order], rows.ends[order])[1]) % n
+    (firsts,) = (lanes == 0).nonzero()
+    sizes, m, lengths = np.diff(firsts, append=len(order)), rows.lengths[order[firsts]], columns.lengths[order]
+    singly = PAIR_COST * np.add.reduceat(lengths, firsts) + sizes * PAIR_CELLS / m
+    is_worth = singly > lengths[firsts] * lane_count(np.int16)
+    firsts, sizes, vectors = firsts[is_worth], sizes[is_worth], (m * lengths[firsts])[is_worth]
+
+    def fill(batches: slice) -> None:
+        own_rows, places = rows.take(order[firsts[batches]]), ranks(sizes[batches])
+        pairs = order[firsts[batches].repeat(sizes[batches]) + places]
+        places += (n * np.arange(len(own_rows.starts))).repeat(sizes[batches])
+        starts, ends = np.zeros((2, n * len(own_rows.starts)), np.int64)
+        starts[places], ends[places] = columns.starts[pairs], columns.ends[pairs]
+        facing = np.arange(len(own_rows.starts))[:, None] + [0, 1]
+        scores[pairs] = scan.run(own_rows, Spans(columns.letters, starts, ends), facing)[places]
+
+    share(fill, slices(vectors, SLICE_VECTORS))
+    return scores

@@ -1,134 +1,216 @@
-"""Smith-Waterman for one pair at a time, with the query striped across the SIMD lanes (Farrar 2007).
+"""Smith-Waterman in tiles, with the query striped across the SIMD lanes (Farrar 2007).
 
 Lane k holds rows k * n_segments and onward. Vertical gaps that cross lanes are found by a prefix scan after
 each column and applied as the next column reads it, so the time does not depend on the sequences.
-Cell (i, j) pairs query letter i with subject letter j. Of equal scores the lowest j wins, then the lowest i.
+Cell (i, j) pairs query letter i with subject letter j.
 """
+
+from typing import Any
 
 import numpy as np
 
+from calib.scoring.alphabet import N_CODES, PADDING
 from calib.simd.compiler import inlined, kernel
-from calib.simd.lanes import greater_bits, largest, load, shift_up, splat, store, sub_to_zero, vmax, width
+from calib.simd.lanes import greater_bits, largest, load, lowest_bit, shift_up, splat, store, sub_to_zero, vmax, width
 from calib.simd.recurrence import cell
+from searcher.align.pairs import pair_score
+from searcher.sequences.codes import LETTER
 
-N_LETTERS = 128  # every letter code, with its masks
-STATE_COLUMNS = 5  # H, E, two more of H to keep the best column without copying it, and scratch
+N_MASKED_CODES = 4 * N_CODES
+
+LAYOUT = np.dtype(
+    [
+        (name, np.int64)
+        for name in (
+            *("band_rows", "block_columns", "n_bands", "n_blocks", "first_tile"),
+            *("right_edges", "lower_edges", "peaks", "barred", "min_score", "is_wide"),
+        )
+    ]
+)
+"""How a pair's table is cut into bands of rows and blocks of columns, and where its parts of these arrays start:
+
+edges    (H, E) down the right side of each block but the last, and (H, F) along the bottom of each band but the last
+peaks    the highest H in each column of each band
+barred   for each column, its first entry in `bars` or 0; an entry is a row that may not be paired, and the next entry
+
+Ends are noted from `min_score` up. `is_wide` tells that 16 bits are not worth trying.
+"""
+
+TILE = np.dtype([(name, np.int64) for name in ("pair", "is_stale", "score", "first_end", "last_end")])
+"""An end is j << 32 | i, of a positive pair with the tile's best score, or -1. In a column, the lowest i stands."""
 
 
 @inlined
-def count_below(barred: np.ndarray, key: int) -> int:
-    """How many of the sorted cells come before `key`."""
-    low, high = 0, len(barred)
-    while low < high:
-        middle = (low + high) // 2
-        if barred[middle] < key:
-            low = middle + 1
-        else:
-            high = middle
-    return low
+def _fill_profile_row(
+    pair: Any, table: np.ndarray, letter: int, codes: np.ndarray, top: int, scores: np.ndarray, row: np.ndarray
+) -> int:
+    """The scores of a subject letter against the striped query. Returns the highest that it could have."""
+    highest = 0
+    for code in range(len(scores)):
+        scores[code] = max(pair_score(table, pair.cap, code, letter), -top)
+        highest = max(highest, scores[code])
+    scores[PADDING] = -top
+    for k in range(len(codes)):
+        row[k] = scores[codes[k]]
+    return highest
 
 
 @kernel
-def fill_tile(
-    query: np.ndarray,
-    subject: np.ndarray,
-    table: np.ndarray,
-    opening: int,
-    extension: int,
-    top: int,
-    profile: np.ndarray,
-    highests: np.ndarray,
-    state: np.ndarray,
-    above: np.ndarray,
-    below: np.ndarray,
+def fill_tiles(
+    order: np.ndarray,
+    queries: np.ndarray,
+    subjects: np.ndarray,
+    tables: np.ndarray,
+    pairs: np.ndarray,
+    layouts: np.ndarray,
+    tiles: np.ndarray,
+    edges: np.ndarray,
+    peaks: np.ndarray,
     barred: np.ndarray,
-    origin: int,
-) -> tuple[int, int, int]:
-    """The best score in a tile, and its cell. Gives up at the first score that may have wrapped past `top`.
+    bars: np.ndarray,
+    top: int,
+    codes: np.ndarray,
+    scores: np.ndarray,
+    highests: np.ndarray,
+    profile: np.ndarray,
+    state: np.ndarray,
+) -> int:
+    """Fills those tiles in `order` that are stale, and marks their neighbours where an edge changes.
 
-    `highests` has the highest score, or 0, in each letter's row of `profile`, and -1 where the row is still to build.
-    `state` starts with H and E of the column to the left, striped, and ends with those of the last column.
-    `above` and `below` hold (H, F) along the edges, from the column to the left onward, or are empty.
-    `barred` lists the cells that may not be paired as sorted j << 32 | i; `origin` is the tile's first cell.
+    A tile in which a score may pass `top` stays stale, as do the later ones of its pair. Returns how many those are.
+    The last five arrays are scratch space. The lanes have the type of `state`, which holds H, E and one vector more.
     """
     n = width(state)
-    n_segments = (len(query) + n - 1) // n
-    size = n_segments * n
-    scratch = 4 * size
-    for lane in range(n):
-        for segment in range(n_segments):
-            i = lane * n_segments + segment
-            state[scratch + segment * n + lane] = query[i] if i < len(query) else -1
-    highest = 0
-    for letter in subject:
-        if highests[letter] < 0:
-            highests[letter] = 0
-            for k in range(size):
-                code = state[np.uint64(scratch + k)]
-                score = max(table[np.uint64(code), np.uint64(letter)], -top) if code >= 0 else 0
-                profile[np.uint64(letter * size + k)] = score
-                highests[letter] = max(highests[letter], score)
-        highest = max(highest, highests[letter])
+    zero, is_narrow = splat(state, 0), top < 2**15
+    given_up, n_left = -1, 0
+    profiled, n_codes = (-1, -1, -1), 0
+    for number in order:
+        tile = tiles[number]
+        if not tile.is_stale:
+            continue
+        pair, layout = pairs[tile.pair], layouts[tile.pair]
+        if tile.pair == given_up or (is_narrow and layout.is_wide):
+            n_left += 1
+            continue
+        band, block = divmod(number - layout.first_tile, layout.n_blocks)
+        i0, j0 = band * layout.band_rows, block * layout.block_columns
+        n_rows, j1 = min(layout.band_rows, pair.m - i0), min(j0 + layout.block_columns, pair.n)
+        n_segments = (n_rows + n - 1) // n
+        size, table = n_segments * n, tables[pair.table]
 
-    zero, first, further = splat(state, 0), splat(state, min(opening, top)), splat(state, min(extension, top))
-    across = n_segments * extension
-    carry, record = zero, zero
-    previous, current, kept = 0, 2 * size, 3 * size
-    best, best_j, best_column = 0, -1, -1
-    for j in range(len(subject) + 1):
-        last = vmax(load(state, previous + size - n), sub_to_zero(carry, splat(state, min(across - extension, top))))
-        if len(below):
-            store(state, scratch, last)
-            below[j, 0] = state[scratch + n - 1]
-        if j == len(subject):
-            break
-        diagonal = shift_up(last, splat(state, above[j, 0] if len(above) else 0), 1)
-        row = subject[j] * size
-        column_key = origin + (j << 32)
-        first_barred = count_below(barred, column_key)
-        last_barred = count_below(barred, column_key + len(query))
-        for k in range(first_barred, last_barred):
-            i = barred[k] - column_key
-            profile[row + i % n_segments * n + i // n_segments] = -top
+        if profiled != (pair.query + i0, n_rows, pair.table):
+            profiled, flags = (pair.query + i0, n_rows, pair.table), 0
+            highests[:] = -1
+            for lane in range(n):
+                for segment in range(n_segments):
+                    i = lane * n_segments + segment
+                    code = queries[np.uint64(pair.query + i0 + i)] if i < n_rows else PADDING
+                    codes[np.uint64(segment * n + lane)] = code
+                    flags |= code
+            n_codes = (flags | LETTER) + 1
+        highest = 0
+        for j in range(j0, j1):
+            letter = subjects[np.uint64(pair.subject + j)]
+            if highests[letter] < 0:
+                row = profile[letter * size :]
+                highests[letter] = _fill_profile_row(pair, table, letter, codes[:size], top, scores[:n_codes], row)
+            highest = max(highest, highests[letter])
 
-        f = peak = zero
-        for k in range(0, size, n):
-            h, e, f = cell(diagonal, load(profile, row + k), load(state, size + k), f, first, further)
-            diagonal = vmax(load(state, previous + k), carry)
-            carry = sub_to_zero(carry, further)
-            peak = vmax(peak, h)
-            store(state, current + k, h)
-            store(state, size + k, e)
+        # `reach` is the highest score so far, with those that come in over the edges.
+        reach, limit = 0, top - highest
+        left, right = layout.right_edges + (block - 1) * pair.m + i0, layout.right_edges + block * pair.m + i0
+        above, below = layout.lower_edges + (band - 1) * pair.n, layout.lower_edges + band * pair.n
+        for k in range(0, 2 * size, n):
+            store(state, k, zero)
+        for i in range(n_rows if block else 0):
+            k = np.uint32(i) % np.uint32(n_segments) * n + np.uint32(i) // np.uint32(n_segments)
+            state[k], state[size + k] = edges[left + i, 0], edges[left + i, 1]
+            reach = max(reach, edges[left + i, 0])
+        for j in range(max(j0 - 1, 0), j1 if band else 0):
+            reach = max(reach, edges[above + j, 0])
 
-        carry = shift_up(f, splat(state, above[j + 1, 1] if len(above) else 0), 1)
-        carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 1), splat(state, min(across, top))))
-        carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 2), splat(state, min(2 * across, top))))
-        carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 4), splat(state, min(4 * across, top))))
-        carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 8), splat(state, min(8 * across, top))))
-        carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 16), splat(state, min(16 * across, top))))
-        if len(below):
-            store(state, scratch, vmax(f, sub_to_zero(carry, splat(state, min(across, top)))))
-            below[j + 1, 1] = state[scratch + n - 1]
-        for k in range(first_barred, last_barred):
-            i = barred[k] - column_key
-            profile[row + i % n_segments * n + i // n_segments] = max(table[query[i], subject[j]], -top)
+        across = n_segments * pair.gap_next
+        first, further = splat(state, min(pair.gap_first, top)), splat(state, min(pair.gap_next, top))
+        to_last_row, one_lane = splat(state, min(across - pair.gap_next, top)), splat(state, min(across, top))
+        two_lanes, four_lanes = splat(state, min(2 * across, top)), splat(state, min(4 * across, top))
+        eight_lanes, sixteen_lanes = splat(state, min(8 * across, top)), splat(state, min(16 * across, top))
+        carry, last = zero, load(state, size - n)
+        best, first_end, last_end = 0, -1, -1
+        for j in range(j0, j1):
+            if reach > limit:
+                break
+            corner = edges[above + j - 1, 0] if band and j else 0
+            from_above = edges[above + j, 1] if band else 0
+            letter = subjects[np.uint64(pair.subject + j)]
+            at = letter * size
+            entry = first_bar = barred[layout.barred + j] if len(barred) else 0
+            while entry:
+                i, entry = bars[entry, 0] - i0, bars[entry, 1]
+                if 0 <= i < n_rows:
+                    profile[at + i % n_segments * n + i // n_segments] = -top
 
-        if greater_bits(peak, record):
-            best, best_j, best_column = largest(peak), j, current
-            record = splat(state, best)
-            if best > top - highest:
-                return top, 0, 0
-        if previous == best_column:
-            previous, current, kept = current, kept, previous
-        else:
-            previous, current = current, previous
+            diagonal = shift_up(last, splat(state, corner), 1)
+            f = peak = zero
+            for k in range(0, size, n):
+                h, e, f = cell(diagonal, load(profile, at + k), load(state, size + k), f, first, further)
+                diagonal = vmax(load(state, k), carry)
+                carry = sub_to_zero(carry, further)
+                peak = vmax(peak, h)
+                store(state, k, h)
+                store(state, size + k, e)
+            carry = shift_up(f, splat(state, from_above), 1)
+            carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 1), one_lane))
+            carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 2), two_lanes))
+            carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 4), four_lanes))
+            carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 8), eight_lanes))
+            carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 16), sixteen_lanes))
+            last = vmax(load(state, size - n), sub_to_zero(carry, to_last_row))
 
-    best_i = size
-    if best:
-        for k in range(size):
-            if state[np.uint64(best_column + k)] == best:
-                best_i = min(best_i, k % n * n_segments + k // n)
-    for k in range(0, size, n):
-        store(state, k, vmax(load(state, previous + k), carry))
-        carry = sub_to_zero(carry, further)
-    return (top, 0, 0) if highest > top else (best, best_i, best_j)
+            score = largest(peak)
+            reach = max(reach, score)
+            if score >= layout.min_score and score >= best:
+                if score > best:
+                    first_end = last_end = -1
+                lowest, just_below = size, splat(state, score - 1)
+                for segment in range(n_segments):
+                    lanes = greater_bits(load(state, segment * n), just_below)
+                    if lanes and lanes & greater_bits(load(profile, at + segment * n), zero):
+                        lanes &= greater_bits(load(profile, at + segment * n), zero)
+                        lowest = min(lowest, lowest_bit(lanes) * n_segments + segment)
+                if lowest < size:
+                    last_end = j << 32 | i0 + lowest
+                    first_end = last_end if first_end < 0 else first_end
+            best = max(best, score)
+            if len(peaks):
+                peaks[layout.peaks + band * pair.n + j] = max(score, from_above)
+
+            entry = first_bar
+            while entry:
+                i, entry = bars[entry, 0] - i0, bars[entry, 1]
+                if 0 <= i < n_rows:
+                    score = pair_score(table, pair.cap, queries[pair.query + i0 + i], letter)
+                    profile[at + i % n_segments * n + i // n_segments] = max(score, -top)
+            if band + 1 < layout.n_bands:
+                store(state, 2 * size, last)
+                bottom = state[2 * size + n - 1]
+                store(state, 2 * size, vmax(f, sub_to_zero(carry, one_lane)))
+                if edges[below + j, 0] != bottom or edges[below + j, 1] != state[2 * size + n - 1]:
+                    edges[below + j, 0], edges[below + j, 1] = bottom, state[2 * size + n - 1]
+                    tiles[number + layout.n_blocks].is_stale = True
+                    if j + 1 == j1 < pair.n:
+                        tiles[number + layout.n_blocks + 1].is_stale = True
+        if reach > limit:
+            given_up, n_left = tile.pair, n_left + 1
+            continue
+
+        tile.is_stale, tile.score, tile.first_end, tile.last_end = False, best, first_end, last_end
+        if j1 < pair.n:
+            for k in range(0, size, n):
+                store(state, k, vmax(load(state, k), carry))
+                carry = sub_to_zero(carry, further)
+            for i in range(n_rows):
+                k = np.uint32(i) % np.uint32(n_segments) * n + np.uint32(i) // np.uint32(n_segments)
+                if edges[right + i, 0] != state[k] or edges[right + i, 1] != state[size + k]:
+                    edges[right + i, 0], edges[right + i, 1] = state[k], state[size + k]
+                    tiles[number + 1].is_stale = True
+    return n_left

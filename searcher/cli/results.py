@@ -10,7 +10,7 @@ from typing import Any, BinaryIO, TypeGuard
 from calib.runtime.errors import OptionError
 from calib.runtime.files import replacing
 from searcher.cli.terminal import progress_bar
-from searcher.pipeline.run import search
+from searcher.pipeline.run import results_of, search
 from searcher.report.context import Context
 from searcher.report.outfmt import Writer
 from searcher.scoring import Scoring
@@ -44,11 +44,11 @@ def write_results(
             **{"database": found.database.name, **layout},
         )
         shares_terminal = stream.isatty()
-        for text in writer(run, found.by_query()):
+        for text in writer.write(run, results_of(found, spells_rows=writer.needs_alignments)):
             if shares_terminal and text:
                 # A finished stage takes the bar off the screen, and the next report puts it back below the text.
                 progress("", 1)
-            stream.write(text.encode())
+            stream.write(text.encode() if isinstance(text, str) else text)
             stream.flush()
 
 

@@ -46,6 +46,7 @@ if TYPE_CHECKING:
 @threads_option
 @click.option("--scheduler", "client", metavar="ADDRESS", help="Run on the Dask cluster at this address.")
 @store_option
+@click.option("--verbose", is_flag=True, help="Show each stage's counts and time on standard error.")
 def search(query: Path, database: Path, scoring: "Scoring", outfmt: str, out: str, **options: Any) -> None:
     """Find the best local alignments of each query in a database.
 

@@ -17,8 +17,8 @@ import numpy as np
 from calib.runtime.errors import InputError
 from calib.runtime.threads import ordered_map
 from calib.scoring.alphabet import LETTERS
-from calib.simd.compiler import brief_kernel
-from searcher.sequences.codes import LETTER, MASKED
+from searcher.arrays import Spans
+from searcher.sequences.codes import letter_counts
 
 FORMAT_VERSION = 1
 MAGIC = b"\x89SRCHDB\n"
@@ -65,27 +65,14 @@ class Packed(NamedTuple):
     def lengths(self, indices: np.ndarray) -> np.ndarray:
         return self.offsets[indices + 1] - self.offsets[indices]
 
-    def title(self, index: int) -> str:
-        return self.titles[self.title_offsets[index] : self.title_offsets[index + 1]].tobytes().decode()
+    def read(self, indices: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Spans:
+        """The codes of [start, end) of each of these sequences, in place."""
+        firsts = self.offsets[indices]
+        return Spans(self.letters, firsts + starts, firsts + ends)
 
-
-@brief_kernel
-def _count(letters: np.ndarray, offsets: np.ndarray, counts: np.ndarray) -> None:
-    for sequence in range(len(counts)):
-        for code in letters[offsets[sequence] : offsets[sequence + 1]]:
-            if not code & MASKED:
-                counts[sequence, np.uint64(code & LETTER)] += 1
-
-
-def _compositions(letters: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    counts = np.zeros((len(offsets) - 1, len(LETTERS)), np.uint32)
-    _count(letters, offsets, counts)
-    return counts
-
-
-def composition(codes: np.ndarray) -> np.ndarray:
-    """The count of each letter outside the masks."""
-    return _compositions(codes, np.array([0, len(codes)]))[0]
+    def read_titles(self, indices: np.ndarray) -> Spans:
+        """In UTF-8."""
+        return Spans(self.titles, self.title_offsets[indices], self.title_offsets[indices + 1])
 
 
 def _chunks(entries: Entries) -> Iterator[list[tuple[str, np.ndarray]]]:
@@ -126,7 +113,7 @@ def pack(entries: Entries, stream: IO[bytes], recipe: Recipe) -> None:
         ):
             sections = {
                 "offsets": offsets[1:] + position - _HEAD.size,
-                "compositions": _compositions(letters, offsets),
+                "compositions": letter_counts(Spans(letters, offsets[:-1], offsets[1:])),
                 "title_offsets": np.cumsum([len(title) for title in titles]) + later["titles"].tell(),
                 "titles": np.frombuffer(b"".join(titles), np.uint8),
             }

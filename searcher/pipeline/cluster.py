@@ -16,7 +16,8 @@ from calib.runtime.errors import ClusterError, InputError, OptionError, Searcher
 from calib.runtime.notices import log
 from calib.runtime.version import VERSION
 from searcher.database.opening import Database, is_packed, open_database, packed_of
-from searcher.pipeline.job import Job, Plan
+from searcher.pipeline.plan import Plan
+from searcher.pipeline.targets import Job
 from searcher.pipeline.workers import UNIT_CELLS, Workers
 
 CONNECT_SECONDS = 10

@@ -1,163 +1,252 @@
-"""Aligning one frame of a query with one target, under the search's treatment of composition and masks."""
+"""The letters of a chunk of candidates, and the masks, matrix and gap costs that each pair is aligned under."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from searcher.align.pair import End, Pair, alignments, best_end
-from searcher.align.pieces import Region, merged
-from searcher.align.rows import path_scores
-from searcher.align.traceback import Path
-from searcher.database.packed import composition
-from searcher.pipeline.job import Job
-from searcher.pipeline.queries import Frame
-from searcher.pipeline.treatment import FLANK, Masks, Scheme
-from searcher.sequences.codes import LETTER, code_of, recoded
+from calib.simd.compiler import kernel
+from calib.simd.widths import MAX_SCORE
+from searcher.align.grid import Grid
+from searcher.align.pairs import Pairs, Paths
+from searcher.align.paths import measure
+from searcher.align.windows import Windows
+from searcher.arrays import UNCHANGED, Spans, distinct
+from searcher.pipeline.candidates import Candidates
+from searcher.pipeline.composition import FLANK, rescaled_scores
+from searcher.pipeline.masking import ALL_MASKS, NO_MASKS, USER_MASKS, Masked
+from searcher.pipeline.scan import self_scores
+from searcher.pipeline.targets import Job
+from searcher.sequences.codes import LETTER, code_of, letter_counts
 
+MARGIN = 1024  # read on each side of a window, for its masks and its compositions
 NEAR_IDENTICAL = 0.8  # of the lower self score
+NEAR_LENGTH, NEAR_IDENTITY = 50, 0.95  # BLAST's own test
 
 # BLAST's bounds on the part of a translation that counts in its composition.
 FRAME_WINDOW, STOP_MARGIN = 200, 20
+_STOP = code_of("*")
 
 
-class Alignment(NamedTuple):
-    adjusted_score: float
-    frame: Frame
-    target: int
-    path: Path
+class PairScoring(NamedTuple):
+    """How each pair is aligned."""
+
+    pairs: Pairs
+    masks: np.ndarray
+    point: np.ndarray
+    """What a point of the pair's table is worth, in the matrix's units."""
+    ratio: np.ndarray
 
 
-class Lead(NamedTuple):
-    """A target that may align with a frame, and where."""
+class Comparison:
+    """Coordinates in paths count from the starts of the candidates' windows."""
 
-    frame: int
-    target: int
-    regions: list[Region]
-    bound: int
-    """On the plain score, in the plain scheme's points."""
-    ratio: float
+    def __init__(self, job: Job, queries: Masked, candidates: Candidates) -> None:
+        self.plan, self.candidates, self.n_cells = job.plan, candidates, 0
+        self.lengths = job.targets.lengths(candidates.target)
+        self.frame_lengths = queries.spans(NO_MASKS, candidates.frame).lengths
+        """Of the whole targets and query frames."""
+        self._targets, self._queries, masking = job.targets, queries, job.plan.masking
+        self._origins = np.maximum(candidates.target_start - MARGIN, 0)
+        windows = Windows(candidates.target, self._origins, np.minimum(candidates.target_end + MARGIN, self.lengths))
+        each, self._places = distinct(*windows)
+        self._stored = job.targets.read_marked(windows.take(each), masking.subject_filter)
+        self._subjects = Masked(self._stored, masking.subject_codes)
+        self._is_partial = windows.lengths < self.lengths
+        self._all = np.arange(len(self.lengths))
 
+    def plain(self, masks: np.ndarray | int, which: np.ndarray | None = None) -> Pairs:
+        """The pairs, or some of them, under the plain matrix."""
+        sides = self._windows(masks, self._all if which is None else which)
+        return Pairs.of(*sides, self.plan.table[None], *self.plan.steps, self.plan.masking.cap)
 
-class Comparer:
-    """Compares one frame of a query with any number of targets."""
+    def has_masked_query(self) -> np.ndarray:
+        return (self._queries.counts[ALL_MASKS] != self._queries.counts[NO_MASKS]).any(axis=1)[self.candidates.frame]
 
-    def __init__(self, job: Job, frame: Frame, threads: int) -> None:
-        self.job, self.frame, self.threads = job, frame, threads
-        self.treatment = treatment = job.treatment
-        kinds = treatment.strict, treatment.lenient, treatment.unmasked
-        self.strict, self.lenient, self.letters = (recoded(frame.codes, masks.query) for masks in kinds)
-        self.has_mask = not np.array_equal(self.strict, self.lenient)
-        self.self_score = job.self_score(self.letters)
-        if treatment.is_rescaled or treatment.is_adjusted:
-            self.counts = composition(self.strict)
+    def scoring(self) -> PairScoring:
+        plan, composition, ratios = self.plan, self.plan.composition, self.candidates.ratio
+        is_near_identical = self._are_near_identical()
+        masks = np.where(is_near_identical, USER_MASKS, NO_MASKS if plan.masking.is_soft else ALL_MASKS)
+        if composition is None:
+            return PairScoring(self.plain(masks), masks, np.full(len(masks), float(plan.unit)), ratios)
+        if composition.adjuster:
+            return self._adjusted(masks, is_near_identical)
+        if len(which := is_near_identical.nonzero()[0]):
+            # Letters that are spared the mask count in the compositions.
+            ratios, query_counts = ratios.copy(), self._queries.counts[USER_MASKS, self.candidates.frame[which]]
+            ratios[which] = np.minimum(ratios[which], composition.ratios(query_counts, self._counts(USER_MASKS, which)))
+        # Scores times the ratio, as the plain scores against other gap costs. These are rounded down, so that no
+        # path scores less here than in `scores`.
+        fineness = composition.fineness
+        first, further = (np.minimum(cost * fineness / ratios, MAX_SCORE).astype(np.int64) for cost in plan.steps)
+        pairs = Pairs.of(*self._windows(masks, self._all), plan.table[None] * np.int32(fineness), first, further)
+        return PairScoring(pairs, masks, plan.unit * ratios / fineness, ratios)
 
-    def ratios(self, targets: np.ndarray) -> np.ndarray:
-        """The factor on the scores against each target. Under adjustment it only picks the candidates."""
-        if not (self.treatment.is_rescaled or self.treatment.is_adjusted):
-            return np.ones(len(targets))
-        return self.treatment.ratios(self.treatment.from_counts(self.counts), self._compositions(targets))
+    def grid(self, scoring: PairScoring, *, is_traced: bool) -> Grid:
+        likely = np.where(self.candidates.is_exact, self.candidates.score, 0) * self.plan.unit / scoring.point
+        return Grid(scoring.pairs, likely, is_traced=is_traced)
 
-    def _compositions(self, targets: np.ndarray) -> np.ndarray:
-        treatment, packed = self.treatment, self.job.targets
-        if treatment.uses_stored_compositions:
-            return treatment.from_counts(packed.compositions[targets])
-        return np.array([treatment.composition(treatment.strict.subject[packed.sequence(k)]) for k in targets])
+    def scores(self, scoring: PairScoring, paths: Paths) -> np.ndarray:
+        """The scores that E-values come from, in the matrix's units."""
+        plan, composition, own = self.plan, self.plan.composition, paths.records["pair"]
+        if composition is None or composition.adjuster:
+            scores = paths.records["score"] * scoring.point[own]
+            return scores // plan.score_step * plan.score_step if plan.score_step else scores
+        ratios = scoring.ratio[own]
+        if composition.looks_locally:
+            query, subject = self._around(NO_MASKS, own, paths, FLANK)[0]
+            whole_query, whole_subject = self._queries.counts[ALL_MASKS, self.candidates.frame[own]], np.empty(0)
+            if composition.counts_stops:
+                whole_subject = self._whole_counts(letter_counts(self._stored)[self._places[own]], own, UNCHANGED)
+            local = composition.local_ratios(
+                (letter_counts(query), whole_query), (letter_counts(subject), whole_subject)
+            )
+            ratios = np.minimum(ratios, local)
+        measures = measure(self.plain(scoring.masks), paths)
+        return plan.unit * rescaled_scores(ratios, measures.paired, measures.gap_cost)
 
-    def plain_score(self, target: int, region: Region) -> int:
-        """What the scan gives, for a pair that it left out."""
-        unmasked = self.treatment.unmasked
-        pair = self._pair(
-            self.lenient & LETTER, self.job.targets.sequence(target), unmasked, self.treatment.plain, region
+    def _windows(self, masks: np.ndarray | int, which: np.ndarray) -> tuple[Spans, Spans]:
+        candidates, origins = self.candidates, self._origins[which]
+        query = self._queries.spans(masks, candidates.frame[which])
+        subject = self._subjects.spans(masks, self._places[which])
+        return (
+            query.parts(candidates.query_start[which], candidates.query_end[which]),
+            subject.parts(candidates.target_start[which] - origins, candidates.target_end[which] - origins),
         )
-        return best_end(pair, threads=self.threads).score
 
-    def compare(self, lead: Lead, least: float, limit: int, accept: Callable[[Alignment], bool]) -> list[Alignment]:
-        """Of the first `limit` alignments in each region that are accepted (0 for all), those above `least`."""
-        treatment, subject, regions = self.treatment, self._subject(lead.target), merged(lead.regions)
-        is_spared = treatment.has_masks and self._is_near_identical(subject, regions, lead.bound)
-        query, masks = (self.lenient, treatment.lenient) if is_spared else (self.strict, treatment.strict)
-        found: list[Alignment] = []
-        for region in regions:
-            scheme = self._scheme(lead, subject, region, is_spared)
-            pair = self._pair(query, subject, masks, scheme, region)
-            n_left = limit
-            for points, local in alignments(pair, int(least / scheme.point) + 1, threads=self.threads):
-                path, score = local.moved(region[0], region[2]), points * scheme.point
-                if treatment.is_rescaled:
-                    score = self._rescaled(query, lead.target, masks, scheme, path)
-                if accept(alignment := Alignment(score, self.frame, lead.target, path)):
-                    found += [alignment] if score > least else []
-                    if (n_left := n_left - 1) == 0:
-                        break
-        return found
+    def _around(
+        self, masks: np.ndarray | int, own: np.ndarray, paths: Paths, flank: int
+    ) -> tuple[tuple[Spans, Spans], tuple[Spans, Spans]]:
+        """Each path's query and subject letters with their flanks, and then without."""
+        candidates, records = self.candidates, paths.records
+        query, subject = (
+            self._queries.spans(masks, candidates.frame[own]),
+            self._subjects.spans(masks, self._places[own]),
+        )
+        i, j = candidates.query_start[own], candidates.target_start[own] - self._origins[own]
 
-    def _subject(self, target: int) -> np.ndarray:
-        return self.job.targets.sequence(target)
+        def widened(by: int) -> tuple[Spans, Spans]:
+            return (
+                query.parts(i + records["query_start"] - by, i + records["query_end"] + by),
+                subject.parts(j + records["subject_start"] - by, j + records["subject_end"] + by),
+            )
 
-    def _pair(self, query: np.ndarray, subject: np.ndarray, masks: Masks, scheme: Scheme, region: Region) -> Pair:
-        return Pair(query[region[0] : region[1]], recoded(subject[region[2] : region[3]], masks.subject), *scheme[:2])
+        return widened(flank), widened(0)
 
-    def _scheme(self, lead: Lead, subject: np.ndarray, region: Region, is_spared: bool) -> Scheme:
-        treatment, program = self.treatment, self.job.settings.program
-        if not treatment.is_adjusted and not (treatment.is_rescaled and is_spared):
-            return treatment.rescaled(lead.ratio) if treatment.is_rescaled else treatment.plain
-        # Letters that are spared the mask count in the compositions.
-        query, masks = (self.lenient, treatment.lenient) if is_spared else (self.strict, treatment.strict)
-        ours, theirs = query, subject
-        if treatment.is_adjusted and program in ("blastx", "tblastn"):
-            pair = self._pair(query, subject, treatment.unmasked, treatment.plain, region)
-            if (end := best_end(pair, threads=self.threads)).score:
-                path = pair.path(end).moved(region[0], region[2])
-                if program == "blastx":
-                    ours = _open_frame(query, path.query_start, path.query_end)
-                else:
-                    theirs = _open_frame(subject, path.subject_start, path.subject_end)
-        counts = treatment.composition(ours), treatment.composition(recoded(theirs, masks.subject))
-        if treatment.is_adjusted:
-            return treatment.adjusted(*counts, len(query), len(subject), is_spared)
-        return treatment.rescaled(min(lead.ratio, float(treatment.ratios(counts[0], counts[1][None])[0])))
+    def _counts(self, masks: int, which: np.ndarray) -> np.ndarray:
+        counts = self._subjects.counts[masks].take(self._places[which], axis=0)
+        return self._whole_counts(counts, which, self.plan.masking.subject_codes[masks])
 
-    def _is_near_identical(self, subject: np.ndarray, regions: list[Region], bound: int) -> bool:
+    def _whole_counts(self, counts: np.ndarray, which: np.ndarray, table: np.ndarray) -> np.ndarray:
+        """`counts` are of the letters at hand, which may be only part of a target."""
+        if len(partial := self._is_partial[which].nonzero()[0]):
+            targets = self.candidates.target[which[partial]]
+            counts[partial] = self._targets.counts(targets, self.plan.masking.subject_filter, table)
+        return counts
+
+    def _best_plain_paths(self, pairs: Pairs, min_scores: np.ndarray) -> Paths:
+        grid = Grid(pairs, 0 * min_scores, is_traced=True)
+        paths = grid.best_paths(np.arange(len(min_scores)), min_scores, prefers_longer=False)[1]
+        self.n_cells += grid.n_cells
+        return paths
+
+    def _are_near_identical(self) -> np.ndarray:
         """Such a pair is spared the low-complexity masks, so that even a repeat finds itself."""
-        if not self.treatment.masks_matter(self.has_mask, subject):
-            return False
-        is_longer = len(subject) > 2 * len(self.letters)
-        theirs = self.self_score if is_longer else self.job.self_score(subject & LETTER)
-        return self._unmasked_best(subject, regions, bound, NEAR_IDENTICAL * min(self.self_score, theirs)) is not None
-
-    def _unmasked_best(
-        self, subject: np.ndarray, regions: list[Region], bound: int, needed: float
-    ) -> tuple[Pair, End] | None:
-        """The best plain alignment, if the pair has low-complexity masks and scores what is needed without them."""
-        treatment = self.treatment
-        if bound < needed or not treatment.masks_matter(self.has_mask, subject):
-            return None
-        pairs = [self._pair(self.lenient, subject, treatment.lenient, treatment.plain, region) for region in regions]
-        pair, end = max(
-            ((pair, best_end(pair, threads=self.threads)) for pair in pairs), key=lambda item: item[1].score
+        plan, candidates, per_letter = self.plan, self.candidates, self.plan.near_points_per_letter
+        is_near = np.zeros(len(self._all), bool)
+        if not plan.masking.has_masks or plan.masking.is_soft:
+            return is_near
+        in_query, in_subject = (
+            (side.counts[ALL_MASKS] != side.counts[USER_MASKS]).any(axis=1) for side in (self._queries, self._subjects)
         )
-        return (pair, end) if end.score >= max(needed, 1) else None
+        in_subject = in_subject[self._places] | self._is_partial
+        matters = np.ones(len(is_near), bool) if per_letter else in_query[candidates.frame]
+        if per_letter or plan.masking.late_query_filter:
+            matters &= in_subject & (plan.masking.subject_filter is not None)
+        (which,) = matters.nonzero()
+        m = self.frame_lengths[which]
+        if per_letter:
+            needed = per_letter * np.minimum(m, NEAR_LENGTH)
+        else:
+            lower = self_scores(plan, self._queries.counts[NO_MASKS])[candidates.frame[which]]
+            (alike,) = (self.lengths[which] <= 2 * m).nonzero()
+            lower[alike] = np.minimum(lower[alike], self_scores(plan, self._counts(NO_MASKS, which[alike])))
+            needed = NEAR_IDENTICAL * lower
+        may_be = candidates.score[which] >= needed
+        which, m, needed = which[may_be], m[may_be], np.ceil(needed[may_be]).clip(1).astype(np.int64)
+        if not len(which):
+            return is_near
+        pairs = self.plain(USER_MASKS, which)
+        if per_letter:
+            paths = self._best_plain_paths(pairs, needed)
+            records, own = paths.records, paths.records["pair"]
+            length = np.minimum(
+                records["query_end"] - records["query_start"], records["subject_end"] - records["subject_start"]
+            )
+            is_near[which[own]] = (
+                (length >= np.minimum(m[own], NEAR_LENGTH))
+                & (records["score"] >= per_letter * length)
+                & (measure(pairs, paths).identities > NEAR_IDENTITY * length)
+            )
+        elif candidates.is_exact[which].all() and not plan.masking.hides_lower_case:
+            is_near[which] = candidates.score[which] >= needed
+        else:
+            grid = Grid(pairs, 0 * which, is_traced=False)
+            is_near[which] = grid.best_scores() >= needed
+            self.n_cells += grid.n_cells
+        # One window speaks for all of its pair.
+        places = distinct(candidates.frame, candidates.target)[1]
+        return np.bincount(places, is_near)[places] > 0
 
-    def _rescaled(self, query: np.ndarray, target: int, masks: Masks, scheme: Scheme, path: Path) -> float:
-        """A path's score under the pair's ratio, or under that of its own surroundings if that is lower."""
-        treatment, ratio, subject = self.treatment, scheme.ratio, self.job.targets.sequence(target)
-        before = min(path.subject_start, FLANK)
-        around = masks.subject.take(subject[path.subject_start - before : path.subject_end + FLANK])
-        if treatment.looks_locally:
-            ours = query[max(path.query_start - FLANK, 0) : path.query_end + FLANK]
-            wholes = self.counts, self.job.targets.compositions[target]
-            ratio = min(ratio, treatment.local_ratio(ours, around, *wholes))
-        plain = treatment.plain
-        paired, cost = path_scores(query[path.query_start :], around[before:], path.columns, plain.table, *plain.steps)
-        return treatment.score(ratio, paired, cost)
+    def _adjusted(self, masks: np.ndarray, is_near_identical: np.ndarray) -> PairScoring:
+        from calib.adjustment import SCALE
+
+        plan, composition, frames = self.plan, self.plan.composition, self.candidates.frame
+        assert composition and composition.adjuster
+        sides = [self._queries.counts[masks, frames], self._counts(ALL_MASKS, self._all)]
+        sides[1][is_near_identical] = self._counts(USER_MASKS, self._all[is_near_identical])
+        if plan.query.is_translated or plan.subject.is_translated:
+            self._count_open_frames(masks, sides)
+        counts = np.stack([composition.of(side) for side in sides], axis=1)
+        is_rescaled = np.full(len(masks), composition.only_rescaled == "all")
+        if "unlike" in composition.only_rescaled:
+            is_rescaled = composition.adjuster.are_unlike(counts, self.frame_lengths, self.lengths)
+        if "near-identical" in composition.only_rescaled:
+            is_rescaled |= is_near_identical
+        point = plan.system.span / SCALE
+        gap_first, gap_next, cap = (
+            min(round(x * plan.unit / point), MAX_SCORE) for x in (*plan.steps, plan.masking.cap)
+        )
+        tables = composition.adjuster.tables(counts, is_rescaled)
+        pairs = Pairs.of(*self._windows(masks, self._all), tables, gap_first, gap_next, cap)
+        return PairScoring(pairs, masks, np.full(len(masks), point), self.candidates.ratio)
+
+    def _count_open_frames(self, masks: np.ndarray, counts: list[np.ndarray]) -> None:
+        """Of a translation, only the open frame around the best plain alignment counts."""
+        queries, subjects = self._windows(masks, self._all)[0], self._windows(NO_MASKS, self._all)[1]
+        pairs = Pairs.of(queries, subjects, self.plan.table[None], *self.plan.steps, self.plan.masking.cap)
+        paths = self._best_plain_paths(pairs, np.ones(len(masks), np.int64))
+        own = paths.records["pair"]
+        wide, narrow = self._around(masks[own], own, paths, FRAME_WINDOW)
+        # A mask may have turned one of the subject's stop codons into X.
+        stops = wide[0], self._around(NO_MASKS, own, paths, FRAME_WINDOW)[0][1]
+        for k, side in enumerate((self.plan.query, self.plan.subject)):
+            if side.is_translated:
+                shifts = stops[k].starts - wide[k].starts
+                _trim_to_stops(stops[k].letters, shifts, wide[k].starts, wide[k].ends, narrow[k].starts, narrow[k].ends)
+                counts[k][own] = letter_counts(wide[k])
 
 
-def _open_frame(codes: np.ndarray, start: int, end: int) -> np.ndarray:
-    """codes[start:end], widened on each side to a margin short of the nearest stop codon, or else by a window."""
-    first = max(start - FRAME_WINDOW, 0)
-    codes, start, end = codes[first : end + FRAME_WINDOW], start - first, end - first
-    stops = np.flatnonzero(codes & LETTER == code_of("*"))
-    left = min(stops[stops < start].max(initial=-1 - STOP_MARGIN) + 1 + STOP_MARGIN, start)
-    right = max(stops[stops >= end].min(initial=len(codes) + STOP_MARGIN) - STOP_MARGIN, end)
-    return codes[left:right]
+@kernel
+def _trim_to_stops(
+    letters: np.ndarray, shifts: np.ndarray, starts: np.ndarray, ends: np.ndarray, firsts: np.ndarray, lasts: np.ndarray
+) -> None:
+    """Moves each start and end to a margin short of the stop codon nearest to [first, last), but never into that."""
+    for k in range(len(starts)):
+        for at in range(firsts[k] - 1, starts[k] - 1, -1):
+            if letters[at + shifts[k]] & LETTER == _STOP:
+                starts[k] = min(at + 1 + STOP_MARGIN, firsts[k])
+                break
+        for at in range(lasts[k], ends[k]):
+            if letters[at + shifts[k]] & LETTER == _STOP:
+                ends[k] = max(at - STOP_MARGIN, lasts[k])
+                break

@@ -1,9 +1,6 @@
-"""A search from end to end: batches of queries are scanned in units, then each query's candidates are ranked."""
+"""A search as its caller sees it: the checks and the statistics first, and then results as they are asked for."""
 
-import itertools
-import math
 from collections.abc import Iterator
-from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from dataclasses import fields, replace
 from typing import Any, Unpack
@@ -12,28 +9,25 @@ import numpy as np
 
 from calib.runtime.errors import OptionError
 from calib.runtime.notices import Progress, log, no_progress
-from calib.runtime.threads import in_order, thread_count
-from searcher.align.scan import ROW_LETTERS
+from calib.runtime.threads import thread_count
 from searcher.calibration import StoreName, parameters_for
 from searcher.database.opening import open_database, packed_of
-from searcher.hits import Hit, QueryResult
-from searcher.pipeline.job import BLOCK_TARGETS, CANDIDATE, Job, Plan
+from searcher.hits import Hit, QueryResult, Results, joined_columns
+from searcher.pipeline.counts import Counts
+from searcher.pipeline.notices import Notices
+from searcher.pipeline.plan import make_plan
 from searcher.pipeline.program import choose, read_queries
-from searcher.pipeline.queries import Query, prepare_query
-from searcher.pipeline.ranking import Outcome, Scanned, rank_hits
+from searcher.pipeline.schedule import finished_groups
+from searcher.pipeline.targets import Job
 from searcher.pipeline.workers import Workers, local_workers
 from searcher.scoring import Scoring
 from searcher.sequences.reading import Source
 from searcher.sequences.translation import codon_table
 from searcher.settings import Options, Settings
 
-BATCH_CANDIDATES = 1 << 21
-BATCH_QUERIES, BATCH_LETTERS = 4096, 1 << 20
-RANKED_TOGETHER = 16  # queries in one task
-
 
 class Search:
-    """A search that is ready to run. Iterate over it for hits, or over `by_query()`; either can be done once."""
+    """A search that is ready to run. Iterate over it for hits, or call `by_query` or `to_columns`, once."""
 
     def __init__(
         self,
@@ -45,7 +39,9 @@ class Search:
         store: StoreName,
         client: Any,
         progress: Progress,
+        verbose: bool,
     ) -> None:
+        self._verbose = verbose
         self._threads, self._client, self._progress = thread_count(threads), client, progress
         for gencode in {settings.query_gencode, settings.db_gencode} - {1}:
             codon_table(gencode)
@@ -61,8 +57,9 @@ class Search:
             self.parameters = parameters_for(
                 self.system, store=store, threads=threads, progress=progress, published=published
             )
-        self._plan = Plan(self.system, self.parameters, self.settings)
-        self._job = Job(self._plan, packed_of(self.database), self._threads)
+        self._plan = make_plan(
+            self.settings, self.system, self.parameters, self.database.n_sequences, self.database.n_letters
+        )
         self._is_started = False
 
     def __iter__(self) -> Iterator[Hit]:
@@ -70,106 +67,43 @@ class Search:
 
     def by_query(self) -> Iterator[QueryResult]:
         """Each query's result in input order, as soon as it is known. Queries without hits are included."""
-        if self._is_started:
-            raise OptionError("this search has been run; keep its results in a list, or call search again")
-        self._is_started = True
-        return self._results()
+        return (result for results in results_of(self) for result in results.by_query())
 
-    def _results(self) -> Iterator[QueryResult]:
-        hidden: list[tuple[str, float]] = []
-        n_unfitted = 0
-        with self._workers() as workers:
-            ranked = (workers.submit(rank_hits, group) for group in self._candidates(workers))
-            outcome: Outcome
-            for outcome in itertools.chain.from_iterable(in_order(ranked, workers.ahead)):
-                result = outcome.result
-                if outcome.hidden_evalue is not None and outcome.hidden_evalue > self.settings.evalue:
-                    hidden.append((result.id, outcome.hidden_evalue))
-                if self.settings.statistics == "fit" and result.parameters and result.parameters.source != "fitted":
-                    n_unfitted += 1
-                yield result
+    def to_columns(self) -> dict[str, np.ndarray]:
+        """All hits as arrays, under the names of `Hit.to_row`. `pandas.DataFrame` takes them as they are."""
+        return joined_columns(results_of(self, spells_rows=False))
+
+    def _results(self, job: Job) -> Iterator[Results]:
+        counts, notices = Counts(), Notices(job.plan)
+        with self._workers(job) as workers:
+            for group, finished in finished_groups(job, self._records, workers, counts, self._progress):
+                titles = [record.title for record in group.records]
+                parameters = [self.parameters] * len(titles)
+                for place, fitted in finished.fitted.items():
+                    parameters[place - group.first] = fitted
+                counts.add(finished.counts)
+                notices.add(finished, titles, group.first)
+                hits = finished.hits._replace(query=finished.hits.query - group.first)
+                yield Results(titles, [len(record.letters) for record in group.records], parameters, hits)
         self._progress("searching", 1.0)
-        if hidden:
-            more = f" (and {len(hidden) - 1:,} more)" if len(hidden) > 1 else ""
-            enough = 10 ** math.ceil(math.log10(max(evalue for _, evalue in hidden)))
-            log.warning(
-                "query %s%s has an exact match that is too short to be significant; "
-                "raise the E-value cut-off to %g to see it (--evalue), or use PAM30 for peptides",
-                *(hidden[0][0], more, enough),
-            )
-        if n_unfitted:
-            log.warning(
-                "too few subjects to fit statistics for %d queries; the stored parameters were used", n_unfitted
-            )
+        notices.give()
+        for line in counts.lines() if self._verbose else ():
+            log.info("%s", line)
 
-    def _workers(self) -> AbstractContextManager[Workers]:
+    def _workers(self, job: Job) -> AbstractContextManager[Workers]:
         if self._client is None:
-            return local_workers(self._job, self._threads)
+            return local_workers(job, self._threads)
         from searcher.pipeline.cluster import cluster_workers
 
-        return cluster_workers(self._client, self._plan, self.database)
-
-    def _batch_letters(self, workers: Workers) -> int:
-        """Enough to give every thread full units."""
-        targets = self._job.targets
-        cells = workers.unit_cells() * max(workers.fewest_tasks(), targets.n_sequences // BLOCK_TARGETS)
-        return max(ROW_LETTERS, min(cells // max(len(targets.letters), 1), BATCH_LETTERS))
-
-    def _batches(self, workers: Workers) -> Iterator[list[Query]]:
-        """Each has few enough candidates to hold, and is sized anew, since a cluster may grow."""
-        job, settings = self._job, self.settings
-        n_targets = job.targets.n_sequences
-        expected = min(n_targets, 50 * settings.evalue) if settings.statistics == "calibrated" else n_targets
-        most_queries = max(1, min(BATCH_QUERIES, BATCH_CANDIDATES // max(expected, 1)))
-        batch: list[Query] = []
-        letters, most_letters = 0, self._batch_letters(workers)
-        for record in self._records:
-            query = prepare_query(record, settings, job.treatment.mask_query)
-            size = sum(len(frame.codes) for frame in query.frames)
-            if batch and (letters + size > most_letters or len(batch) >= most_queries):
-                yield batch
-                batch, letters, most_letters = [], 0, self._batch_letters(workers)
-            batch.append(query)
-            letters += size
-        if batch:
-            yield batch
-
-    def _candidates(self, workers: Workers) -> Iterator[list[Scanned]]:
-        """Scans run ahead of the batch that is being gathered, so that no worker waits between batches."""
-        job = self._job
-        labels: list[list[Query] | float] = []  # one for each future: a unit's share of the work, or a batch's end
-
-        def futures() -> Iterator[Future[np.ndarray]]:
-            for batch in self._batches(workers):
-                cells = sum(len(frame.codes) for query in batch for frame in query.frames) * len(job.targets.letters)
-                for unit in job.units(batch, workers.unit_cells(), workers.fewest_tasks()):
-                    labels.append(int(unit.queries.lengths.sum()) * int(unit.targets.lengths.sum()) / cells)
-                    yield workers.submit(Job.scan, unit)
-                labels.append(batch)
-                end: Future[np.ndarray] = Future()
-                end.set_result(np.empty(0, CANDIDATE))
-                yield end
-
-        parts, share, n_done = [], 0.0, 0
-        for part in in_order(futures(), workers.ahead):
-            parts.append(part)
-            label = labels.pop(0)
-            if isinstance(label, float):
-                share += label
-                self._progress(f"searching ({n_done:,} queries done)" if n_done else "searching", min(share, 0.999))
-                continue
-            scanned = list(_by_query(label, np.concatenate(parts), max(1, workers.inner_threads // len(label))))
-            size = max(1, min(len(label) // workers.fewest_tasks(), RANKED_TOGETHER))
-            yield from (scanned[first : first + size] for first in range(0, len(label), size))
-            parts, share, n_done = [], 0.0, n_done + len(label)
+        return cluster_workers(self._client, job.plan, self.database)
 
 
-def _by_query(batch: list[Query], found: np.ndarray, threads: int) -> Iterator[Scanned]:
-    found = found[np.argsort(found["frame"], kind="stable")]
-    firsts = np.cumsum([0, *(len(query.frames) for query in batch)])
-    bounds = np.searchsorted(found["frame"], firsts)
-    found["frame"] -= firsts[:-1].repeat(np.diff(bounds))
-    return (Scanned(query, found[bounds[k] : bounds[k + 1]], threads) for k, query in enumerate(batch))
+def results_of(search: Search, *, spells_rows: bool = True) -> Iterator[Results]:
+    """Runs the search, and gives the results in columns, for some queries at a time."""
+    if search._is_started:
+        raise OptionError("this search has been run; keep its results in a list, or call search again")
+    search._is_started = True
+    return search._results(Job(replace(search._plan, spells_rows=spells_rows), packed_of(search.database)))
 
 
 def search(
@@ -181,14 +115,15 @@ def search(
     store: StoreName = None,
     client: Any = None,
     progress: Progress = no_progress,
+    verbose: bool = False,
     **settings: Unpack[Options],
 ) -> Search:
     """Checks the input and finds the statistics; the search itself runs as the result is iterated.
 
     `query` and `database` are each a path, FASTA text, a bare sequence, a Biopython record, or a list of these.
-    `database` may also be a Database. `client` is a Dask client or a scheduler's address. The other keywords are
-    the command line's options: evalue, max_target_seqs, max_hsps, composition, statistics, program and so on.
+    `database` may also be a Database. `client` is a Dask client or a scheduler's address. `verbose` logs each
+    stage's counts and time. The other keywords are the command line's options, such as evalue and max_hsps.
     """
     if unknown := settings.keys() - {field.name for field in fields(Settings)}:
         raise OptionError(f"search has no option {min(unknown)!r}")
-    return Search(query, database, scoring, Settings(**settings), threads, store, client, progress)
+    return Search(query, database, scoring, Settings(**settings), threads, store, client, progress, verbose)

@@ -7,8 +7,7 @@ from typing import Any
 
 from calib.runtime.version import VERSION
 from searcher.hits import Hit, QueryResult
-from searcher.report.columns import Subject, subjects_of
-from searcher.report.context import Context, printable
+from searcher.report.context import Context, Subject, printable, subjects_of
 
 _PROLOGUE = (
     '<?xml version="1.0"?>\n<!DOCTYPE BlastOutput PUBLIC "-//NCBI//NCBI BlastOutput/EN" '
@@ -32,7 +31,7 @@ def blast_xml(run: Context, results: Iterable[QueryResult]) -> Iterator[str]:
         f"{_block('Parameters', _search_parameters(run), 4)}  </BlastOutput_param>\n<BlastOutput_iterations>\n"
     )
     for number, result in enumerate(itertools.chain([first] if first else [], results), 1):
-        hits = "".join(_hit(run, rank, subject) for rank, subject in enumerate(subjects_of(run, result), 1))
+        hits = "".join(_hit(run, rank, subject) for rank, subject in enumerate(subjects_of(result), 1))
         yield (
             f"<Iteration>\n{_elements('Iteration', {'iter-num': number, **_query(number, result)}, 2)}"
             f"<Iteration_hits>\n{hits}</Iteration_hits>\n"

@@ -1,163 +1,123 @@
-"""The columns of the tables and of JSON, under BLAST's names."""
+"""The columns of the tables and of JSON, under BLAST's names. Each is made whole, from the columns of the hits."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import cached_property, partial
-from operator import attrgetter
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
-from searcher.hits import Hit, QueryResult, first_word
-from searcher.report.context import Context, bits_text, by_subject, evalue_text, percent, printable
+import numpy as np
 
-Span = tuple[int, int]
+from searcher.arrays import Spans
+from searcher.hits import HitTable, Results
+from searcher.report.cells import BITS, EVALUE, WHOLE, btops, first_words, printable_titles
+from searcher.report.context import Context
+from searcher.report.coverage import coverages, percents, unique_coverages
 
-
-class Subject:
-    """One subject's alignments with one query, and what their rows have in common."""
-
-    def __init__(self, run: Context, query_id: str, hits: Sequence[Hit]) -> None:
-        self.run, self.query_id, self.hits = run, query_id, hits
-        self.title = printable(hits[0].subject_title)
-        self.id = first_word(self.title)
-
-    @cached_property
-    def coverage(self) -> int:
-        return _coverage([_span(hit.query_start, hit.query_end) for hit in self.hits], self.hits[0].query_length)
-
-    @cached_property
-    def unique_coverage(self) -> int | None:
-        """The query's coverage when each base of the subject counts once, for the best alignment that has it."""
-        if self.run.program != "blastn":
-            return None
-        taken: list[Span] = []
-        spans = []
-        for hit in self.hits:
-            low, high = _span(hit.subject_start, hit.subject_end)
-            ratio = (hit.query_end - hit.query_start + 1) / (high - low)
-            for start, stop in _uncovered(low, high, taken):
-                offsets = (start - low, stop - low) if hit.subject_frame > 0 else (high - stop, high - start)
-                first, last = (hit.query_start - 1 + round(offset * ratio) for offset in offsets)
-                spans.append((first, last))
-            taken.append((low, high))
-        return _coverage(spans, self.hits[0].query_length)
-
-
-def subjects_of(run: Context, result: QueryResult) -> Iterator[Subject]:
-    query_id = first_word(printable(result.title))
-    return (Subject(run, query_id, hits) for hits in by_subject(result.hits))
-
-
-def _span(start: int, end: int) -> Span:
-    return min(start, end) - 1, max(start, end)
-
-
-def _uncovered(low: int, high: int, spans: Iterable[Span]) -> Iterator[Span]:
-    for start, stop in [*sorted(spans), (high, high)]:
-        if low < min(start, high):
-            yield low, min(start, high)
-        low = max(low, stop)
-
-
-def _coverage(spans: Iterable[Span], length: int) -> int:
-    return percent(length - sum(stop - start for start, stop in _uncovered(0, length, spans)), length)
-
-
-def _btop(hit: Hit) -> str:
-    """BLAST's traceback operations: each run of identities as its length, any other column as its two letters."""
-    parts, n_same = [], 0
-    for ours, theirs in zip(hit.query_aligned, hit.subject_aligned, strict=True):
-        if ours == theirs:
-            n_same += 1
-        else:
-            parts.append(f"{n_same}{ours}{theirs}" if n_same else ours + theirs)
-            n_same = 0
-    return "".join(parts) + (str(n_same) if n_same else "")
-
-
-def _frames(hit: Hit) -> tuple[int, int]:
-    """In tables, BLAST gives two proteins the frames 1/1."""
-    return (hit.query_frame, hit.subject_frame) if hit.query_frame or hit.subject_frame else (1, 1)
-
-
-def _strand(hit: Hit, subject: Subject) -> str | None:
-    if subject.run.program != "blastn":
-        return None
-    return "plus" if hit.subject_frame > 0 else "minus"
-
-
-def _or_not_available(value: Any) -> str:
-    return "N/A" if value is None else str(value)
+Values = np.ndarray | Spans | None
+"""Numbers, text, or nothing where a column does not apply."""
 
 
 class Column(NamedTuple):
     label: str
     """The name in format 7's Fields line."""
-    values: Callable[[Sequence[Hit], Sequence[Subject]], Iterable[Any]]
-    """From a query's hits, and the subject of each. Whole columns are made with far fewer calls than single cells."""
-    text: Callable[[Any], str] = str
+    values: Callable[[Context, Results], Values]
+    style: int = WHOLE
+    """One of those in `cells`, or a number of decimals."""
     is_title: bool = False
     """True if the value comes from a title, and so may hold any character."""
 
 
-def _field(label: str, name: str, text: Callable[[Any], str] = str) -> Column:
-    return Column(label, lambda hits, _: map(attrgetter(name), hits), text)
+def _field(label: str, name: str, style: int = WHOLE) -> Column:
+    return Column(label, lambda _, results: getattr(results.hits, name), style)
 
 
-def _name(label: str, name: str) -> Column:
-    return Column(label, lambda _, subjects: map(attrgetter(name), subjects), is_title=True)
+def _derived(label: str, values: Callable[[HitTable], Values], style: int = WHOLE) -> Column:
+    return Column(label, lambda _, results: values(results.hits), style)
 
 
-def _derived(label: str, value: Callable[[Hit, Subject], Any], text: Callable[[Any], str] = str) -> Column:
-    return Column(label, partial(map, value), text)
+def _name(label: str, values: Callable[[Results], Spans]) -> Column:
+    return Column(label, lambda _, results: values(results), is_title=True)
 
 
 def _constant(label: str, value: int | None) -> Column:
-    return Column(label, lambda hits, _: [value] * len(hits), _or_not_available)
+    return _derived(label, lambda hits: None if value is None else np.full(len(hits.query), value))
+
+
+def _of_bases(label: str, values: Callable[[HitTable], Values]) -> Column:
+    return Column(label, lambda run, results: values(results.hits) if run.program == "blastn" else None)
+
+
+def _query_ids(results: Results) -> Spans:
+    each, places = np.unique(results.hits.query, return_inverse=True)
+    titles = Spans.of([results.titles[k].encode(errors="surrogatepass") for k in each.tolist()])
+    return first_words(printable_titles(titles)).take(places)
+
+
+def _subject_titles(results: Results) -> Spans:
+    return printable_titles(results.hits.subject_title)
+
+
+def _subject_ids(results: Results) -> Spans:
+    return first_words(_subject_titles(results))
+
+
+def _frames(hits: HitTable) -> tuple[np.ndarray, np.ndarray]:
+    """In tables, BLAST gives two proteins the frames 1/1."""
+    is_protein = (hits.query_frame == 0) & (hits.subject_frame == 0)
+    return hits.query_frame + is_protein, hits.subject_frame + is_protein
+
+
+def _both_frames(hits: HitTable) -> Spans:
+    query, subject = _frames(hits)
+    return Spans.of([f"{a}/{b}".encode() for a in range(-3, 4) for b in range(-3, 4)]).take(7 * query + subject + 24)
+
+
+def _strands(hits: HitTable) -> Spans:
+    return Spans.of([b"plus", b"minus"]).take((hits.subject_frame < 0).astype(int))
 
 
 COLUMNS = {
-    "qseqid": _name("query id", "query_id"),
-    "qacc": _name("query acc.", "query_id"),
-    "qaccver": _name("query acc.ver", "query_id"),
-    "sseqid": _name("subject id", "id"),
-    "sacc": _name("subject acc.", "id"),
-    "saccver": _name("subject acc.ver", "id"),
-    "sallseqid": _name("subject ids", "id"),
-    "sallacc": _name("subject accs.", "id"),
-    "stitle": _name("subject title", "title"),
-    "salltitles": _name("subject titles", "title"),
+    "qseqid": _name("query id", _query_ids),
+    "qacc": _name("query acc.", _query_ids),
+    "qaccver": _name("query acc.ver", _query_ids),
+    "sseqid": _name("subject id", _subject_ids),
+    "sacc": _name("subject acc.", _subject_ids),
+    "saccver": _name("subject acc.ver", _subject_ids),
+    "sallseqid": _name("subject ids", _subject_ids),
+    "sallacc": _name("subject accs.", _subject_ids),
+    "stitle": _name("subject title", _subject_titles),
+    "salltitles": _name("subject titles", _subject_titles),
     "qlen": _field("query length", "query_length"),
     "slen": _field("subject length", "subject_length"),
     "qstart": _field("q. start", "query_start"),
     "qend": _field("q. end", "query_end"),
     "sstart": _field("s. start", "subject_start"),
     "send": _field("s. end", "subject_end"),
-    "qseq": _field("query seq", "query_aligned"),
-    "sseq": _field("subject seq", "subject_aligned"),
-    "evalue": _field("evalue", "evalue", evalue_text),
-    "sum_evalue": _field("sum evalue", "sum_evalue", evalue_text),
-    "log10_evalue": _derived("log10 evalue", lambda hit, _: hit.log_evalue / math.log(10), "{:.3f}".format),
-    "bitscore": _field("bit score", "bit_score", bits_text),
-    "score": _derived("score", lambda hit, subject: subject.run.score(hit)),
-    "adjusted_score": _field("adjusted score", "adjusted_score", "{:.2f}".format),
+    "qseq": _derived("query seq", lambda hits: hits.aligned_row(0)),
+    "sseq": _derived("subject seq", lambda hits: hits.aligned_row(2)),
+    "evalue": _field("evalue", "evalue", EVALUE),
+    "sum_evalue": _field("sum evalue", "sum_evalue", EVALUE),
+    "log10_evalue": _derived("log10 evalue", lambda hits: hits.log_evalue / math.log(10), 3),
+    "bitscore": _field("bit score", "bit_score", BITS),
+    "score": Column("score", lambda run, results: run.score(results.hits)),
+    "adjusted_score": _field("adjusted score", "adjusted_score", 2),
     "length": _field("alignment length", "length"),
-    "pident": _derived("% identity", lambda hit, _: 100 * hit.identities / hit.length, "{:.3f}".format),
+    "pident": _derived("% identity", lambda hits: 100 * hits.identities / hits.length, 3),
     "nident": _field("identical", "identities"),
     "mismatch": _field("mismatches", "mismatches"),
     "positive": _field("positives", "positives"),
-    "ppos": _derived("% positives", lambda hit, _: 100 * hit.positives / hit.length, "{:.2f}".format),
+    "ppos": _derived("% positives", lambda hits: 100 * hits.positives / hits.length, 2),
     "gapopen": _field("gap opens", "gap_opens"),
     "gaps": _field("gaps", "gaps"),
-    "qframe": _derived("query frame", lambda hit, _: _frames(hit)[0]),
-    "sframe": _derived("sbjct frame", lambda hit, _: _frames(hit)[1]),
-    "frames": _derived("query/sbjct frames", lambda hit, _: "{}/{}".format(*_frames(hit))),
-    "sstrand": _derived("subject strand", _strand, _or_not_available),
-    "btop": _derived("BTOP", lambda hit, _: _btop(hit)),
-    "qcovs": _derived("% query coverage per subject", lambda _, subject: subject.coverage),
+    "qframe": _derived("query frame", lambda hits: _frames(hits)[0]),
+    "sframe": _derived("sbjct frame", lambda hits: _frames(hits)[1]),
+    "frames": _derived("query/sbjct frames", _both_frames),
+    "sstrand": _of_bases("subject strand", _strands),
+    "btop": _derived("BTOP", lambda hits: btops(hits.aligned_row(0), hits.aligned_row(2))),
+    "qcovs": _derived("% query coverage per subject", coverages),
     "qcovhsp": _derived(
-        "% query coverage per hsp", lambda hit, _: percent(abs(hit.query_end - hit.query_start) + 1, hit.query_length)
+        "% query coverage per hsp", lambda hits: percents(abs(hits.query_end - hits.query_start) + 1, hits.query_length)
     ),
-    "qcovus": _derived("% query coverage per uniq subject", lambda _, s: s.unique_coverage, _or_not_available),
+    "qcovus": _of_bases("% query coverage per uniq subject", unique_coverages),
     # FASTA has no GI numbers or taxonomy. These are what BLAST prints for a database without them.
     "qgi": _constant("query gi", 0),
     "sgi": _constant("subject gi", 0),
@@ -179,8 +139,4 @@ STANDARD = (
     "bitscore",
 )  # fmt: skip
 
-
-def column_values(run: Context, result: QueryResult, names: Iterable[str]) -> list[Iterable[Any]]:
-    """Each named column's value for each hit."""
-    subjects = [subject for subject in subjects_of(run, result) for _ in subject.hits]
-    return [COLUMNS[name].values(result.hits, subjects) for name in names]
+NEED_ALIGNMENTS = {"qseq", "sseq", "btop"}

@@ -1,15 +1,16 @@
 """What the output formats know of a search, and the wording that they share."""
 
 import itertools
-import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 from operator import attrgetter
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from calib.parameters import Parameters
 from calib.runtime.version import VERSION
 from calib.scoring.system import ScoringSystem
-from searcher.hits import Hit
+from searcher.hits import Hit, HitTable, QueryResult, first_word
 from searcher.settings import Settings
 
 
@@ -34,13 +35,13 @@ class Context:
         """Parsers of BLAST's formats expect the program's name and then one word."""
         return f"{self.program.upper()} searcher-{VERSION}"
 
-    def score(self, hit: Hit) -> int:
+    def score(self, hits: Hit | HitTable) -> Any:
         """BLAST prints the score behind the E-value, in the matrix's own units. megablast drops half points."""
         if self.settings.blast is None:
-            return hit.score
+            return hits.score
         if self.program == "blastn":
-            return round(hit.adjusted_score) // self.system.matrix.scale
-        return math.floor(hit.adjusted_score / self.system.matrix.scale + 0.5)
+            return np.rint(hits.adjusted_score).astype(int) // self.system.matrix.scale
+        return np.floor(hits.adjusted_score / self.system.matrix.scale + 0.5).astype(int)
 
     def midline(self, hit: Hit) -> str:
         return hit.midline.translate(_BARS) if self.program == "blastn" else hit.midline
@@ -49,8 +50,20 @@ class Context:
 _BARS = str.maketrans({**dict.fromkeys("ABCDEFGHIJKLMNOPQRSTUVWXYZ*", "|"), "+": " "})
 
 
-def by_subject(hits: Iterable[Hit]) -> list[list[Hit]]:
-    return [list(group) for _, group in itertools.groupby(hits, attrgetter("subject_index"))]
+class Subject(NamedTuple):
+    """One subject's alignments with one query."""
+
+    title: str
+    hits: list[Hit]
+
+    @property
+    def id(self) -> str:
+        return first_word(self.title)
+
+
+def subjects_of(result: QueryResult) -> list[Subject]:
+    groups = (list(group) for _, group in itertools.groupby(result.hits, attrgetter("subject_index")))
+    return [Subject(printable(hits[0].subject_title), hits) for hits in groups]
 
 
 def printable(text: str) -> str:

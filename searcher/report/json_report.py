@@ -7,18 +7,19 @@ from typing import Any
 
 from calib.parameters import Parameters
 from calib.runtime.version import VERSION
-from searcher.hits import QueryResult, first_word
-from searcher.report.columns import column_values
+from searcher.arrays import Spans
+from searcher.hits import Results, first_word
+from searcher.report.columns import COLUMNS, Values
 from searcher.report.context import Context, printable
 
-_DEFAULT = (
+JSON_DEFAULT = (
     "qseqid", "sseqid", "stitle", "evalue", "log10_evalue", "sum_evalue", "bitscore", "score", "adjusted_score",
     "length", "pident", "nident", "mismatch", "positive", "ppos", "gapopen", "gaps", "qstart", "qend", "sstart", "send",
     "qlen", "slen", "qframe", "sframe", "sstrand", "qcovs", "qcovhsp", "qseq", "sseq", "btop",
 )  # fmt: skip
 
 
-def json_report(run: Context, results: Iterable[QueryResult], names: Sequence[str] = _DEFAULT) -> Iterator[str]:
+def json_report(run: Context, all_results: Iterable[Results], names: Sequence[str]) -> Iterator[str]:
     """Yields the text query by query."""
     system = run.system
     gap_open, gap_extend = system.gaps or (None, None)
@@ -36,15 +37,26 @@ def json_report(run: Context, results: Iterable[QueryResult], names: Sequence[st
         "parameters": _parameters(run.parameters),
     }
     yield _opened(head, "queries")
-    for number, result in enumerate(results):
-        title = printable(result.title)
-        query: dict[str, Any] = {"id": first_word(title), "title": title, "length": result.length}
-        if run.settings.statistics == "fit":
-            query["parameters"] = _parameters(result.parameters)
-        cells = (map(_number, values) for values in column_values(run, result, names))
-        rows = ["\n  " + json.dumps(dict(zip(names, row, strict=True))) for row in zip(*cells, strict=True)]
-        yield f"{',' if number else ''}\n {_opened(query, 'hits')}{','.join(rows)}]}}"
+    separator = ""
+    for results in all_results:
+        edges, columns = results.edges(), [COLUMNS[name].values(run, results) for name in names]
+        for k, title in enumerate(map(printable, results.titles)):
+            query: dict[str, Any] = {"id": first_word(title), "title": title, "length": results.lengths[k]}
+            if run.settings.statistics == "fit":
+                query["parameters"] = _parameters(results.parameters[k])
+            cells = [_cells(values, slice(edges[k], edges[k + 1])) for values in columns]
+            rows = ["\n  " + json.dumps(dict(zip(names, row, strict=True))) for row in zip(*cells, strict=True)]
+            yield f"{separator}\n {_opened(query, 'hits')}{','.join(rows)}]}}"
+            separator = ","
     yield "\n]}\n"
+
+
+def _cells(values: Values, rows: slice) -> list[Any]:
+    if values is None or rows.start == rows.stop:
+        return [None] * (rows.stop - rows.start)
+    if isinstance(values, Spans):
+        return [text.decode() for text in values.take(rows).texts()]
+    return [_number(value) for value in values[rows].tolist()]
 
 
 def _opened(members: dict[str, Any], last: str) -> str:

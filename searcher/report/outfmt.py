@@ -3,24 +3,32 @@
 import difflib
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from calib.runtime.errors import OptionError
 from calib.runtime.notices import log
-from searcher.hits import QueryResult
+from searcher.hits import QueryResult, Results
 from searcher.report.blast_xml import blast_xml
-from searcher.report.columns import COLUMNS, STANDARD
+from searcher.report.columns import COLUMNS, NEED_ALIGNMENTS, STANDARD
 from searcher.report.context import Context
-from searcher.report.json_report import json_report
+from searcher.report.json_report import JSON_DEFAULT, json_report
 from searcher.report.pairwise import pairwise
 from searcher.report.tabular import table
 
-Writer = Callable[[Context, Iterable[QueryResult]], Iterator[str]]
-"""Yields text as soon as it is known, taking one result at a time."""
 
-_WRITERS: dict[str, Callable[..., Iterator[str]]] = {
-    "0": pairwise,
-    "5": blast_xml,
+class Writer(NamedTuple):
+    write: Callable[[Context, Iterable[Results]], Iterator[str | bytes]]
+    """Yields text as soon as it is known, taking the results of a few queries at a time. Bytes are UTF-8."""
+    needs_alignments: bool
+
+
+def _by_query(write: Callable[[Context, Iterable[QueryResult]], Iterator[str]]) -> Callable[..., Iterator[str]]:
+    return lambda run, all_results: write(run, (each for results in all_results for each in results.by_query()))
+
+
+_WRITERS: dict[str, Callable[..., Iterator[str | bytes]]] = {
+    "0": _by_query(pairwise),
+    "5": _by_query(blast_xml),
     "6": table,
     "7": partial(table, comments=True),
     "10": partial(table, delimiter=","),
@@ -33,8 +41,10 @@ def writer_for(outfmt: str, *, skip_unknown: bool = False) -> Writer:
     kind, *words = outfmt.lower().split() or [""]
     if kind not in _WRITERS:
         raise OptionError(f"output format {kind!r} is not supported; choose from {', '.join(_WRITERS)}")
-    if words and kind in ("0", "5"):
-        raise OptionError(f"output format {kind} takes no columns")
+    if kind in ("0", "5"):
+        if words:
+            raise OptionError(f"output format {kind} takes no columns")
+        return Writer(_WRITERS[kind], needs_alignments=True)
     options: dict[str, Any] = {}
     if words and words[0].startswith("delim=") and kind != "json":
         delimiter = options["delimiter"] = words.pop(0).removeprefix("delim=").replace("\\t", "\t")
@@ -49,7 +59,6 @@ def writer_for(outfmt: str, *, skip_unknown: bool = False) -> Writer:
         else:
             nearest = difflib.get_close_matches(word, COLUMNS, 1)
             raise OptionError(f"there is no column {word!r}" + (f"; did you mean {nearest[0]}?" if nearest else ""))
-    if names:
-        # BLAST prints a column once, however often it is named.
-        options["names"] = list(dict.fromkeys(names))
-    return partial(_WRITERS[kind], **options)
+    # BLAST prints a column once, however often it is named.
+    names = list(dict.fromkeys(names or (JSON_DEFAULT if kind == "json" else STANDARD)))
+    return Writer(partial(_WRITERS[kind], names=names, **options), not NEED_ALIGNMENTS.isdisjoint(names))

@@ -5,8 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from calib.parameters import Parameters
 from searcher.hits import Hit, QueryResult
-from searcher.report.columns import Subject, subjects_of
-from searcher.report.context import Context, bits_text, evalue_text, percent, printable
+from searcher.report.context import Context, Subject, bits_text, evalue_text, percent, printable, subjects_of
 
 _TITLE_WIDTH = 68
 _ORIGINS = {
@@ -31,7 +30,7 @@ def pairwise(run: Context, results: Iterable[QueryResult]) -> Iterator[str]:
         lines = ["", "", f"Query= {printable(result.title)}", "", f"Length={result.length}"]
         if result.parameters and result.parameters.source == "fitted":
             lines += _statistics(run, result.parameters)
-        subjects = list(subjects_of(run, result))
+        subjects = subjects_of(result)
         if not subjects:
             lines += ["", "", "***** No hits found *****"]
         elif run.n_descriptions != 0:

@@ -2,45 +2,41 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from searcher.hits import QueryResult
-from searcher.report.columns import COLUMNS, STANDARD, column_values
+from searcher.arrays import Spans
+from searcher.hits import Results
+from searcher.report.cells import lines_of, quoted_titles
+from searcher.report.columns import COLUMNS
 from searcher.report.context import Context, printable
 
 
 def table(
-    run: Context,
-    results: Iterable[QueryResult],
-    names: Sequence[str] = STANDARD,
-    delimiter: str = "\t",
-    comments: bool = False,
-) -> Iterator[str]:
-    """Yields each query's lines."""
-
-    def quoted(title: str) -> str:
-        # A spreadsheet would run such a cell as a formula. Some split cells at semicolons too.
-        if title.startswith(("=", "+", "-", "@")):
-            title = "'" + title
-        if any(mark in title for mark in (delimiter, '"', ";")):
-            title = '"' + title.replace('"', '""') + '"'
-        return title
-
+    run: Context, all_results: Iterable[Results], names: Sequence[str], delimiter: str = "\t", comments: bool = False
+) -> Iterator[str | bytes]:
     columns = [COLUMNS[name] for name in names]
-    texts = [quoted if column.is_title and delimiter != "\t" else column.text for column in columns]
+    fields = "# Fields: " + ", ".join(column.label for column in columns) + "\n"
     n_queries = 0
-    for result in results:
-        n_queries += 1
-        lines = []
-        if comments:
-            lines += [
-                f"# {run.banner}",
-                f"# Query: {printable(result.title)}",
-                f"# Database: {printable(run.database)}",
+    for results in all_results:
+        n_queries += len(results.titles)
+        lines = Spans.of([])
+        if n_rows := len(results.hits.query):
+            cells = [column.values(run, results) for column in columns]
+            for k, values in enumerate(cells):
+                if columns[k].is_title and delimiter != "\t" and isinstance(values, Spans):
+                    cells[k] = quoted_titles(values, delimiter)
+            lines = lines_of(cells, [column.style for column in columns], n_rows, delimiter)
+        text = lines.letters.tobytes()
+        if not comments:
+            yield text
+            continue
+        edges = results.edges()
+        offsets, parts = lines.offsets[edges].tolist(), []
+        for k, title in enumerate(results.titles):
+            count = edges[k + 1] - edges[k]
+            head = f"# {run.banner}\n# Query: {printable(title)}\n# Database: {printable(run.database)}\n"
+            parts += [
+                f"{head}{fields if count else ''}# {count} hits found\n".encode(),
+                text[offsets[k] : offsets[k + 1]],
             ]
-            if result.hits:
-                lines.append("# Fields: " + ", ".join(column.label for column in columns))
-            lines.append(f"# {len(result.hits)} hits found")
-        cells = map(map, texts, column_values(run, result, names))
-        lines += map(delimiter.join, zip(*cells, strict=True))
-        yield "\n".join([*lines, ""])
+        yield b"".join(parts)
     if comments:
         yield f"# BLAST processed {n_queries} queries\n"

@@ -3,42 +3,85 @@
 import numpy as np
 
 from calib.scoring.alphabet import codes_of
-from calib.simd.compiler import kernel
+from calib.simd.compiler import inlined, kernel
 from searcher.sequences.codes import LETTER, MASKED
 from searcher.settings import Dust
 
+_BASE = np.full(LETTER + 1, -1, np.int8)
+_BASE[codes_of("ACGTU")] = 0, 1, 2, 3, 3
+_RING = 63  # as a bit mask; no window has more triplets
+
+
+@inlined
+def _longest_perfect(
+    triplets: np.ndarray, last: int, depth: int, level: int, tally: np.ndarray, inside: np.ndarray
+) -> tuple[int, int]:
+    """The triplets in the longest perfect stretch that ends with the last, and the most that any has over the level.
+
+    inside[k] is the best score above the level within the k + 1 triplets that end one earlier, and then at the last.
+    """
+    tally[:] = 0
+    longest = surplus = repeats = 0
+    best = before = 0.0
+    for k in range(depth):
+        triplet = triplets[(last - k) & _RING]
+        repeats += tally[triplet]
+        tally[triplet] += 1
+        best, before = max(best, before), inside[k]
+        surplus = max(surplus, 10 * repeats - level * k)
+        if 10 * repeats > level * k and repeats / k >= best:
+            best, longest = repeats / k, k + 1
+        inside[k] = best
+    return longest, surplus
+
 
 @kernel
-def _mark_perfect(triplets: np.ndarray, level: int, counts: np.ndarray, inside: np.ndarray, ends: np.ndarray) -> None:
-    """ends[i] becomes the end of the longest perfect stretch from base i. A triplet of -1 breaks stretches.
+def _mask(
+    codes: np.ndarray,
+    offsets: np.ndarray,
+    level: int,
+    linker: int,
+    triplets: np.ndarray,
+    counts: np.ndarray,
+    tally: np.ndarray,
+    inside: np.ndarray,
+) -> None:
+    """`triplets` is a ring of the latest, and `counts` tallies the `depth` of them that are in the window."""
+    for sequence in range(len(offsets) - 1):
+        n_bases = triplet = depth = surplus = judged = 0
+        for at in range(offsets[sequence], offsets[sequence + 1]):
+            base = _BASE[codes[np.uint64(at)] & LETTER]
+            n_bases = n_bases + 1 if base >= 0 else 0
+            triplet = (4 * triplet + base) & 63
+            if n_bases < 3:
+                continue
+            if n_bases == 3:
+                counts[:], inside[:] = 0, 0.0
+                depth = surplus = 0
+            if depth == len(inside):
+                counts[triplets[(at - depth) & _RING]] -= 1
+                depth -= 1
+            # An upper bound, by which most places need no closer look.
+            surplus = max(surplus + 10 * counts[triplet] - level, 0)
+            counts[triplet] += 1
+            triplets[at & _RING] = triplet
+            depth += 1
+            if surplus:
+                skipped, judged = at - judged - 1, at
+                for k in range(len(inside) - 1, -1, -1):
+                    inside[k] = inside[k - skipped] if 0 <= skipped <= k else 0.0
+                longest, surplus = _longest_perfect(triplets, at, depth, level, tally, inside)
+                for k in range(at - longest - 1, at + 1 if longest else 0):
+                    codes[k] |= MASKED
+        reached = offsets[sequence] - linker
+        for at in range(offsets[sequence], offsets[sequence + 1] if linker > 1 else 0):
+            if codes[at] & MASKED:
+                for k in range(reached if at < reached + linker else at, at):
+                    codes[k] |= MASKED
+                reached = at + 1
 
-    inside[k] is the best score within the k + 1 triplets that end at the current one.
-    """
-    for last in range(len(triplets)):
-        counts[:] = 0
-        repeats, best, before = 0, 0.0, 0.0
-        for k in range(min(len(inside), last + 1)):
-            triplet = triplets[np.uint64(last - k)]
-            if triplet < 0:
-                break
-            repeats += counts[np.uint64(triplet)]
-            counts[np.uint64(triplet)] += 1
-            best, before = max(best, before), inside[k]
-            if 10 * repeats > level * k and repeats / k >= best:
-                best = repeats / k
-                ends[last - k] = last + 3
-            inside[k] = best
 
-
-def mask_dust(codes: np.ndarray, dust: Dust) -> None:
-    """Sets MASKED on the low-complexity bases of one sequence."""
-    value = np.full(LETTER + 1, -64, np.int16)
-    value[codes_of("ACGTU")] = 0, 1, 2, 3, 3
-    bases = value[codes & LETTER]
-    ends = np.zeros(len(codes), np.int32)
-    triplets = 16 * bases[:-2] + 4 * bases[1:-1] + bases[2:]
-    _mark_perfect(triplets, dust.level, np.zeros(64, np.int64), np.zeros(dust.window - 2), ends)
-    reached = -dust.linker
-    for start in np.flatnonzero(ends).tolist():
-        codes[reached if start < reached + dust.linker else start : ends[start]] |= MASKED
-        reached = max(reached, int(ends[start]))
+def mask_dust(codes: np.ndarray, offsets: np.ndarray, dust: Dust) -> None:
+    """Sets MASKED on the low-complexity bases of each codes[offsets[k]:offsets[k + 1]]."""
+    triplets, counts, tally = np.zeros((3, _RING + 1), np.uint8)
+    _mask(codes, offsets, dust.level, dust.linker, triplets, counts, tally, np.zeros(dust.window - 2))

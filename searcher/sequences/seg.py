@@ -15,6 +15,7 @@ STANDARD_SEG = Seg(10, 1.8, 2.1)
 
 MAX_TRIM = 50
 OTHER = 20
+CENSUS = OTHER + 1  # counts[CENSUS + c] is how many residues occur c times
 UNIT = 2.0**32  # logarithms are in fixed point, so that running sums do not drift and ties are exact
 
 _RESIDUE = np.full(32, OTHER, np.uint8)
@@ -33,10 +34,9 @@ def _recount(counts: np.ndarray, residue: int, step: int) -> int:
     if residue == OTHER:
         return 0
     before = counts[residue]
-    leaving = joining = 0
-    for other in range(OTHER):
-        leaving += counts[other] == before
-        joining += counts[other] == before + step
+    leaving, joining = counts[CENSUS + before], counts[CENSUS + before + step]
+    counts[CENSUS + before] -= 1
+    counts[CENSUS + before + step] += 1
     counts[residue] += step
     return step * _log(max(before, before + step)) + _log(joining + 1) - _log(leaving)
 
@@ -44,7 +44,8 @@ def _recount(counts: np.ndarray, residue: int, step: int) -> int:
 @inlined
 def _least_likely(codes: np.ndarray, start: int, end: int, counts: np.ndarray) -> tuple[int, int]:
     """The part of a raw segment that is least likely by chance. Ties go to the longer, then the leftmost."""
-    counts[:] = 0
+    counts[: CENSUS + end - start + 1] = 0
+    counts[CENSUS] = OTHER
     log_p = 0
     for at in range(start, end):
         log_p += _log(at - start + 1) - _log(OTHER) - _recount(counts, _RESIDUE[codes[at] & 31], 1)
@@ -129,6 +130,6 @@ def _entropy_tables(seg: Seg) -> tuple[np.ndarray, np.ndarray]:
 
 def mask_seg(codes: np.ndarray, offsets: np.ndarray, seg: Seg = STANDARD_SEG) -> None:
     """Sets MASKED on the low-complexity letters of each codes[offsets[k]:offsets[k + 1]]."""
-    counts, grades = np.zeros(OTHER + 1, np.int64), np.zeros(len(codes), np.uint8)
+    counts, grades = np.zeros(CENSUS + len(codes) + 1, np.int32), np.zeros(len(codes), np.uint8)
     _grade_windows(codes, seg.window, *_entropy_tables(seg), counts, grades)
     _mask(codes, offsets, seg.window, grades, counts, np.zeros((MAX_TRIM + 1, 2), np.int64))

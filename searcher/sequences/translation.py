@@ -7,9 +7,9 @@ import numpy as np
 
 from calib.runtime.errors import OptionError
 from calib.scoring.alphabet import AMBIGUOUS_AMINO_ACIDS, IUPAC_BASES, LETTERS
+from calib.simd.compiler import kernel
+from searcher.arrays import Spans
 from searcher.sequences.codes import LETTER, LOWER_CASE, code_of
-
-FRAMES = (1, 2, 3, -1, -2, -3)
 
 # A nucleotide code as the set of its bases, one bit each. Reversing the bits gives the complement.
 _BITS = {letter: sum(1 << "ACGT".index(base) for base in bases) for letter, bases in IUPAC_BASES.items()}
@@ -17,16 +17,22 @@ _LETTER_OF = {bits: letter for letter, bits in _BITS.items()}
 _BASE_SETS = np.array([_BITS.get(letter.replace("U", "T"), 15) for letter in LETTERS.ljust(32)] * 8, np.uint16)
 _FLAGS = (np.arange(256) & ~LETTER).astype(np.uint8)
 _COMPLEMENT = np.array([code_of(_LETTER_OF[int(f"{bits:04b}"[::-1], 2)]) for bits in _BASE_SETS], np.uint8) | _FLAGS
-_AS_DNA = _COMPLEMENT[_COMPLEMENT]
+AS_DNA = _COMPLEMENT[_COMPLEMENT]
+"""Gives T for U, and N for whatever is no nucleotide code."""
 
 
-def as_dna(codes: np.ndarray) -> np.ndarray:
-    """With T for U, and N for whatever is no nucleotide code."""
-    return _AS_DNA[codes]
+@kernel
+def _complement(letters: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> None:
+    for k in range(len(starts)):
+        for at in range(starts[k], ends[k]):
+            letters[np.uint64(at)] = _COMPLEMENT[letters[np.uint64(at)]]
 
 
-def reverse_complement(codes: np.ndarray) -> np.ndarray:
-    return _COMPLEMENT[codes[::-1]]
+def oriented(bases: Spans, is_reversed: np.ndarray) -> Spans:
+    """A copy in a row, of each sequence or of its reverse complement."""
+    copy = bases.gathered(backward=is_reversed)
+    _complement(*copy.take(is_reversed))
+    return copy
 
 
 @functools.cache
@@ -47,16 +53,31 @@ def codon_table(gencode: int) -> np.ndarray:
     return table.ravel()
 
 
-def translate(codes: np.ndarray, frame: int, gencode: int) -> np.ndarray:
-    """A residue is in lower case if any base of its codon is."""
-    strand = (codes if frame > 0 else reverse_complement(codes))[abs(frame) - 1 :]
-    first, second, third = strand[: len(strand) // 3 * 3].reshape(-1, 3).T
-    codons = _BASE_SETS[first] << 8 | _BASE_SETS[second] << 4 | _BASE_SETS[third]
-    return codon_table(gencode)[codons] | (first | second | third) & LOWER_CASE
+@kernel
+def _translate(bases: np.ndarray, codons: np.ndarray, out: np.ndarray) -> None:
+    for at in range(len(out)):
+        first, second, third = bases[np.uint64(3 * at)], bases[np.uint64(3 * at + 1)], bases[np.uint64(3 * at + 2)]
+        codon = _BASE_SETS[first] << 8 | _BASE_SETS[second] << 4 | _BASE_SETS[third]
+        out[at] = codons[np.uint64(codon)] | (first | second | third) & LOWER_CASE
 
 
-def coordinates(start: int, end: int, frame: int, length: int, letter_size: int) -> tuple[int, int]:
-    """BLAST's coordinates for [start, end) of a frame. `length` is the sequence's as given, and a codon has size 3."""
-    shift = max(abs(frame) - 1, 0)
-    first, last = start * letter_size + shift + 1, end * letter_size + shift
-    return (first, last) if frame >= 0 else (length + 1 - first, length + 1 - last)
+def translated(bases: Spans, is_reversed: np.ndarray, gencode: int) -> Spans:
+    """Of spans of whole codons, in a row. A residue is in lower case if any base of its codon is."""
+    strands = oriented(bases, is_reversed)
+    residues = np.empty(len(strands.letters) // 3, np.uint8)
+    _translate(strands.letters, codon_table(gencode), residues)
+    return Spans.in_a_row(residues, strands.lengths // 3)
+
+
+def frame_lengths(lengths: np.ndarray, frames: np.ndarray, letter_size: int) -> np.ndarray:
+    """`lengths` are those of the sequences as given. A codon has size 3, and any other letter 1."""
+    return np.maximum(lengths - np.maximum(abs(frames) - 1, 0), 0) // letter_size
+
+
+def as_given(
+    starts: np.ndarray, ends: np.ndarray, frames: np.ndarray, lengths: np.ndarray, letter_size: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Where [start, end) of each frame lies in its sequence as given, again as a half-open span."""
+    shifts = np.maximum(abs(frames) - 1, 0)
+    starts, ends = starts * letter_size + shifts, ends * letter_size + shifts
+    return np.where(frames < 0, lengths - ends, starts), np.where(frames < 0, lengths - starts, ends)

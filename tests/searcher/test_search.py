@@ -10,9 +10,11 @@ from Bio.Seq import Seq
 import searcher
 from calib.scoring.alphabet import LETTERS
 from calib.simd.widths import gap_steps
-from searcher import Scoring, pipeline, search
-from searcher.align import pieces, scan
-from searcher.pipeline import job
+from searcher import Scoring, search
+from searcher.align import scan, windows
+from searcher.database.opening import packed_of
+from searcher.pipeline import scan as first_stage
+from searcher.pipeline import schedule, stages, targets
 from searcher.sequences.reading import Record
 from tests.plain import rescore
 from tests.samples import CUSTOM_MATRIX, DATABASE, PROTEINS, QUERY, random_dna, random_letters, records
@@ -78,6 +80,7 @@ def test_the_filters_lose_nothing(composition, is_loose, monkeypatch):
 
 @pytest.mark.parametrize("composition", MODES)
 def test_loose_bounds_change_no_hit_in_long_subjects(composition, monkeypatch):
+    monkeypatch.setattr(windows, "MOST_LANES", 256)  # so that there are windows left after the trial
     rng, protein = np.random.default_rng(1), PROTEINS[0].letters.decode()[:60]
     parts = (random_letters(rng, 700) + protein[k % 30 : k % 30 + 8 + k % 13] for k in range(200))
     subject, found = "".join(parts), []
@@ -89,32 +92,68 @@ def test_loose_bounds_change_no_hit_in_long_subjects(composition, monkeypatch):
 
 
 @pytest.mark.parametrize("options", [["--composition", mode] for mode in MODES] + [["--statistics", "none"]])
-def test_one_target_is_the_first_row_and_threads_change_nothing(cli, options):
+def test_a_limit_on_subjects_only_cuts_the_list(cli, options):
     def rows(*more):
         return cli("search", QUERY, DATABASE, "--outfmt", 6, *options, *more).out.splitlines()
 
-    whole = rows("--threads", 1)
+    whole = rows()
     assert len(whole) > 10
-    assert rows("--threads", 5) == whole
     assert rows("--max-target-seqs", 1) == whole[:1]
     assert rows("--max-target-seqs", 7) == whole[:7]
 
 
 @pytest.mark.parametrize("composition", MODES)
+def test_threads_cut_the_work_otherwise_and_change_nothing(composition, monkeypatch):
+    monkeypatch.setattr(first_stage, "FEWEST_CELLS", 1)
+    monkeypatch.setattr(schedule, "FEWEST_FINISHED_CELLS", 1)
+    tasks, found = [], []
+    monkeypatch.setattr(schedule, "scan", lambda *args: tasks.append("scan") or first_stage.scan(*args))
+    monkeypatch.setattr(schedule, "finish", lambda *args: tasks.append("finish") or stages.finish(*args))
+    for threads in 1, 5:
+        tasks.clear()
+        hits = list(search(QUERIES, EXAMPLE, composition=composition, threads=threads))
+        found.append((hits, tasks.count("scan"), tasks.count("finish")))
+    assert found[0][0] == found[1][0]
+    assert found[0][1] < found[1][1] and found[0][2] < found[1][2]
+
+
+@pytest.mark.parametrize("composition", MODES)
 def test_how_the_work_is_cut_changes_nothing(composition, monkeypatch):
-    whole = list(search(QUERIES, EXAMPLE, composition=composition, threads=1))
-    monkeypatch.setattr(pipeline.run, "BATCH_QUERIES", 2)
-    for limit, value in ("MOST_PAIRS", 1), ("FEWEST_CELLS", 1), ("BLOCK_TARGETS", 50):
+    whole = list(search(QUERIES, EXAMPLE, composition=composition, max_hsps=0, threads=1))
+    monkeypatch.setattr(schedule, "BATCH_QUERIES", 2)
+    for limit in (first_stage, "MOST_PAIRS", 1), (targets, "BLOCK_TARGETS", 50), (stages, "CHUNK_LETTERS", 2000):
         with monkeypatch.context() as patch:
-            patch.setattr(job, limit, value)
-            assert list(search(QUERIES, EXAMPLE, composition=composition, threads=3)) == whole
+            patch.setattr(*limit)
+            assert list(search(QUERIES, EXAMPLE, composition=composition, max_hsps=0, threads=3)) == whole
 
 
 def test_target_lengths_are_counted_across_blocks(monkeypatch):
-    monkeypatch.setattr(job, "BLOCK_TARGETS", 2)
-    subjects = records("MKVLAWDEFG"[:length] for length in (9, 4, 4, 7, 9))
-    lengths, counts = search(QUERY, subjects)._job.target_lengths
+    monkeypatch.setattr(targets, "BLOCK_TARGETS", 2)
+    found = search(QUERY, records("MKVLAWDEFG"[:length] for length in (9, 4, 4, 7, 9)))
+    lengths, counts = targets.Targets(found._plan, packed_of(found.database)).length_census
     assert (lengths.tolist(), counts.tolist()) == ([4, 7, 9], [2, 1, 2])
+
+
+def test_columns_are_the_rows_of_the_hits(monkeypatch):
+    monkeypatch.setattr(schedule, "BATCH_QUERIES", 2)
+    rows = [hit.to_row() for hit in search(QUERIES, EXAMPLE, max_hsps=2)]
+    columns = search(QUERIES, EXAMPLE, max_hsps=2).to_columns()
+    assert list(columns) == list(rows[0])
+    for name, values in columns.items():
+        expected = [row[name] for row in rows]
+        assert values.tolist() == (pytest.approx(expected, rel=1e-14, abs=0) if "evalue" in name else expected)
+    nothing = search("WWWWW", "PPPPPP").to_columns()
+    assert [(len(values), values.dtype) for values in nothing.values()] == [(0, x.dtype) for x in columns.values()]
+
+
+def test_verbose_gives_each_stages_counts_on_standard_error(cli):
+    plain, verbose = (cli("search", QUERY, DATABASE, "--outfmt", 6, *flag) for flag in ([], ["--verbose"]))
+    stages = {line[10:26].strip(): line[26:].replace(",", "").split() for line in verbose.err.splitlines()}
+    assert verbose.out == plain.out
+    assert "scan" not in plain.err
+    assert [stages["scan"][k] for k in (0, 2)] == [str(EXAMPLE.n_sequences), str(119 * EXAMPLE.n_letters)]
+    assert stages["scan"][1] == stages["exact scores"][0]
+    assert int(stages["rank"][1]) == plain.out.count("\n")
 
 
 @pytest.mark.parametrize("composition", MODES)
@@ -222,7 +261,7 @@ def test_windows_change_nothing(long_side, monkeypatch):
     )
     pair = (gene, genome) if long_side == "subject" else (genome, gene)
     windowed = list(search(*pair, max_hsps=0))
-    monkeypatch.setattr(job, "cut", lambda lengths, overlap: pieces.cut(lengths, None))
+    monkeypatch.setattr(windows, "WHOLE_OCTAVE", 30)
     assert windowed == list(search(*pair, max_hsps=0))
     assert sum(hit.evalue < 1e-15 for hit in windowed) >= 20
 

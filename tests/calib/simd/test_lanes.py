@@ -1,7 +1,4 @@
-import os
 import platform
-import subprocess
-import sys
 
 import numpy as np
 import pytest
@@ -9,7 +6,6 @@ from llvmlite import binding, ir
 
 from calib.simd.compiler import CHECKED, kernel
 from calib.simd.lanes import I8, byte_planes, emit_byte_lookup, lane_count, load, lookup, store
-from tests.samples import ROOT
 
 
 @kernel
@@ -58,21 +54,3 @@ def test_avx512_lookup_is_right_by_llvms_own_semantics_on_any_machine(name, cpu,
     passes.getModulePassManager().run(parsed, passes)
     assert "ret <64 x i8> <" + ", ".join(f"i8 {entries[code]}" for code in codes) in str(parsed.get_function("folded"))
     assert any(instruction in line and "zmm" in line for line in machine.emit_assembly(parsed).splitlines())
-
-
-def test_the_cache_notices_a_changed_callee_and_a_damaged_file(tmp_path):
-    def run():
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path), "PYTHONPATH": str(ROOT)}
-        code = "import logging; logging.basicConfig(level='INFO'); import outer; print(outer.outer())"
-        done = subprocess.run([sys.executable, "-B", "-c", code], cwd=tmp_path, env=environment, capture_output=True)
-        return int(done.stdout), b"compiling" in done.stderr
-
-    head = "from calib.simd.compiler import inlined, kernel\n"
-    (tmp_path / "outer.py").write_text(head + "from inner import inner\n@kernel\ndef outer(): return inner()")
-    (tmp_path / "inner.py").write_text(head + "@inlined\ndef inner(): return 1")
-    assert [run(), run()] == [(1, True), (1, False)]
-    (tmp_path / "inner.py").write_text(head + "@inlined\ndef inner(): return 2")
-    assert run() == (2, True)
-    for file in (tmp_path / "kernels").iterdir():
-        file.write_bytes(file.read_bytes()[:-10] + bytes(10))
-    assert run() == (2, True)

@@ -4,13 +4,16 @@ import json
 import math
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from Bio import Align, Blast, SearchIO
 from Bio.Blast import NCBIXML
 
 from calib.parameters import Parameters
 from calib.runtime.errors import OptionError
-from searcher.hits import Hit, QueryResult
+from searcher.arrays import Spans
+from searcher.hits import Hit, HitTable, Results
+from searcher.report.cells import BITS, EVALUE, WHOLE, lines_of
 from searcher.report.columns import COLUMNS
 from searcher.report.context import Context, bits_text, evalue_text
 from searcher.report.outfmt import writer_for
@@ -40,9 +43,35 @@ TRANSLATED = replace(PROTEIN, query_start=31, query_end=5, query_frame=-1)
 HOSTILE = '=cmd|"x",y;z\t<b>&amp;]]>\x1b[2J\x01\u202e\x85caf\xe9 [red]'
 
 
+def results_of(*hits):
+    """The hits as those of one query, which is followed by one that has none."""
+    columns = {name: np.array([getattr(hit, name) for hit in hits]) for name in HitTable._fields[1:-2]}
+    titles = Spans.of([hit.subject_title.encode() for hit in hits])
+    rows = Spans.of([(hit.query_aligned + hit.midline + hit.subject_aligned).encode() for hit in hits])
+    table = HitTable(query=np.zeros(len(hits), int), subject_title=titles, alignment=rows, **columns)
+    return Results([hits[0].query_title, "q2 none"], [40, 9], [PARAMETERS] * 2, table)
+
+
+def texts(outfmt, run, results):
+    return (text if isinstance(text, str) else text.decode() for text in writer_for(outfmt).write(run, results))
+
+
 def write(outfmt, *hits, **changes):
-    results = [QueryResult(hits[0].query_title, 40, hits, PARAMETERS), QueryResult("q2 none", 9, [], PARAMETERS)]
-    return "".join(writer_for(outfmt)(replace(RUN, **changes), results))
+    return "".join(texts(outfmt, replace(RUN, **changes), [results_of(*hits)]))
+
+
+def test_whole_columns_are_written_as_single_numbers_are():
+    rng = np.random.default_rng(1)
+    edges = [0, 1e-180, 0.0009, 0.1, 1, 9.95, 10, 99.9, 99.95, 99999, 9.995e-5, 0.0005, 0.125, 2.5, math.nan]
+    ratios = [100 * a / b for b in (64, 800, 1600, 3200) for a in range(b)]
+    values = np.array(
+        [*edges, *np.nextafter(edges, 0), *np.nextafter(edges, 1e9), *ratios, *10 ** rng.uniform(-200, 12, 9000)]
+    )
+    signed = values * rng.choice([1, -1e-3], len(values)) + 0.0
+    whole = rng.integers(-(10**12), 10**12, len(values)) >> rng.integers(0, 40, len(values))
+    lines = lines_of([values, signed, values, signed, whole], [EVALUE, BITS, 3, 2, WHOLE], len(values), "|").texts()
+    for line, value, other, count in zip(lines, values, signed, whole, strict=True):
+        assert line.decode() == f"{evalue_text(value)}|{bits_text(other)}|{value:.3f}|{other:.2f}|{count}\n"
 
 
 def test_numbers_are_rounded_as_in_blast():
@@ -100,10 +129,10 @@ def test_a_bad_format_is_refused(outfmt, cause):
 @pytest.mark.parametrize("outfmt", ["0", "5", "6", "7", "10", "json"])
 def test_a_querys_text_is_given_before_the_next_is_searched(outfmt):
     def results():
-        yield QueryResult("q1", 40, [PROTEIN], PARAMETERS)
+        yield results_of(PROTEIN)
         raise AssertionError("read ahead")
 
-    assert any("sp|P1|A_B" in text for text in writer_for(outfmt)(RUN, results()))
+    assert any("sp|P1|A_B" in text for text in texts(outfmt, RUN, results()))
 
 
 @pytest.mark.parametrize("outfmt", ["0", "5", "7 qseqid stitle", "10 qseqid stitle", "json"])
@@ -146,8 +175,8 @@ def test_biopython_rebuilds_the_alignment_from_btop():
 
 
 def test_documents_without_queries_are_well_formed():
-    assert json.loads("".join(writer_for("json")(RUN, [])))["queries"] == []
-    assert list(Blast.parse(io.BytesIO("".join(writer_for("5")(RUN, [])).encode()))) == []
+    assert json.loads("".join(texts("json", RUN, [])))["queries"] == []
+    assert list(Blast.parse(io.BytesIO("".join(texts("5", RUN, [])).encode()))) == []
 
 
 def test_json_has_unrounded_numbers_and_any_column():

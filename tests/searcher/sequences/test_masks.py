@@ -84,8 +84,9 @@ def test_tantan_equals_its_definition_and_finds_a_long_period():
     assert not (codes[-90:-72] & MASKED).any()
 
 
-def test_dust_equals_its_definition():
-    letters, dust = patchy(np.random.default_rng(2), "ACGTACGTACGTN", 25), Dust(20, 20, 1)
+@pytest.mark.parametrize("dust", [Dust(20, 20, 1), Dust(12, 40, 9), Dust()])
+def test_dust_equals_its_definition(dust):
+    letters = patchy(np.random.default_rng(2), "ACGTACGTACGTN", 25)
     scores = {}
     for a in range(len(letters)):
         for b in range(a + 4, min(a + dust.window, len(letters)) + 1):
@@ -94,9 +95,12 @@ def test_dust_equals_its_definition():
                 scores[a, b] = sum(c * (c - 1) // 2 for c in counts) / (b - a - 3)
     expected = set()
     for (a, b), score in scores.items():
-        if score > 2 and all(scores[c, d] <= score for c in range(a, b) for d in range(c + 4, b + 1)):
+        if score > dust.level / 10 and all(scores[c, d] <= score for c in range(a, b) for d in range(c + 4, b + 1)):
             expected |= set(range(a, b))
-    codes = encode(letters.encode())
-    mask_dust(codes, dust)
+    expected |= {k for a in expected for b in range(a, a + dust.linker + 1) if b in expected for k in range(a, b)}
+    codes = encode(letters.encode() * 2)
+    mask_dust(codes, np.array([0, len(letters), len(codes)]), dust)
+    codes, again = codes.reshape(2, -1)
+    assert np.array_equal(codes, again)
     assert expected
     assert set(np.flatnonzero(codes & MASKED)) == expected

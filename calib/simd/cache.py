@@ -1,0 +1,139 @@
+"""A disk cache of compiled kernels, with a file for each compiled form, named by all that went into it.
+
+numba's own cache looks only at the kernel's file, raises when nothing is writable, and shares one index
+between racing processes.
+"""
+
+import contextlib
+import functools
+import hashlib
+import os
+import pickle
+import stat
+import sys
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+import platformdirs
+from numba.core import caching, compiler, serialize
+
+from calib.runtime.files import replacing
+from calib.runtime.notices import log
+
+_LIBRARIES = {"numba", "llvmlite", "numpy", *sys.stdlib_module_names}  # their versions stand for their code
+_COMPILER_SETTINGS = "OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
+
+
+def cache_directory() -> Path | None:
+    """None for a user who has no home."""
+    try:
+        directory = os.environ.get("NUMBA_CACHE_DIR") or platformdirs.user_cache_dir("searcher")
+    except (RuntimeError, KeyError, OSError):
+        return None
+    return None if directory.startswith("~") else Path(directory, "kernels")
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+@functools.cache
+def _source_digest(file: str) -> str:
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
+
+
+def _ingredients(value: Any, names: list[str], seen: set[int]) -> Iterator[str]:
+    """Describes a value that is compiled in. For a function that is its source, and all that it refers to in turn.
+
+    `names` are those that the referring function uses, among which are the attributes that it takes from a module.
+    """
+    if type(value).__module__.startswith("numba"):
+        value = getattr(value, "__wrapped__", value)
+    if isinstance(value, np.ndarray | np.generic):
+        yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
+    elif isinstance(value, int | float | str | bytes | np.dtype | None):
+        yield repr(value)
+    elif isinstance(value, type):
+        yield value.__qualname__
+        if value.__module__.partition(".")[0] not in _LIBRARIES:
+            yield from _ingredients(vars(value).get("__init__"), names, seen)
+    elif isinstance(value, tuple):
+        for part in value:
+            yield from _ingredients(part, names, seen)
+    elif isinstance(value, ModuleType) and value.__name__.partition(".")[0] not in _LIBRARIES:
+        for name in filter(vars(value).__contains__, names):
+            yield from _ingredients(vars(value)[name], [other for other in names if other != name], seen)
+    elif isinstance(value, FunctionType) and id(value) not in seen:
+        seen.add(id(value))
+        yield value.__qualname__
+        if value.__module__.partition(".")[0] not in _LIBRARIES:
+            yield _source_digest(value.__code__.co_filename)
+            names = list(_names(value.__code__))
+            used = [value.__globals__[name] for name in names if name in value.__globals__]
+            enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
+            yield from _ingredients((*used, *enclosed, value.__defaults__), names, seen)
+
+
+@functools.cache
+def _announce_compiling() -> None:
+    directory = cache_directory()
+    if directory:
+        log.info("compiling kernels for this CPU; later runs load them from %s", directory)
+    else:
+        log.info("compiling kernels for this CPU; set NUMBA_CACHE_DIR to keep them, as there is no home directory")
+
+
+def _trusted_content(path: Path) -> bytes:
+    """Empty unless only this user or root can have written the file, since loading it runs its code."""
+    with open(path, "rb") as file:
+        status = os.fstat(file.fileno())
+        is_foreign = hasattr(os, "geteuid") and (status.st_uid not in (0, os.geteuid()) or status.st_mode & 0o022)
+        return b"" if is_foreign else file.read()
+
+
+class DiskCache(caching.NullCache):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        directory = cache_directory()
+        if directory is None:
+            raise FileNotFoundError
+        key = [
+            *_ingredients(self._function, [], set()),
+            _source_digest(__file__),
+            _source_digest(str(Path(__file__).with_name("compiler.py"))),
+            [repr(getattr(numba.config, name)) for name in _COMPILER_SETTINGS],
+            (sys.version, numba.__version__, llvmlite.__version__, codegen.magic_tuple(), signature),
+        ]
+        return directory / f"{self._function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            content = _trusted_content(self._path(signature, context.codegen()))
+        except OSError:
+            content = b""
+        # Damaged machine code would crash, not raise.
+        if content[:32] == hashlib.sha256(content[32:]).digest():
+            return compiler.CompileResult._rebuild(context, *pickle.loads(content[32:]))
+        _announce_compiling()
+        return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        if result.library.has_dynamic_globals:
+            return
+        content = serialize.dumps(result._reduce())
+        with contextlib.suppress(OSError):
+            path = self._path(signature, result.codegen)
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with replacing(path) as stream:
+                stream.write(hashlib.sha256(content).digest() + content)
+            path.chmod(stat.S_IMODE(path.stat().st_mode) & ~0o022)

@@ -1,0 +1,72 @@
+"""A batch of pairs to align, each under a scoring of its own, and the paths that come of them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.simd.compiler import inlined
+from searcher.arrays import Spans
+from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED
+
+PAIRED, QUERY_ONLY, SUBJECT_ONLY = 0, 1, 2  # what a column of an alignment holds
+
+HIDDEN = MASKED | LOWER_CASE
+"""Added to the code of a letter that is masked against every other. MASKED alone counts where both letters have it."""
+
+PAIR = np.dtype([(name, np.int64) for name in ("query", "m", "subject", "n", "table", "gap_first", "gap_next", "cap")])
+"""Where the sequences start in their buffers, and their lengths; the number of the table; the costs of a gap's
+first letter and of each further one; and the most that two letters score under a mask."""
+
+PATH = np.dtype(
+    [
+        (name, np.int64)
+        for name in ("pair", "score", "query_start", "query_end", "subject_start", "subject_end", "length", "gap_opens")
+    ]
+)
+"""Spans are half-open, and count from the start of the pair's sequences. `length` is the number of columns."""
+
+
+class Pairs(NamedTuple):
+    queries: np.ndarray
+    subjects: np.ndarray
+    tables: np.ndarray
+    """int32, by table, query letter and subject letter."""
+    records: np.ndarray
+    """Of type PAIR."""
+
+    @classmethod
+    def of(
+        cls,
+        queries: Spans,
+        subjects: Spans,
+        tables: np.ndarray,
+        gap_first: np.ndarray | int,
+        gap_next: np.ndarray | int,
+        cap: int = 0,
+    ) -> "Pairs":
+        """`tables` has one for each pair, or one for all."""
+        records = np.empty(len(queries.starts), PAIR)
+        records["query"], records["m"] = queries.starts, queries.lengths
+        records["subject"], records["n"] = subjects.starts, subjects.lengths
+        records["table"] = np.arange(len(tables))
+        records["gap_first"], records["gap_next"], records["cap"] = gap_first, gap_next, cap
+        return cls(queries.letters, subjects.letters, tables, records)
+
+
+class Paths(NamedTuple):
+    records: np.ndarray
+    """Of type PATH."""
+    columns: Spans
+    """PAIRED, QUERY_ONLY or SUBJECT_ONLY for each column."""
+
+    @classmethod
+    def none(cls) -> "Paths":
+        return cls(np.empty(0, PATH), Spans.of([]))
+
+
+@inlined
+def pair_score(table: np.ndarray, cap: int, query_code: int, subject_code: int) -> int:
+    """A masked pair earns nothing and still pays for a mismatch, so a mask never raises a score."""
+    score = table[np.uint64(query_code & LETTER), np.uint64(subject_code & LETTER)]
+    is_masked = query_code & subject_code & MASKED | (query_code | subject_code) & LOWER_CASE
+    return min(score, cap) if is_masked else score

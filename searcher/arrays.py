@@ -1,0 +1,144 @@
+"""Tables as named tuples of columns, and sequences as spans of one buffer."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from calib.simd.compiler import kernel
+
+Table = TypeVar("Table", bound=tuple[Any, ...])
+
+UNCHANGED = np.arange(256, dtype=np.uint8)
+
+
+class Spans(NamedTuple):
+    """Sequences letters[start:end], of bytes."""
+
+    letters: np.ndarray
+    starts: np.ndarray
+    ends: np.ndarray
+
+    @classmethod
+    def in_a_row(cls, letters: np.ndarray, lengths: np.ndarray) -> "Spans":
+        ends = lengths.cumsum(dtype=np.int64)
+        return cls(letters, ends - lengths, ends)
+
+    @classmethod
+    def of(cls, texts: Sequence[bytes]) -> "Spans":
+        letters = np.frombuffer(bytearray().join(texts), np.uint8)
+        return cls.in_a_row(letters, np.fromiter(map(len, texts), np.int64, len(texts)))
+
+    @property
+    def lengths(self) -> np.ndarray:
+        return self.ends - self.starts
+
+    @property
+    def offsets(self) -> np.ndarray:
+        """Of spans that lie in a row: where each starts, and where the last ends."""
+        return np.append(self.starts, len(self.letters))
+
+    def take(self, which: np.ndarray | slice) -> "Spans":
+        return Spans(self.letters, self.starts[which], self.ends[which])
+
+    def parts(self, starts: np.ndarray, ends: np.ndarray) -> "Spans":
+        """Of each sequence, as much of [start, end) as it has."""
+        return Spans(self.letters, self.starts + np.maximum(starts, 0), np.minimum(self.starts + ends, self.ends))
+
+    def gathered(self, table: np.ndarray = UNCHANGED, backward: np.ndarray | None = None) -> "Spans":
+        """A copy in a row, with each byte looked up in the table. Those marked `backward` are reversed."""
+        lengths = self.lengths
+        letters = np.empty(lengths.sum(), np.uint8)
+        if backward is None:
+            backward = np.zeros(len(lengths), bool)
+        _gather(read_only(self.letters), np.ascontiguousarray(self.starts), lengths, backward, table, letters)
+        return Spans.in_a_row(letters, lengths)
+
+    def texts(self) -> list[bytes]:
+        letters, starts, ends = self.gathered()
+        whole = letters.tobytes()
+        return [whole[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]
+
+
+@kernel
+def _gather(
+    letters: np.ndarray,
+    starts: np.ndarray,
+    lengths: np.ndarray,
+    backward: np.ndarray,
+    table: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    to = 0
+    for k in range(len(starts)):
+        first, step = (starts[k] + lengths[k] - 1, -1) if backward[k] else (starts[k], 1)
+        for at in range(lengths[k]):
+            out[np.uint64(to + at)] = table[letters[np.uint64(first + step * at)]]
+        to += lengths[k]
+
+
+def read_only(array: np.ndarray) -> np.ndarray:
+    """As a mapped file is. A kernel that got both kinds of array would be compiled twice."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def rows(table: Table, which: np.ndarray) -> Table:
+    """The rows at these places, or where this mask is set."""
+    places = which.nonzero()[0] if which.dtype == bool else which
+    return type(table)(*[column.take(places) for column in table])
+
+
+def stacked(tables: Sequence[Table]) -> Table:
+    """The rows of one or more tables, one after the other."""
+    if len(tables) == 1:
+        return tables[0]
+    return type(tables[0])(*map(joined, zip(*tables, strict=True)))
+
+
+def joined(parts: Sequence[Any]) -> Any:
+    """Arrays or Spans, one after the other."""
+    if not isinstance(parts[0], Spans):
+        return np.concatenate(parts)
+    letters, starts, ends = map(np.concatenate, zip(*parts, strict=True))
+    sizes = np.array([len(part.letters) for part in parts])
+    shifts = starts_of(sizes).repeat([len(part.starts) for part in parts])
+    return Spans(letters, starts + shifts, ends + shifts)
+
+
+def starts_of(sizes: np.ndarray) -> np.ndarray:
+    """Where things of these sizes start, when they lie in a row."""
+    return sizes.cumsum() - sizes
+
+
+def ranks(sizes: np.ndarray) -> np.ndarray:
+    """0, 1, ... size - 1 for each size in turn."""
+    return np.arange(sizes.sum()) - starts_of(sizes).repeat(sizes)
+
+
+def runs(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first row and the size of each run of rows that agree in all the keys."""
+    is_edge = np.ones(len(keys[0]) + 1, bool)
+    is_edge[1:-1] = keys[0][1:] != keys[0][:-1]
+    for key in keys[1:]:
+        is_edge[1:-1] |= key[1:] != key[:-1]
+    edges = is_edge.nonzero()[0]
+    return edges[:-1], edges[1:] - edges[:-1]
+
+
+def distinct(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """A row for each combination of the keys that occurs, in sorted order, and each row's place among those."""
+    order = np.lexsort(keys[::-1])
+    firsts, sizes = runs(*[key[order] for key in keys])
+    places = np.empty(len(order), np.int64)
+    places[order] = np.arange(len(firsts)).repeat(sizes)
+    return order[firsts], places
+
+
+def slices(costs: np.ndarray, budget: float) -> list[slice]:
+    """Cuts rows into runs that cost about the budget, or that are single."""
+    if costs.sum() <= budget:
+        return [slice(0, len(costs))] if len(costs) else []
+    firsts, sizes = runs(starts_of(costs) // budget)
+    return list(map(slice, firsts.tolist(), (firsts + sizes).tolist()))

@@ -1,0 +1,208 @@
+"""From settings to a plan, by searcher's rules or by BLAST's. No later code asks which mode it serves.
+
+Scores come in three sizes. A *score* is in the units of the matrix, as users see it. A *point* is the greatest
+common divisor of the matrix and the gap costs, `Plan.unit` scores. A pair's own table may have *finer points*.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.composition import LambdaRatio
+from calib.parameters import Parameters
+from calib.scoring.alphabet import codes_of
+from calib.scoring.matrix import Gaps
+from calib.scoring.system import ScoringSystem
+from calib.simd.widths import gap_steps
+from searcher.pipeline.composition import (
+    HIGHEST_RATIO,
+    HIGHEST_TRANSLATED_RATIO,
+    PSEUDOCOUNTS,
+    Composition,
+    Rescaled,
+)
+from searcher.pipeline.evalues import SearchSpace
+from searcher.pipeline.masking import Filter, Masking, code_tables
+from searcher.sequences.codes import LOWER_CASE, MASKED, code_of
+from searcher.sequences.seg import STANDARD_SEG
+from searcher.settings import PROGRAMS, Dust, Settings, Side
+
+FINE_NATS = 0.035  # the resolution of rescaled gap costs
+NEAR_BITS = 1.74  # for each letter of a pair that BLAST takes for near-identical
+
+# Adjustment can raise a score without bound. It is tried on pairs whose E-value is up to this many times too high.
+# Cut-offs below the floor try the same pairs as the floor does. benchmarks/adjustment_loss.py measures the loss.
+ADJUST_MARGIN, ADJUST_FLOOR = 50.0, 0.5
+
+
+class Limits(NamedTuple):
+    evalue: float
+    max_subjects: int
+    max_hsps: int
+    """0 for all."""
+    min_identity: float
+    min_query_coverage: float
+    notes_other_sites: bool
+    """Whether to look for a second site in a long subject, only to tell the user that it is left out."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """All that a worker needs beside the database."""
+
+    system: ScoringSystem
+    parameters: Parameters | None
+    is_fitted: bool
+    space: SearchSpace
+    limits: Limits
+    query: Side
+    subject: Side
+    query_gencode: int
+    subject_gencode: int
+    unit: int
+    table: np.ndarray
+    steps: tuple[int, int]
+    """The plain table, and the costs of a gap's first and further letters, in points."""
+    masking: Masking
+    composition: Composition | None
+    near_points_per_letter: float | None
+    """BLAST's test for a near-identical pair. searcher's own compares with the self scores."""
+    prefers_longer: bool
+    """Of equal scores. BLAST takes the shorter of two protein alignments."""
+    score_step: int
+    """BLAST drops megablast's half points, so its scores are multiples of this."""
+    rounds_for_bits: bool
+    """BLAST rounds an adjusted score before it takes the bits."""
+    spells_rows: bool
+    """Whether hits come with their alignments as text."""
+
+    @property
+    def is_adjusted(self) -> bool:
+        return self.composition is not None and self.composition.adjuster is not None
+
+    @property
+    def is_rescaled(self) -> bool:
+        return self.composition is not None and self.composition.adjuster is None
+
+    @property
+    def highest_ratio(self) -> float:
+        return self.composition.highest_ratio if self.composition else 1.0
+
+    def candidate_evalue(self, evalue: float) -> float:
+        """The E-value that the ceiling on a pair's plain score must reach, for a cut-off at `evalue`."""
+        return ADJUST_MARGIN * max(evalue, ADJUST_FLOOR) if self.is_adjusted else evalue
+
+
+def make_plan(
+    settings: Settings, system: ScoringSystem, parameters: Parameters | None, n_sequences: int, n_letters: int
+) -> Plan:
+    query, subject = PROGRAMS[settings.program]
+    if settings.strand != "both" and query.frames != (0,):
+        query = query._replace(frames=tuple(f for f in query.frames if (f > 0) == (settings.strand == "plus")))
+    unit = math.gcd(*system.matrix.table.ravel().tolist(), *(system.gaps or ())) or 1
+    table = (system.matrix.table // unit).astype(np.int32)
+    composition = _composition(settings, system, unit)
+    is_blast, is_dna = settings.blast is not None, settings.program == "blastn"
+
+    letters = settings.dbsize or n_letters
+    size = letters / 3 if subject.is_translated else letters
+    if is_blast:
+        space = SearchSpace(n_sequences, size, 1, by_length=True, classic=is_dna or system.gaps is None)
+    else:
+        # With four letters and long sequences, ratios are too near 1 to move a score off its lattice.
+        is_continuous = composition is not None and composition.adjuster is None and not is_dna
+        n_frames, sequences = (
+            len(query.frames) * len(subject.frames),
+            settings.dbseqs or n_sequences * letters / n_letters,
+        )
+        space = SearchSpace(sequences, size, n_frames, subject.frames != (0,), continuous_scores=is_continuous)
+
+    has_sites = not is_blast and subject.frames != (0,) and settings.max_hsps == 1 and parameters is not None
+    near_points = None
+    if is_blast and not is_dna:
+        near_points = NEAR_BITS * math.log(2) / (parameters or system.ungapped).lambda_ / unit
+    return Plan(
+        system=system,
+        parameters=parameters,
+        is_fitted=settings.statistics == "fit",
+        space=space,
+        limits=Limits(
+            settings.evalue,
+            settings.max_target_seqs,
+            settings.max_hsps,
+            settings.min_identity,
+            settings.min_query_coverage,
+            has_sites,
+        ),
+        query=query,
+        subject=subject,
+        query_gencode=settings.query_gencode,
+        subject_gencode=settings.db_gencode,
+        unit=unit,
+        table=table,
+        steps=gap_steps(system.gaps and Gaps(*(cost // unit for cost in system.gaps))),
+        masking=_masking(settings, system, table),
+        composition=composition,
+        near_points_per_letter=near_points,
+        prefers_longer=is_dna or not is_blast,
+        score_step=system.matrix.scale if is_blast and is_dna else 0,
+        rounds_for_bits=is_blast,
+        spells_rows=True,
+    )
+
+
+def _masking(settings: Settings, system: ScoringSystem, table: np.ndarray) -> Masking:
+    rules, is_dna = settings.blast, settings.program == "blastn"
+    is_masked = settings.mask and settings.composition != "off" and system.matrix.kind != "other"
+    masks_proteins, as_x = is_masked and not is_dna, rules is not None and not is_dna
+    query_filter = rules.query_filter if rules else Dust() if is_masked and is_dna else None
+    subject_filter: Filter = None if not masks_proteins else STANDARD_SEG if rules else "tantan"
+    asked = LOWER_CASE if settings.mask_lowercase else 0
+    return Masking(
+        query_filter=query_filter,
+        late_query_filter="tantan" if masks_proteins and not rules else None,
+        subject_filter=subject_filter,
+        # A database has tantan's masks at hand, and they serve as well for a first look.
+        ratio_filter="tantan" if masks_proteins and not PROGRAMS[settings.program][1].is_translated else subject_filter,
+        query_codes=code_tables(is_dna, as_x, asked | (MASKED if rules else 0), asked | MASKED),
+        subject_codes=code_tables(is_dna, as_x, asked, asked | (MASKED if is_masked else 0)),
+        cap=min(int(table[code_of("X"), code_of("L")]), 0) if as_x else 0,
+        has_masks=bool(asked or is_masked or query_filter),
+        is_soft=rules is not None and is_dna,
+    )
+
+
+def _composition(settings: Settings, system: ScoringSystem, unit: int) -> Composition | None:
+    mode, rules, is_dna = settings.composition, settings.blast, settings.program == "blastn"
+    if mode == "off":
+        return None
+    adjuster = None
+    if rules or mode == "adjust":
+        from calib.adjustment import Adjuster
+
+        adjuster = Adjuster(system, blast_entropy=rules is not None)
+    # Adjusted to a repeat's own composition, a matrix would give its copy next to nothing.
+    only_rescaled: Rescaled = "unlike or near-identical"
+    if rules:
+        only_rescaled = "all" if mode == "rescale" else "none" if rules.always_adjust else "unlike"
+    is_translated = any(side.is_translated for side in PROGRAMS[settings.program])
+    counts_stops = is_translated and not adjuster and "*" not in system.letters
+    letters = system.letters + "*" * counts_stops
+    counted, lambda_ = np.array(codes_of(letters), np.intp), system.ungapped.lambda_
+    like_u = "T" if is_dna else "C"
+    takes_u = "U" not in letters and like_u in letters and system.matrix.kind != "other"
+    return Composition(
+        counted=counted,
+        counts_stops=counts_stops,
+        place_of_u=letters.index(like_u) if takes_u else None,
+        background=np.append(system.frequencies, [0.0] * counts_stops),
+        lambda_ratio=LambdaRatio(lambda_ * system.matrix.table[np.ix_(counted, counted)]),
+        pseudocounts=PSEUDOCOUNTS if mode == "auto" else 1e-6,
+        highest_ratio=1.0 if adjuster else HIGHEST_TRANSLATED_RATIO if counts_stops else HIGHEST_RATIO,
+        looks_locally=mode == "auto" and not adjuster and not is_dna,
+        fineness=max(1, round(lambda_ * unit / FINE_NATS)),
+        adjuster=adjuster,
+        only_rescaled=only_rescaled,
+    )

@@ -1,0 +1,243 @@
+"""All that follows the first stage: from a batch's candidates to each query's ranked hits."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.methods.database_fit import CENSORING_EVALUE, fit_database
+from calib.parameters import Parameters
+from searcher.arrays import distinct, ranks, rows, runs, slices, stacked
+from searcher.hits import HitTable
+from searcher.pipeline.candidates import (
+    Candidates,
+    Cutoff,
+    are_passing,
+    best_log_evalues,
+    joined_windows,
+    scanned_codes,
+    with_exact_scores,
+    with_ratios,
+)
+from searcher.pipeline.comparison import Comparison
+from searcher.pipeline.counts import Counts
+from searcher.pipeline.evalues import PER_PAIR, Significance
+from searcher.pipeline.hit_building import Omissions, hits_of
+from searcher.pipeline.hsps import Wanted, find_hsps
+from searcher.pipeline.masking import ALL_MASKS, NO_MASKS, Masked, mark_low_complexity
+from searcher.pipeline.queries import SHORT_QUERY, Queries
+from searcher.pipeline.ranking import best_subjects, last_places
+from searcher.pipeline.scan import self_scores
+from searcher.pipeline.targets import Job
+
+# A chunk is compared at one time. Each pair counts as its letters and so many more, for its matrix and its records.
+CHUNK_LETTERS, PAIR_LETTERS = 1 << 22, 300
+HIDDEN_TRIES = 4  # candidates of a short query that are checked for an exact match
+
+
+class Finished(NamedTuple):
+    hits: HitTable
+    fitted: dict[int, Parameters]
+    hidden_matches: dict[int, float]
+    """By query: its own parameters, and the E-value of an exact match that the cut-off hides."""
+    omissions: list[Omissions]
+    counts: Counts
+
+
+class _Batch(NamedTuple):
+    """What every stage is given beside the candidates."""
+
+    job: Job
+    queries: Queries
+    letters: Masked
+    counts: Counts
+
+
+def finish(job: Job, queries: Queries, candidates: Candidates) -> Finished:
+    plan = job.plan
+    mark_low_complexity(queries.frames, plan.masking.late_query_filter)
+    batch = _Batch(job, queries, Masked(queries.frames, plan.masking.query_codes), Counts())
+    significance = Significance.shared(plan.parameters, plan.space, queries.frames.lengths) if plan.parameters else None
+    cutoff = Cutoff(significance, plan.limits.evalue)
+
+    scored = _score_exactly(batch, candidates, cutoff)
+    fitted, cutoff = _fit(batch, scored) if plan.is_fitted else ({}, cutoff)
+    passing = _drop_below_cutoff(batch, scored, cutoff)
+    passing, best = _bound_scores(batch, passing, cutoff)
+    hits, omissions = _align_best_subjects(batch, passing, best, cutoff)
+    hidden = _hidden_matches(batch, scored, hits, cutoff)
+    titles = job.targets.subjects.read_titles(hits.subject_index).gathered()
+    return Finished(hits._replace(subject_title=titles), fitted, hidden, omissions, batch.counts)
+
+
+def _score_exactly(batch: _Batch, candidates: Candidates, cutoff: Cutoff) -> Candidates:
+    """With ratios, and with exact plain scores where those are cheap or needed. Some that cannot pass are dropped."""
+    job, queries, plan = batch.job, batch.queries, batch.job.plan
+
+    def thinned(candidates: Candidates) -> Candidates:
+        if plan.is_fitted:
+            return candidates
+        return rows(candidates, are_passing(job, candidates, cutoff) | _may_be_whole_query(batch, candidates))
+
+    # Compositions that are stored cost less than a score. Others cost more.
+    ratios_first = job.targets.has_counts(plan.masking.ratio_filter, plan.masking.subject_codes[ALL_MASKS])
+    with batch.counts.stage("exact scores", len(candidates.frame)) as tally:
+        if ratios_first:
+            candidates = thinned(with_ratios(job, batch.letters, candidates))
+        # Bounds depend on how the work was cut. They must not pick the pairs to adjust, or the windows to join.
+        is_window = candidates.cells < queries.frames.lengths[candidates.frame] * job.targets.lengths(candidates.target)
+        is_needed = is_window | (queries.lengths[candidates.frame] <= SHORT_QUERY) | plan.is_adjusted | plan.is_fitted
+        candidates, tally.cells = with_exact_scores(
+            job, queries.frames.gathered(scanned_codes(plan)), candidates, is_needed
+        )
+        if not ratios_first:
+            candidates = with_ratios(job, batch.letters, thinned(candidates))
+        tally.pairs_out = len(candidates.frame)
+    return candidates
+
+
+def _drop_below_cutoff(batch: _Batch, candidates: Candidates, cutoff: Cutoff) -> Candidates:
+    """What is left has its windows joined, and is in order of query and subject."""
+    with batch.counts.stage("cut-off", len(candidates.frame)) as tally:
+        passing = joined_windows(rows(candidates, are_passing(batch.job, candidates, cutoff)))
+        tally.pairs_out += len(passing.frame)
+        return rows(passing, np.lexsort(_subject_keys(batch, passing)[::-1]))
+
+
+def _fit(batch: _Batch, candidates: Candidates) -> tuple[dict[int, Parameters], Cutoff]:
+    """The parameters of each query that has enough scores of its own, and the cut-off under them."""
+    job, queries, plan = batch.job, batch.queries, batch.job.plan
+    assert plan.parameters
+    m = queries.frames.lengths
+    censoring = Cutoff(Significance.shared(plan.parameters, PER_PAIR, m), CENSORING_EVALUE)
+    sample = _drop_below_cutoff(batch._replace(counts=Counts()), candidates, censoring)
+    with batch.counts.stage("fit", len(sample.frame)) as tally:
+        scores = sample.score * float(plan.unit)
+        if plan.composition or plan.masking.has_masks:
+            scores[:] = 0
+            for part, comparison in _comparisons(batch, sample):
+                hsps = find_hsps(comparison, Wanted(censoring, np.ones(len(comparison.lengths), np.int64)))
+                scores[part.start + hsps.paths.records["pair"]] = hsps.scores
+                tally.cells += comparison.n_cells
+        each, places = distinct(sample.frame, sample.target)
+        best, owners = np.zeros(len(each)), queries.owners[sample.frame[each]]
+        np.maximum.at(best, places, scores)
+        lengths, (all_lengths, n_targets) = job.targets.lengths(sample.target[each]), job.targets.length_census
+        firsts, n_frames = runs(queries.owners)
+        fitted = {}
+        for first, count, owner in zip(firsts, n_frames, queries.owners[firsts].tolist(), strict=True):
+            own = slice(*owners.searchsorted([owner, owner + 1]))
+            if found := fit_database(
+                plan.parameters, m[first], best[own], lengths[own], all_lengths, n_targets * count
+            ):
+                fitted[owner] = found
+        tally.pairs_out = int(np.count_nonzero(best))
+    parameters = [fitted.get(owner, plan.parameters) for owner in queries.owners[firsts].tolist()]
+    significance = Significance(parameters, np.arange(len(firsts)).repeat(n_frames), plan.space, m)
+    return fitted, Cutoff(significance, plan.limits.evalue)
+
+
+def _bound_scores(batch: _Batch, candidates: Candidates, cutoff: Cutoff) -> tuple[Candidates, np.ndarray]:
+    """The candidates, and the best first key of the ranking that each could have."""
+    job = batch.job
+    if not job.plan.is_adjusted:
+        return candidates, best_log_evalues(job, candidates, cutoff)
+    # An adjusted score has no bound, so where not all subjects can be listed it is worked out, without a path.
+    owners, best = batch.queries.owners[candidates.frame], np.full(len(candidates.frame), -math.inf)
+    (crowded,) = (np.bincount(owners)[owners] > job.plan.limits.max_subjects).nonzero()
+    if not len(crowded):
+        return candidates, best
+    with batch.counts.stage("adjusted scores", len(crowded)) as tally:
+        for part, comparison in _comparisons(batch, rows(candidates, crowded)):
+            scoring = comparison.scoring()
+            grid = comparison.grid(scoring, is_traced=False)
+            scores = grid.best_scores() * scoring.point * (1 + 1e-9)
+            best[crowded[part]] = -scores
+            if cutoff.significance:
+                best[crowded[part]] = cutoff.significance.log_evalues(
+                    comparison.candidates.frame, scores, comparison.lengths
+                )
+            tally.cells += comparison.n_cells + grid.n_cells
+        is_kept = best <= math.log(cutoff.evalue) if cutoff.significance else best < 0
+        tally.pairs_out = int(is_kept[crowded].sum())
+    # All the windows of a pair stay together, since one may tell that the pair is near-identical.
+    places = distinct(candidates.frame, candidates.target)[1]
+    is_kept = np.bincount(places, is_kept)[places] > 0
+    return rows(candidates, is_kept), best[is_kept]
+
+
+def _align_best_subjects(
+    batch: _Batch, candidates: Candidates, best: np.ndarray, cutoff: Cutoff
+) -> tuple[HitTable, list[Omissions]]:
+    """Aligns subjects in waves from the most promising down, until none can enter its query's list."""
+    limits, hits = batch.job.plan.limits, HitTable.none()
+    omissions: list[Omissions] = []
+    if not len(best):
+        return hits, omissions
+    owners, subjects = _subject_keys(batch, candidates)
+    firsts, sizes = runs(owners, subjects)
+    owners, best = owners[firsts], np.minimum.reduceat(best, firsts)
+    places = np.empty(len(firsts), np.int64)
+    places[np.lexsort((best, owners))] = ranks(runs(owners)[1])
+    is_waiting, reach = np.ones(len(firsts), bool), min(limits.max_subjects, len(firsts))
+    while is_waiting.any():
+        is_due, tables = is_waiting & (places < reach), [hits]
+        wave = rows(candidates, is_due.repeat(sizes))
+        with batch.counts.stage("align", len(wave.frame)) as tally:
+            for _, comparison in _comparisons(batch, wave):
+                table, omitted = hits_of(batch.job, batch.queries, comparison, cutoff, limits)
+                tables.append(table)
+                omissions.append(omitted)
+                tally.pairs_out += len(table.query)
+                tally.cells += comparison.n_cells
+        with batch.counts.stage("rank", sum(len(table.query) for table in tables[1:])) as tally:
+            hits = best_subjects(stacked(tables), limits.max_subjects)
+            is_waiting &= ~is_due & (best <= last_places(hits, limits.max_subjects, owners[-1] + 1)[owners])
+            tally.pairs_out, reach = len(hits.query), 2 * reach + 16
+    return hits, omissions
+
+
+def _hidden_matches(batch: _Batch, candidates: Candidates, hits: HitTable, cutoff: Cutoff) -> dict[int, float]:
+    """For short queries with room in their lists, the E-value of an exact match that is not listed."""
+    job, limits = batch.job, batch.job.plan.limits
+    whole = rows(candidates, _may_be_whole_query(batch, candidates))
+    if not len(whole.frame) or not cutoff.significance:
+        return {}
+    whole = rows(whole, np.lexsort((whole.target_start, whole.frame, whole.target, batch.queries.owners[whole.frame])))
+    owners, subjects = _subject_keys(batch, whole)
+    is_listed = np.isin(owners << 40 | subjects, hits.query << 40 | hits.subject_index)
+    has_room = np.isinf(last_places(hits, limits.max_subjects, batch.queries.owners[-1] + 1))[owners]
+    whole, owners = rows(whole, has_room & ~is_listed), owners[has_room & ~is_listed]
+    hidden: dict[int, float] = {}
+    anything = limits._replace(max_hsps=1, min_identity=0, min_query_coverage=0, notes_other_sites=False)
+    for _, comparison in _comparisons(batch, rows(whole, ranks(runs(owners)[1]) < HIDDEN_TRIES)):
+        found = hits_of(job, batch.queries, comparison, cutoff._replace(evalue=1e300), anything)[0]
+        is_whole = (found.identities == found.length) & (
+            found.length + 2 > found.query_length / job.plan.query.letter_size
+        )
+        found = rows(found, is_whole & (found.log_evalue > math.log(cutoff.evalue)))
+        hidden.update(zip(found.query.tolist(), np.exp(found.log_evalue).tolist(), strict=True))
+    return hidden
+
+
+def _may_be_whole_query(batch: _Batch, candidates: Candidates) -> np.ndarray:
+    own_scores = self_scores(batch.job.plan, batch.letters.counts[NO_MASKS])
+    own_scores[batch.queries.lengths > SHORT_QUERY] = np.iinfo(own_scores.dtype).max
+    return candidates.score >= own_scores[candidates.frame]
+
+
+def _subject_keys(batch: _Batch, candidates: Candidates) -> tuple[np.ndarray, np.ndarray]:
+    return batch.queries.owners[candidates.frame], batch.job.targets.subjects_of(candidates.target)
+
+
+def _comparisons(batch: _Batch, candidates: Candidates) -> Iterator[tuple[slice, Comparison]]:
+    """Chunks of candidates that are in order of query and subject. A subject's candidates stay together."""
+    if not len(candidates.frame):
+        return
+    firsts = runs(*_subject_keys(batch, candidates))[0]
+    letters = candidates.query_end - candidates.query_start + candidates.target_end - candidates.target_start
+    edges = np.append(firsts, len(letters))
+    for subjects in slices(np.add.reduceat(letters + PAIR_LETTERS, firsts), CHUNK_LETTERS):
+        part = slice(edges[subjects.start], edges[subjects.stop])
+        yield part, Comparison(batch.job, batch.letters, Candidates(*(column[part] for column in candidates)))

@@ -1,0 +1,174 @@
+"""Which of a subject's alignments are listed, and how ties and masks are settled."""
+
+import math
+
+import numpy as np
+import pytest
+
+from searcher import search
+from searcher.align.grid import Grid
+from tests.plain_search import plain_search
+from tests.samples import DATABASE, PROTEINS, QUERY, random_dna, random_letters, records, write_fasta
+
+MODES = ["off", "auto", "rescale", "adjust"]
+
+
+@pytest.fixture
+def table(cli, tmp_path):
+    """Runs a command on two lists of sequences. Gives the named columns of each row, and standard error."""
+
+    def run(command, queries, subjects, columns, flags=""):
+        query, subject = (
+            write_fasta(tmp_path / name, records(side, name))
+            for name, side in zip("qs", (queries, subjects), strict=True)
+        )
+        inputs = (
+            [query, subject, "--outfmt"] if command == "search" else ["-query", query, "-subject", subject, "-outfmt"]
+        )
+        outcome = cli(command, *inputs, f"6 {columns}", *flags.split())
+        assert outcome.status == 0, outcome.err
+        return [tuple(map(float, line.split())) for line in outcome.out.splitlines()], outcome.err
+
+    return run
+
+
+@pytest.fixture
+def cells_filled(monkeypatch):
+    sizes, fill = [], Grid._fill
+
+    def counted(grid, order):
+        sizes.append(grid._tile_cells[grid._tiles["pair"][order]] @ grid._tiles["is_stale"][order])
+        fill(grid, order)
+
+    monkeypatch.setattr(Grid, "_fill", counted)
+    return sizes
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_the_pipeline_equals_its_plain_twin(mode):
+    rng = np.random.default_rng(1)
+    query = PROTEINS[0].letters[:70] + b"QQQQQQQQQQQQQQQQ"
+    subjects = [query, query[20:] + b"BZXJ", b"MKV" + b"QQQN" * 9, *(record.letters[:130] for record in PROTEINS[::17])]
+    subjects.append(random_letters(rng, 300, {"K": 3, "E": 2, "G": 2, "L": 3, "P": 2, "W": 1, "C": 2}).encode())
+    found = search(query.decode(), records(s.decode() for s in subjects), composition=mode, evalue=1e9)
+    hits = {
+        hit.subject_index: (hit.log_evalue, hit.adjusted_score, hit.query_start, hit.subject_start) for hit in found
+    }
+    for index, expected in enumerate(plain_search(found.parameters, query, subjects, mode)):
+        assert hits[index] == pytest.approx(expected, abs=1e-5), index
+
+
+@pytest.mark.parametrize(
+    ("command", "unit", "flags"),
+    [
+        ("blastp", "GPPGAPGEK", ""),
+        ("search", "TTAGGG", "--max-hsps 0"),
+        ("blastn", "CA", "-dust no"),
+        ("blastn", "CAG", ""),
+    ],
+)
+def test_a_repeat_costs_a_bounded_number_of_tables_and_says_that_its_list_is_cut(
+    table, cells_filled, command, unit, flags
+):
+    flank = random_dna(np.random.default_rng(2), 100)
+    repeat = flank + (unit * 1000)[:2000]
+    found, err = table(command, [repeat], [repeat], "length score", flags)
+    assert found[0][0] == len(repeat)
+    assert "list of them was cut short" in err
+    assert sum(cells_filled) < 75 * len(repeat) ** 2
+
+
+def test_hundreds_of_copies_of_a_short_query_are_all_listed(table):
+    rng = np.random.default_rng(3)
+    site = random_dna(rng, 25)
+    found, err = table(
+        "blastn", [site], ["".join(site + random_dna(rng, 150) for _ in range(300))], "sstart", "-evalue 1e-5"
+    )
+    assert sorted(found) == [(1 + 175 * k,) for k in range(300)]
+    assert "cut short" not in err
+
+
+def test_a_huge_cutoff_lists_every_subject_but_not_their_chance_alignments(table):
+    sides = [PROTEINS[0].letters.decode()], [record.letters.decode() for record in PROTEINS[1:41]]
+    (usual, quiet), (huge, err) = (table("blastp", *sides, "slen evalue", f"-evalue {e}") for e in (10, 1e300))
+    assert {row[0] for row in huge} == {len(subject) for subject in sides[1]}
+    assert set(usual) < set(huge)
+    assert len(huge) < 2 * len(sides[1])
+    assert "no better than chance" in err
+    assert "chance" not in quiet
+
+
+def test_a_primer_keeps_its_weak_sites_in_a_genome(table):
+    rng = np.random.default_rng(4)
+    found, _ = table(
+        "blastn", [random_dna(rng, 20)], [random_dna(rng, 500_000)], "evalue", "-task blastn-short -evalue 200"
+    )
+    assert sum(evalue > 10 for (evalue,) in found) > 20
+
+
+def test_a_filter_without_statistics_stops_at_chance(cells_filled):
+    hits = list(search(QUERY, DATABASE, statistics="none", min_query_coverage=90))
+    assert hits[0].identities == 69
+    assert sum(cells_filled) < 3 * hits[0].query_length * sum(len(record.letters) for record in PROTEINS)
+
+
+@pytest.mark.parametrize("intron", [25, 90])
+@pytest.mark.parametrize(
+    ("command", "flags"),
+    [
+        ("blastn", "-perc_identity 99"),
+        ("blastn", "-task blastn -perc_identity 99"),
+        ("search", "--max-hsps 0 --min-identity 99"),
+    ],
+)
+def test_an_identity_filter_keeps_the_exons_that_the_best_alignment_bridges(table, command, flags, intron):
+    rng = np.random.default_rng(5)
+    first, second = random_dna(rng, 299) + "A", "C" + random_dna(rng, 299)
+    gene = random_dna(rng, 100) + first + "G" + random_dna(rng, intron - 2) + "G" + second + random_dna(rng, 50)
+    found, _ = table(command, [first + second], [gene], "qstart qend sstart pident", flags)
+    assert sorted(row for row in found if row[1] - row[0] > 30) == [(1, 300, 101, 100), (301, 600, 401 + intron, 100)]
+
+
+def test_an_identity_filter_keeps_the_halves_of_a_protein_with_an_insertion():
+    rng = np.random.default_rng(6)
+    first, second = random_letters(rng, 100), random_letters(rng, 80)
+    (hit,) = search(first + second, first + "P" + random_letters(rng, 28) + "P" + second, min_identity=95)
+    assert (hit.query_start, hit.query_end, hit.identities) == (1, 100, 100)
+
+
+def test_an_insertion_is_one_gap_under_megablasts_costs(table):
+    rng = np.random.default_rng(7)
+    gene, sizes = random_dna(rng, 400), range(3, 33, 3)
+    found, _ = table(
+        "blastn", [gene], [gene[:200] + random_dna(rng, k) + gene[200:] for k in sizes], "gaps gapopen", "-evalue 1e-20"
+    )
+    assert sorted(found) == [(k, 1) for k in sizes]
+
+
+@pytest.mark.parametrize("place", [2, -3])
+@pytest.mark.parametrize("is_minus", [False, True])
+def test_a_tie_at_either_end_keeps_the_whole_allele(table, place, is_minus):
+    allele = random_dna(np.random.default_rng(8), 300)
+    variant = allele[:place] + "AC"[allele[place] == "A"] + allele[place + 1 :]
+    variant = variant[::-1].translate(str.maketrans("ACGT", "TGCA")) if is_minus else variant
+    assert table("blastn", ["N" * 30 + variant + "N" * 30], [allele], "length nident", "-evalue 1e-20")[0] == [
+        (300, 299)
+    ]
+
+
+@pytest.mark.parametrize("side", [0, 1])
+def test_a_mask_never_raises_a_score(table, side):
+    pair = [["MKHCYEFPRNWWWWWWWWGCHYMDFQPK"], ["MKHCYEFPRNddddddddGCHYMDFQPK"]][:: 1 - 2 * side]
+    for evalue in 1e-3, 1e-11:
+        assert table("blastp", *pair, "score", f"-lcase_masking -comp_based_stats 0 -evalue {evalue}")[0] == [(95,)]
+
+
+@pytest.mark.parametrize("subject_length", [1200, 6000])
+def test_a_second_site_in_a_long_subject_is_pointed_out(caplog, subject_length):
+    rng = np.random.default_rng(9)
+    guide, spacer = random_dna(rng, 23), random_dna(rng, subject_length // 2)
+    assert len(list(search(guide, spacer + guide + spacer))) == 1
+    assert not caplog.text
+    (hit,) = search(guide, guide + spacer + spacer + guide)
+    assert hit.log_sum_evalue == hit.log_evalue < math.log(1e-6)
+    assert ("--max-hsps 0" in caplog.text) == (subject_length > 2000)
