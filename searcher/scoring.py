@@ -16,7 +16,8 @@ from calib.scoring.matrix_file import parse_matrix
 from calib.scoring.named import named_matrix, reward_penalty_matrix, with_customary_gaps
 from calib.scoring.system import ScoringSystem
 from searcher.sequences.formats import entries, starts_record
-from searcher.sequences.reading import clean_records, looks_nucleotide
+from searcher.sequences.kinds import looks_nucleotide
+from searcher.sequences.reading import clean_records
 from searcher.sequences.text import file_name, text_blocks
 
 

@@ -6,20 +6,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from calib.runtime.errors import ScoringError
-from calib.scoring.alphabet import AMINO_ACIDS, LETTERS
+from calib.scoring.alphabet import LETTERS, THREE_LETTER_CODES
 
-_THREE_LETTER_NAMES = "ALA CYS ASP GLU PHE GLY HIS ILE LYS LEU MET ASN PRO GLN ARG SER THR VAL TRP TYR"
-_LETTER_BY_NAME = {
-    **dict(zip(_THREE_LETTER_NAMES.split(), AMINO_ACIDS, strict=True)),
-    "ASX": "B",
-    "GLX": "Z",
-    "XLE": "J",
-    "XAA": "X",
-    "SEC": "U",
-    "PYL": "O",
-    "TER": "*",
-    **{letter: letter for letter in LETTERS},
-}
+_LETTER_BY_NAME = THREE_LETTER_CODES | {letter: letter for letter in LETTERS}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _MINUS_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{NON-BREAKING HYPHEN}", "---")
 

@@ -1,19 +1,15 @@
 """Opening and making databases. FASTA is packed on the fly, so both forms are searched by the same code."""
 
-import itertools
 import os
-from collections.abc import Iterable, Iterator
 
 from calib.runtime.errors import OptionError
 from calib.runtime.files import replacing
 from calib.runtime.threads import thread_count
 from searcher.database.packed import MAGIC, Entries, Packed, Recipe, mapped, pack, pack_for_now, unpack
 from searcher.sequences.codes import encode
-from searcher.sequences.reading import Record, Source, looks_nucleotide, read_records, source_name
+from searcher.sequences.kinds import Vote
+from searcher.sequences.reading import Source, read_records, source_name
 from searcher.sequences.tantan import mask_tantan
-
-SAMPLE_RECORDS = 100
-SAMPLE_LETTERS = 1 << 20
 
 
 class Database:
@@ -46,22 +42,12 @@ def is_packed(source: Source) -> bool:
     return bool(head) and MAGIC.startswith(head)
 
 
-def sniffed(records: Iterable[Record]) -> tuple[Iterator[Record], bool | None]:
-    """The same records, and whether most letters of the first few look like nucleotides. None if there are none."""
-    records, head, sizes = iter(records), [], {False: 0, True: 0}
-    for record in itertools.islice(records, SAMPLE_RECORDS):
-        head.append(record)
-        sizes[looks_nucleotide(record.letters)] += len(record.letters)
-        if sum(sizes.values()) > SAMPLE_LETTERS:
-            break
-    return itertools.chain(head, records), sizes[True] > sizes[False] if head else None
-
-
 def _entries(source: Source, threads: int | None) -> tuple[Entries, Recipe]:
-    records, is_nucleotide = sniffed(read_records(source, role="database"))
-    recipe = Recipe(
-        source_name(source), bool(is_nucleotide), None if is_nucleotide else mask_tantan, thread_count(threads)
-    )
+    name = source_name(source)
+    vote = Vote(read_records(source, role="database"))
+    is_nucleotide = vote.kind != "protein"
+    records = vote.checked(name, is_nucleotide)
+    recipe = Recipe(name, is_nucleotide, None if is_nucleotide else mask_tantan, thread_count(threads))
     return ((record.title, encode(record.letters)) for record in records), recipe
 
 

@@ -1,17 +1,18 @@
 """Which sides of a search are nucleotides, and the scoring system that suits them."""
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 from calib.runtime.errors import InputError, OptionError
 from calib.runtime.notices import log
-from calib.scoring.alphabet import AMINO_ACIDS, BASES, IUPAC_BASES, LETTERS
+from calib.scoring.alphabet import AMINO_ACIDS, BASES, LETTERS
 from calib.scoring.system import ScoringSystem
-from searcher.database.opening import Database, is_packed, open_database, packed_of, sniffed
+from searcher.database.opening import Database, is_packed, open_database, packed_of
 from searcher.scoring import Scoring, resolve
-from searcher.sequences.reading import Record, Source, read_records
+from searcher.sequences.faults import Faults, record_place
+from searcher.sequences.kinds import Vote, has_all_four_bases, has_only_base_codes, kind_of
+from searcher.sequences.reading import Record, Source, read_records, source_name
 from searcher.settings import Program, Settings
 
 _BY_KINDS: dict[tuple[bool, bool], Program] = {
@@ -26,43 +27,75 @@ _DESCRIPTIONS = {
     "blastx": "translated queries against proteins",
     "tblastn": "protein queries against translated subjects",
 }
+_NUCLEOTIDE_QUERIES = "blastn", "blastx"
+# The programs that each of these settings has an effect on.
+_USED_BY = {"query_gencode": ("blastx",), "db_gencode": ("tblastn",), "strand": _NUCLEOTIDE_QUERIES}
 
-
-TOO_SHORT_TO_TELL = 12  # so few letters may spell a peptide as well as DNA
-_NUCLEOTIDE_LETTERS = "".join([*IUPAC_BASES, "UX"]).encode()
+_FIRST_BYTES = 1 << 16
 
 
 class QueryRecords(NamedTuple):
-    records: Iterator[Record]
-    is_nucleotide: bool | None
-    """None if the letters cannot tell."""
+    name: str
+    vote: Vote
 
 
 def read_queries(source: Source) -> QueryRecords:
-    records, is_nucleotide = sniffed(read_records(source))
-    head = list(itertools.islice(records, 2))
-    if is_nucleotide and all(len(record.letters) < TOO_SHORT_TO_TELL for record in head):
-        is_nucleotide = None
-    return QueryRecords(itertools.chain(head, records), is_nucleotide)
+    """Reads only the first few, so that a wrong file is refused before the database is opened."""
+    return QueryRecords(source_name(source), Vote(read_records(source), _FIRST_BYTES))
 
 
 def choose(
     settings: Settings, queries: QueryRecords, database: Database, scoring: Scoring
 ) -> tuple[Program, ScoringSystem, Iterator[Record]]:
     """The program, its scoring system, and the queries, which are checked as they are read."""
-    is_nucleotide = database.is_nucleotide if queries.is_nucleotide is None else queries.is_nucleotide
+    name, vote = queries
+    is_auto = settings.program == "auto"
+    if is_auto or (settings.program in _NUCLEOTIDE_QUERIES and vote.is_all_protein):
+        vote.read_on()
+    is_nucleotide = {"nucleotide": True, "protein": False}.get(vote.kind, database.is_nucleotide)
     program, system = _choose(settings.program, is_nucleotide, database, scoring)
-    return program, system, _checked(queries.records, program)
+    as_nucleotides = program in _NUCLEOTIDE_QUERIES
+    if as_nucleotides and vote.is_all_protein and vote.voters and all(map(_is_surely_protein, vote.voters)):
+        raise InputError(
+            f"query {vote.voters[0].title.split()[0]} looks like a protein, and {program} needs nucleotides"
+        )
+    _warn_of_unused_settings(settings, program)
+    if system.matrix.kind == "other":
+        return program, system, vote.records()
+    if is_auto:
+        _warn_of_doubtful_choice(queries, program)
+    return program, system, vote.checked(name, as_nucleotides)
 
 
-def _checked(records: Iterator[Record], program: Program) -> Iterator[Record]:
-    for record in records:
-        is_read_as_dna = program in ("blastn", "blastx")
-        if is_read_as_dna and 10 * len(record.letters.upper().translate(None, _NUCLEOTIDE_LETTERS)) > len(
-            record.letters
-        ):
-            raise InputError(f"query {record.title.split()[0]} looks like a protein, and {program} needs nucleotides")
-        yield record
+def _is_surely_protein(record: Record) -> bool:
+    return 10 * len(record.letters.upper().translate(None, b"ACGTUNRYSWKMBDHVIX")) > len(record.letters)
+
+
+def _warn_of_unused_settings(settings: Settings, program: Program) -> None:
+    for setting, programs in _USED_BY.items():
+        if program not in programs and getattr(settings, setting) != getattr(Settings, setting):
+            instead = {"blastx": "--query-gencode", "tblastn": "--db-gencode"}.get(program)
+            advice = f"; its genetic code is set by {instead}" if instead and setting != "strand" else ""
+            flag = "--" + setting.replace("_", "-")
+            log.warning("%s has no effect on %s (%s)%s", flag, program, _DESCRIPTIONS[program], advice)
+
+
+def _warn_of_doubtful_choice(queries: QueryRecords, program: Program) -> None:
+    """A guess that translates one side finds nothing if both sides are in truth of one kind."""
+    faults = Faults()
+    records = queries.vote.voters
+    if program == "blastx":
+        for title, letters in records:
+            n_others = len(letters.translate(None, b"ACGTUNXacgtunx"))
+            is_unlike_dna = 50 * n_others > len(letters) or not has_all_four_bases(letters)
+            if is_unlike_dna and kind_of(letters) == "nucleotide":
+                fault = "is read as nucleotides, but could be a protein; if it is, give --program blastp"
+                faults.note(record_place(queries.name, title), fault)
+    elif program == "tblastn" and all(has_only_base_codes(record.letters) for record in records):
+        for title, _ in records:
+            fault = "is read as a protein, but could be a degenerate primer; if it is, give --program blastn"
+            faults.note(record_place(queries.name, title), fault)
+    faults.warn()
 
 
 def _choose(
@@ -90,8 +123,6 @@ def _choose(
         log.info("chose %s: %s", program, _DESCRIPTIONS[program])
     elif program in ("blastp", "blastx") and database.is_nucleotide and kind == "protein":
         log.warning("%s looks like nucleotides, and %s reads it as proteins", database.name, program)
-    elif program in ("blastp", "tblastn") and query_is_nucleotide and kind == "protein":
-        log.warning("the query looks like nucleotides, and %s reads it as a protein", program)
     return program, system
 
 

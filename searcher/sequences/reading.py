@@ -1,16 +1,19 @@
 """Records from whatever a user gives as queries or as a database."""
 
 import io
+import itertools
 import os
 import re
-import string
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
 from calib.runtime.errors import InputError
 from calib.runtime.notices import log
-from searcher.sequences.formats import CONTINUED, Entry, entries, letters_of, title_of
+from searcher.sequences.fasta import CONTINUED, Entry, PlainRecords
+from searcher.sequences.faults import Faults, record_place
+from searcher.sequences.formats import entries
+from searcher.sequences.notation import CODE_STARTS, Letters, is_oligo, letters_in, plain_letters
+from searcher.sequences.parsers import letters_of, title_of
 from searcher.sequences.text import file_name, text_blocks
 
 MAX_LENGTH = 2**31 - 1
@@ -20,10 +23,9 @@ Source = Any
 
 Role = Literal["query", "database"]
 
-_NOT_LETTERS = bytes(set(range(256)) - set(f"{string.ascii_letters}*".encode()))
-_DROPPED = re.compile(r"[^A-Za-z*\s\u200b]")
 _BARE_SEQUENCE = re.compile(r"[A-Z*\s-]+|[acgtunACGTUN\s-]+|[A-Za-z*\s-]{30,}")
 _MAX_IDS_REMEMBERED = 2_000_000
+_A3M_ANNOTATIONS = {"ss_pred", "ss_conf", "ss_dssp", "sa_dssp"}
 
 
 class Record(NamedTuple):
@@ -42,51 +44,104 @@ def read_records(source: Source, *, role: Role = "query") -> Iterator[Record]:
 
 def clean_records(sources: Iterable[tuple[str, Iterable[Entry]]], name: str, role: Role) -> Iterator[Record]:
     """`sources` are the parts of the input called `name`, each with a name of its own."""
-    empty, duplicates = _Fault("is empty and is left out"), _Fault("has the id of an earlier record")
-    dropped = _Fault("has characters that are no letters, which are dropped")
-    ids: set[str] = set()
-    number = 0
-    for part, found in sources:
-        for title, letters, stray in _whole_entries(found):
-            number += 1
-            title = title.strip() or f"{'Query' if role == 'query' else 'Subject'}_{number}"
-            identifier = title.split(maxsplit=1)[0]
-            if stray:
-                dropped.note(part, identifier, f" (such as {stray!r})")
-            if len(letters) > MAX_LENGTH:
-                raise InputError(f"{part}: {identifier} is longer than the limit of {MAX_LENGTH:,} letters")
-            if not letters:
-                empty.note(part, identifier)
-                continue
-            if identifier in ids:
-                duplicates.note(part, identifier)
-            elif len(ids) < _MAX_IDS_REMEMBERED:
-                ids.add(identifier)
-            yield Record(title, letters)
-    if not ids and role == "database":
-        raise InputError(f"{name}: holds no sequences" + (f", only {number:,} empty record(s)" if number else ""))
-    for fault in empty, duplicates, dropped:
-        fault.warn()
-    if not ids:
-        log.warning("%s: the query is empty", name)
+    return itertools.chain.from_iterable(_Cleaner(role).runs(sources, name))
 
 
-def _whole_entries(found: Iterable[Entry]) -> Iterator[tuple[str, bytes, str]]:
-    """Each record's title, its letters, and the first character but white space that was dropped, if any."""
-    title, buffer, stray = None, io.BytesIO(), ""
-    for next_title, text in found:
-        if next_title != CONTINUED:
+class _Cleaner:
+    """Numbers the records of one input, remembers their ids, and notes their faults."""
+
+    def __init__(self, role: Role) -> None:
+        self._role = role
+        self._faults = Faults()
+        self._ids: set[str] = set()
+        self._n_records = 0
+
+    def runs(self, sources: Iterable[tuple[str, Iterable[Entry]]], name: str) -> Iterator[Iterable[Record]]:
+        """The records, a block of them at a time where they are plain."""
+        for part, found in sources:
+            for entry in _whole_entries(found):
+                yield self._block(part, entry) if isinstance(entry, PlainRecords) else self._one(part, *entry)
+        if not self._ids and self._role == "database":
+            only = f", only {self._n_records:,} empty record(s)" if self._n_records else ""
+            raise InputError(f"{name}: holds no sequences{only}")
+        self._faults.warn()
+        if not self._ids:
+            log.warning("%s: the query is empty", name)
+
+    def _block(self, part: str, block: PlainRecords) -> Iterable[Record]:
+        """Asks of all records at once what `_one` asks of each, and leaves them to it if any has a fault."""
+        titles = list(map(str.strip, block.titles))
+        ids = {title.split(None, 1)[0] for title in titles if title and title[0] != "#"}
+        has_good_ids = len(ids) == len(titles) and ids.isdisjoint(self._ids) and ids.isdisjoint(_A3M_ANNOTATIONS)
+        may_be_in_codes = not CODE_STARTS.isdisjoint([letters[:6] for letters in block.sequences])
+        if not has_good_ids or may_be_in_codes or max(map(len, block.sequences)) > MAX_LENGTH:
+            each = zip(titles, map(_letters, block.sequences), strict=True)
+            return [record for title, written in each for record in self._one(part, title, written)]
+        self._n_records += len(titles)
+        if len(self._ids) < _MAX_IDS_REMEMBERED:
+            self._ids |= ids
+        # The same as Record(title, letters), without a Python call for each.
+        return map(tuple.__new__, itertools.repeat(Record), zip(titles, block.sequences, strict=True))
+
+    def _one(self, part: str, title: str, written: Letters) -> list[Record]:
+        """The record, or nothing if it is left out."""
+        self._n_records += 1
+        title = title.strip() or f"{'Query' if self._role == 'query' else 'Subject'}_{self._n_records}"
+        identifier = title.split(None, 1)[0]
+        if identifier in _A3M_ANNOTATIONS:
+            self._faults.note(record_place(part, title), "is an A3M file's secondary structure, and is left out")
+            return []
+        if written.fault:
+            self._faults.note(record_place(part, title), written.fault, written.example)
+        if len(written.letters) > MAX_LENGTH:
+            raise InputError(f"{part}: {identifier} is longer than the limit of {MAX_LENGTH:,} letters")
+        if not written.letters:
+            self._faults.note(record_place(part, title), "is empty and is left out")
+            return []
+        if title[0] == "#":
+            fault = "has an id that begins with '#', so programs that read tables may skip its rows as comments"
+            self._faults.note(record_place(part, title), fault)
+        if identifier in self._ids:
+            self._faults.note(record_place(part, title), "has the id of an earlier record")
+        elif len(self._ids) < _MAX_IDS_REMEMBERED:
+            self._ids.add(identifier)
+        return [Record(title, written.letters)]
+
+
+def _letters(sequence: str | bytes) -> Letters:
+    if isinstance(sequence, str):
+        return letters_in(sequence)
+    return letters_in(sequence.decode()) if sequence[:6] in CODE_STARTS else Letters(sequence)
+
+
+def _whole_entries(found: Iterable[Entry]) -> Iterator[tuple[str, Letters] | PlainRecords]:
+    """Joins the pieces of each record. Of their faults, the first is kept."""
+    title, written = None, Letters(b"")
+    pieces: io.BytesIO | None = None  # only for a record that comes in several
+
+    def whole() -> Letters:
+        return written._replace(letters=pieces.getvalue()) if pieces else written
+
+    for entry in found:
+        if isinstance(entry, PlainRecords) or entry[0] != CONTINUED:
             if title is not None:
-                yield title, buffer.getvalue(), stray
-            title, buffer, stray = next_title, io.BytesIO(), ""
-        letters = text.encode("ascii", "ignore").translate(None, _NOT_LETTERS)
-        if len(letters) != len(text) and not stray and (match := _DROPPED.search(text)):
-            stray = match[0]
-        buffer.write(letters)
-        if buffer.tell() > MAX_LENGTH:
-            break
+                yield title, whole()
+            title, pieces = None, None
+            if isinstance(entry, PlainRecords):
+                yield entry
+            else:
+                title, written = entry[0], _letters(entry[1])
+        elif text := entry[1]:
+            if pieces is None:
+                pieces = io.BytesIO()
+                pieces.write(written.letters)
+            piece = plain_letters(text) if isinstance(text, str) else Letters(text)
+            pieces.write(piece.letters)
+            written = written if written.fault else piece
+            if pieces.tell() > MAX_LENGTH:
+                break
     if title is not None:
-        yield title, buffer.getvalue(), stray
+        yield title, whole()
 
 
 def source_name(source: Source) -> str:
@@ -97,41 +152,12 @@ def source_name(source: Source) -> str:
     return "the given sequences"
 
 
-def looks_nucleotide(letters: bytes) -> bool:
-    """True if nine letters in ten are A, C, G, T, U or N, or half are and the rest are IUPAC codes.
-
-    X is not counted, since it masks both kinds. Of a long sequence, an even sample is looked at.
-    """
-    sample = letters[:: len(letters) // 100_000 | 1].upper().replace(b"X", b"")
-    others = sample.translate(None, b"ACGTUN")
-    if len(sample) >= 15 and 3 * len(others) <= len(sample) and not others.translate(None, b"RYSWKMBDHV"):
-        return True
-    return bool(sample) and 10 * len(others) <= len(sample)
-
-
-@dataclass
-class _Fault:
-    """One kind of fault, told once however many records have it."""
-
-    description: str
-    first: str = ""
-    count: int = 0
-
-    def note(self, source: str, identifier: str, detail: str = "") -> None:
-        self.first = self.first or f"{source}: record {identifier[:200]} {self.description}{detail}"
-        self.count += 1
-
-    def warn(self) -> None:
-        if self.count:
-            log.warning("%s%s", self.first, f"; the same goes for {self.count - 1:,} more" if self.count > 1 else "")
-
-
 def _is_file(source: Source) -> bool:
     """A string is a path unless it has several lines, or names no file and reads as a sequence."""
     if isinstance(source, str):
         if "\n" in source or "\r" in source or source.startswith(">"):
             return False
-        return source == "-" or os.path.lexists(source) or not _BARE_SEQUENCE.fullmatch(source)
+        return source == "-" or os.path.lexists(source) or not (_BARE_SEQUENCE.fullmatch(source) or is_oligo(source))
     return isinstance(source, os.PathLike) or hasattr(source, "readline")
 
 
@@ -144,7 +170,7 @@ def _entries_by_source(source: Source) -> Iterator[tuple[str, Iterable[Entry]]]:
     elif isinstance(source, bytes):
         yield name, entries(text_blocks(io.BytesIO(source)), name)
     elif isinstance(source, Record):
-        yield name, [(source.title, source.letters.decode("latin-1"))]
+        yield name, [(source.title, source.letters if source.letters.isalpha() else source.letters.decode("latin-1"))]
     elif hasattr(source, "seq"):
         yield name, [(title_of(source), letters_of(source.seq))]
     elif hasattr(source, "defined"):

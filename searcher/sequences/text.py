@@ -10,6 +10,7 @@ from typing import IO, Any
 
 from calib.runtime.errors import InputError
 from calib.runtime.notices import log
+from searcher.sequences.members import DECOMPRESSORS, AllMembers
 
 File = str | os.PathLike[str] | IO[Any]
 """A path, "-" for standard input, or an open file."""
@@ -32,13 +33,16 @@ _OTHER_FILES = {
     "a packed database, which can only be searched by itself, from a regular file": rb"\x89SRCHDB",
     "a zip archive or an office document; unpack it, or save it as plain text": rb"PK\x03\x04",
     "an office document; save it as plain text": rb"\xd0\xcf\x11\xe0|\{\\rtf|%PDF-",
+    "a tar archive; unpack it, and give the files that it holds": rb"(?s).{257}ustar(\0|  \0)",
 }
-_HEAD = 16
+_HEAD = 512
 _MAX_LAYERS = 3
 
 # Bytes that are not UTF-8 belong in titles and comments, where this superset of Latin-1 is the likeliest code page.
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
+# MMseqs2 and HH-suite end each A3M alignment with one NUL.
+_END_OF_ALIGNMENT = re.compile(r"^\0(?=[>#\r\n]|\Z)", re.MULTILINE)
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[mK]")
 
 
@@ -79,8 +83,10 @@ def text_blocks(file: File) -> Iterator[str]:
         with ExitStack() as stack:
             stream = _decoded(file, stack, compressions)
             while block := stream.read(BLOCK):
-                if "\0" not in block and not block.endswith("\n"):
+                if not block.endswith("\n") and not ("\0" in block and "\0\0" in block):
                     block += stream.readline()
+                if "\0" in block:
+                    block = _END_OF_ALIGNMENT.sub("", block)
                 if "\0" in block:
                     line = n_lines + block.count("\n", 0, block.index("\0")) + 1
                     raise InputError(f"{name}, line {line}: binary data, where text is expected")
@@ -127,13 +133,18 @@ def _decoded(file: File, stack: ExitStack, compressions: list[str]) -> IO[str]:
         return stream
     peeked = _Peeked(stream)
     while (compression := peeked.which(_COMPRESSIONS)) and len(compressions) < _MAX_LAYERS:
-        from xopen import xopen
-
         compressions.append(compression)
-        packed = io.BufferedReader(peeked, BLOCK)
-        peeked = _Peeked(stack.enter_context(xopen(packed, "rb", threads=0, format=compression)))
+        peeked = _Peeked(stack.enter_context(_unpacked(io.BufferedReader(peeked, BLOCK), compression)))
     if other := peeked.which(_OTHER_FILES):
         raise InputError(f"{file_name(file)}: {other}")
     encoding = peeked.which(_ENCODINGS)
     errors = "replace" if encoding else "surrogateescape"
     return io.TextIOWrapper(io.BufferedReader(peeked, BLOCK), encoding or "utf-8", errors)
+
+
+def _unpacked(packed: IO[bytes], compression: str) -> IO[bytes]:
+    if compression in DECOMPRESSORS:
+        return io.BufferedReader(AllMembers(packed, compression))
+    from xopen import xopen
+
+    return xopen(packed, "rb", threads=0, format=compression)

@@ -17,7 +17,8 @@ from xopen import xopen
 
 from calib.runtime.errors import InputError
 from searcher.sequences import reading, text
-from searcher.sequences.reading import Record, looks_nucleotide, read_records
+from searcher.sequences.kinds import looks_nucleotide
+from searcher.sequences.reading import Record, read_records
 
 CLEAN = ">sp|P1|A_B caf\xe9 #1; a>b\nMKVLAAGIVG\nLLWQ*\n>two\nGSHMuoj\n"
 RECORDS = [Record("sp|P1|A_B caf\xe9 #1; a>b", b"MKVLAAGIVGLLWQ*"), Record("two", b"GSHMuoj")]
@@ -145,7 +146,7 @@ def test_strings_open_files_and_biopython_objects_are_sources():
 
 def test_warnings_name_the_first_record_and_count_the_rest(read, caplog):
     assert len(read(">none\n>same\nAC\n>gapped\nA-C\n" * 1000)) == 2000
-    empty, duplicate, dropped = caplog.messages
+    empty, dropped, duplicate = caplog.messages
     assert re.search(r"in\.fa: record none is empty.* 999 more", empty)
     assert re.search(r"record same has the id of an earlier record.* 1,997 more", duplicate)
     assert re.search(r"record gapped .*dropped \(such as '-'\).* 999 more", dropped)
@@ -165,7 +166,7 @@ def test_an_empty_query_only_warns(read, caplog):
         (b">a\nACGT\n" * 30 + b"AC\0\0\0", "line 61: binary"),
         (b"title\n>a\n" + b"ACGT\n" * 30 + b"A\x02\x93", "line 33: binary"),
         (b"PK\x03\x04 etc", "zip archive"),
-        (b"<html><body>404</body></html>", "line 1: not FASTA"),
+        (b"<html><body>404</body></html>", "an HTML page"),
         (b"\nthis is not a sequence file\n", "line 2: not FASTA"),
         (b"  A  C  G  T\nA  5 -4 -4 -4\n", "line 2: not FASTA"),
         (b"@r1\nACGT\n+\nIIII\n@r2\nACGT\n+\nII\n", "record 2: not valid FASTQ"),
