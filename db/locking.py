@@ -37,6 +37,8 @@ def failure(path: Path, error: BaseException) -> StoreError:
 @contextmanager
 def connected(path: Path, *, write: bool) -> Iterator[sqlite3.Connection | None]:
     """Yields None to a reader if there is no file. Whatever was not committed is rolled back."""
+    if write and path.parts[:1] == ("~",) and not path.exists():
+        raise StoreError("there is no home directory for the store; name a file with --store or SEARCHER_STORE")
     try:
         if path.exists():
             _check_file(path, write)

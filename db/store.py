@@ -21,6 +21,14 @@ def _relative_error(parameters: Parameters) -> float:
     return parameters.lambda_se / parameters.lambda_
 
 
+def _default_path() -> Path:
+    try:
+        return platformdirs.user_data_path("searcher") / "store.sqlite"
+    except (RuntimeError, KeyError):
+        # There is no home directory. `connected` knows that such a store is empty, and cannot be written.
+        return Path("~/store.sqlite")
+
+
 class Store:
     """Each call is one transaction, and raises StoreError if it fails. The file is made by the first `add`.
 
@@ -30,9 +38,7 @@ class Store:
 
     def __init__(self, path: str | os.PathLike[str] | None = None, *, patience: float = 30.0) -> None:
         named = path or os.environ.get("SEARCHER_STORE")
-        self.path = Path(
-            os.path.expanduser(named) if named else platformdirs.user_data_path("searcher") / "store.sqlite"
-        )
+        self.path = Path(os.path.expanduser(named)) if named else _default_path()
         self.patience = patience
 
     def __repr__(self) -> str:

@@ -3,6 +3,10 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from searcher.shadowing import check_not_shadowed
+
+check_not_shadowed("calib")
+
 from calib.runtime.errors import ClusterError, InputError, OptionError, ScoringError, SearcherError, StoreError
 from calib.runtime.version import VERSION
 
@@ -53,11 +57,14 @@ _HOMES = {
     "searcher.scoring": ("Scoring",),
     "searcher.tails": ("tail",),
 }
+_USE_THE_STORE = "db.store", "searcher.calibration", "searcher.pipeline.run", "searcher.tails"
 
 
 def __getattr__(name: str) -> Any:
     for module, names in _HOMES.items():
         if name in names:
+            if module in _USE_THE_STORE:
+                check_not_shadowed("db")
             return getattr(importlib.import_module(module), name)
     raise AttributeError(f"module 'searcher' has no attribute {name!r}")
 

@@ -135,9 +135,13 @@ def _gaps(scoring: Scoring, matrix: Matrix, background: Mapping[str, float]) -> 
     """The gap costs, and the matrix in units fine enough for them to be whole."""
     given = scoring.gap_open, scoring.gap_extend
     if scoring.gap_open is not None and not 0 <= scoring.gap_open <= MAX_ENTRY:
-        raise OptionError(f"gap open is a cost, and must be from 0 to {MAX_ENTRY:,}, not {scoring.gap_open:g}")
+        advice = "; to allow no gaps, give --ungapped" if scoring.gap_open > 0 else ""
+        raise OptionError(f"gap open is a cost, and must be from 0 to {MAX_ENTRY:,}, not {scoring.gap_open:g}{advice}")
     if scoring.gap_extend is not None and not 0 < scoring.gap_extend <= MAX_ENTRY:
-        raise OptionError(f"gap extend is a cost, and must be above 0, up to {MAX_ENTRY:,}, not {scoring.gap_extend:g}")
+        advice = f"; {_working_costs(matrix, background)}" if scoring.gap_extend == 0 else ""
+        raise OptionError(
+            f"gap extend is a cost, and must be above 0, up to {MAX_ENTRY:,}, not {scoring.gap_extend:g}{advice}"
+        )
     defaults = matrix.gaps or Gaps(0, 0)
     is_chosen = None in given and not matrix.gaps
     if is_chosen:
@@ -160,3 +164,10 @@ def _gaps(scoring: Scoring, matrix: Matrix, background: Mapping[str, float]) -> 
     if is_chosen:
         log.info("%s has no customary gap costs; using %s (open/extend)", matrix.name, written)
     return matrix.times(factor) if factor > 1 else matrix, Gaps(*(int(cost * factor) for cost in costs))
+
+
+def _working_costs(matrix: Matrix, background: Mapping[str, float]) -> str:
+    from calib.phase import workable_gaps
+
+    gaps = matrix.gaps or workable_gaps(matrix, background)
+    return f"{gaps.open / matrix.scale:g}/{gaps.extend / matrix.scale:g} (open/extend) works with {matrix.name}"

@@ -2,24 +2,23 @@
 
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO, BinaryIO, cast
+
+_MOST_LINKS = 40
 
 
 @contextmanager
 def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     """Yields a scratch file that takes the place of `path` if the block ends well.
 
-    Links are followed, and devices and pipes are written directly. An OSError names `path`.
+    Whoever has the old file open or mapped keeps it. Links are followed. An OSError names `path`.
     """
-    if os.path.exists(path) and not os.path.isfile(path):
-        with open(path, "wb") as stream:
-            yield stream
-        return
-    target = Path(path).resolve()
+    target = Path(os.path.realpath(path))
     scratch = target.with_name(f".{target.name[:100]}.{uuid.uuid4().hex[:8]}.part")
     try:
         with open(scratch, "xb") as stream:
@@ -36,3 +35,83 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         if os.path.lexists(scratch):
             scratch.unlink()
+
+
+def writing(path: str | os.PathLike[str]) -> AbstractContextManager[BinaryIO]:
+    """A stream for output that the user has named, which reaches whoever holds that file open.
+
+    Devices, pipes and open descriptors are written at once, and a regular file only if the block ends well.
+    """
+    descriptor = _shared_descriptor(path)
+    if descriptor is not None:
+        return open(os.dup(descriptor), "wb")
+    if os.path.exists(path) and not os.path.isfile(path):
+        return open(path, "wb")
+    return _rewriting(path) if os.access(path, os.W_OK) else replacing(path)
+
+
+def named_descriptor(path: str | os.PathLike[str]) -> int | None:
+    """N, if the path is /dev/fd/N or a link that leads there, as /dev/stdout is."""
+    folders = os.path.realpath("/dev/fd"), os.path.realpath("/proc/self/fd")
+    name = os.fspath(path)
+    for _ in range(_MOST_LINKS):
+        folder, base = os.path.split(name)
+        if base.isdecimal() and os.path.realpath(folder) in folders:
+            return int(base)
+        if not os.path.islink(name):
+            break
+        name = os.path.join(folder, os.readlink(name))
+    return None
+
+
+def _shared_descriptor(path: str | os.PathLike[str]) -> int | None:
+    """The descriptor to write through, so that output lands after what the shell has put there."""
+    with suppress(OSError):
+        if os.path.isfile(path) and os.path.samestat(os.stat(path), os.fstat(1)):
+            return 1
+    descriptor = named_descriptor(path)
+    if descriptor is None or descriptor in (1, 2):
+        return descriptor
+    import fcntl
+
+    os.stat(path)  # which names the path in its error, if nothing is open there
+    flags = fcntl.fcntl(descriptor, fcntl.F_GETFL)
+    # A caller who means to read the file back expects to find its own position unmoved.
+    is_read_back = flags & os.O_ACCMODE != os.O_WRONLY and not flags & os.O_APPEND and os.path.isfile(path)
+    return None if is_read_back else descriptor
+
+
+@contextmanager
+def _rewriting(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
+    """Yields a scratch file that is copied into the existing file, which keeps its identity, owner and links."""
+    folder = os.path.dirname(os.path.realpath(path))
+    try:
+        with tempfile.TemporaryFile(dir=folder if os.access(folder, os.W_OK) else None) as scratch:
+            yield cast(BinaryIO, scratch)
+            try:
+                _copy_over(scratch, path)
+            except KeyboardInterrupt:
+                _copy_over(scratch, path)  # half of each would be worse than either
+                raise
+    except OSError as error:
+        error.filename = error.filename or os.fspath(path)
+        raise
+
+
+def _copy_over(scratch: IO[bytes], path: str | os.PathLike[str]) -> None:
+    size = scratch.seek(0, os.SEEK_END)
+    with open(os.open(path, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as target:
+        old_size = os.fstat(target.fileno()).st_size
+        # What makes the file grow goes first, so that a full disk is met while the old content is whole.
+        if size > old_size:
+            try:
+                with open(path, "ab") as end:
+                    scratch.seek(old_size)
+                    shutil.copyfileobj(scratch, end)
+            except OSError:
+                target.truncate(old_size)
+                raise
+        scratch.seek(0)
+        while (n_left := min(size, old_size) - scratch.tell()) > 0:
+            target.write(scratch.read(min(n_left, 1 << 20)))
+        target.truncate(size)

@@ -10,6 +10,9 @@ from calib.scoring.alphabet import LETTERS, THREE_LETTER_CODES
 
 _LETTER_BY_NAME = THREE_LETTER_CODES | {letter: letter for letter in LETTERS}
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+# What a spreadsheet writes for a formula that fails, in a few languages.
+_ERROR_CELL = r"#(?:DIV/0!|N/A|NV|NAME\?|NOM\?|(?:NULL|NUM|REF|VALUE|SPILL|CALC|ERROR|WERT|ZAHL|BEZUG|VALEUR)!)"
+_BEFORE_COMMENT = re.compile(rf"[^#]*(?:{_ERROR_CELL}(?![A-Za-z])[^#]*)*")
 _MINUS_SIGNS = str.maketrans("\N{MINUS SIGN}\N{EN DASH}\N{NON-BREAKING HYPHEN}", "---")
 
 
@@ -40,13 +43,20 @@ def letter_of(cell: str) -> str | None:
 def rows_of(text: str, source: str) -> Iterator[Row]:
     """The rows that hold anything but a comment. Spaces, commas, semicolons and bars all separate cells."""
     for number, line in enumerate(text.translate(_MINUS_SIGNS).split("\n"), 1):
-        line = line.partition("#")[0]
+        line = _without_comment(line)
         # A row of a table with semicolons may start with one too, but then has more.
         if re.match(r"\s*(;[^;]*$|!|```)", line):
             continue
         cells = re.sub(r"""[,;|:="'{}\[\]%]""", " ", _with_decimal_points(line)).split()
         if cells:
             yield Row(source, number, cells)
+
+
+def _without_comment(line: str) -> str:
+    """A spreadsheet's error cell starts with `#` too. It is kept, so that a message can name it."""
+    before = line.partition("#")[0]
+    match = _BEFORE_COMMENT.match(line)
+    return match[0] if match and before.strip(' \t"') else before
 
 
 def _with_decimal_points(line: str) -> str:

@@ -13,6 +13,7 @@ from calib.scoring.alphabet import AMINO_ACIDS, BASES, LETTERS
 from calib.scoring.background import checked_background
 from calib.scoring.cells import Row, is_number, letter_of, rows_of
 from calib.scoring.matrix import MAX_ENTRY, Gaps, Matrix
+from calib.scoring.spreadsheet import without_other_columns
 
 _GAP_LABELS = ("-", ".")
 _MAX_EXACT_SCALE = 100
@@ -21,9 +22,11 @@ _ROUNDED_RANGE = 127
 
 def parse_matrix(text: str, source: str, name: str) -> Matrix:
     """`source` is what errors call the text, and `name` what reports call the matrix."""
-    is_aaindex = re.search(r"^M rows", text, re.MULTILINE)
-    columns, rows = _aaindex_entry(text, source) if is_aaindex else _labelled_table(list(rows_of(text, source)), source)
-    letters, values = _square(columns, rows)
+    if re.search(r"^M rows", text, re.MULTILINE):
+        columns, rows = _aaindex_entry(text, source)
+        letters, values = _square(columns, rows)
+    else:
+        columns, letters, values = _table(list(rows_of(text, source)), source)
     if set(BASES) - set(letters) == {"T"} and "U" in letters and "E" not in letters:
         letters = letters.replace("U", "T")
     # An alphabet that simply runs from A on is told from the amino acids by its O.
@@ -60,6 +63,20 @@ def whole_scores(values: np.ndarray, source: str) -> tuple[np.ndarray, int]:
 
 def _label(cell: str) -> str | None:
     return cell if cell in _GAP_LABELS else letter_of(cell)
+
+
+def _table(rows: list[Row], source: str) -> tuple[Row, str, np.ndarray]:
+    """The row of column letters, the alphabet and the scores."""
+    try:
+        columns, body = _labelled_table(rows, source)
+        return columns, *_square(columns, body)
+    except ScoringError:
+        if not (found := without_other_columns(rows)):
+            raise
+    columns, body = found
+    letters, values = _square(columns, body)
+    log.warning("%s: cells beside the letters and the scores are left out", source)
+    return columns, letters, values
 
 
 def _labelled_table(rows: list[Row], source: str) -> tuple[Row, list[Row]]:
@@ -124,6 +141,8 @@ def _square(header: Row, rows: list[Row]) -> tuple[str, np.ndarray]:
         index = columns.index(letter) if letter in columns else size - 1
         start, stop = index if upper else 0, index + 1 if lower else size
         if len(row.cells) - 1 != stop - start:
+            if not set(columns) & set(_GAP_LABELS):
+                row.numbers(1)  # a cell that is no number is the likelier cause
             raise row.error(f"row {letter} has {len(row.cells) - 1} scores, where {stop - start} are expected")
         cells = ["0" if columns[start + n] in _GAP_LABELS else cell for n, cell in enumerate(row.cells[1:])]
         numbers = row._replace(cells=cells).numbers()

@@ -15,7 +15,7 @@ from searcher.cli.options import (
     store_option,
     threads_option,
 )
-from searcher.cli.terminal import progress_bar
+from searcher.cli.terminal import echo, progress_bar
 
 if TYPE_CHECKING:
     from searcher.scoring import Scoring
@@ -45,9 +45,9 @@ def audit(database: Path, scoring: "Scoring", plot: str | None, as_json: bool, *
     from searcher.report.statistics.plots import check_plot_path
 
     if plot:
-        check_plot_path(plot)
+        check_plot_path(plot, options["store"])
     with progress_bar() as progress:
         result = auditing.audit(database, scoring, progress=progress, **options)
-    click.echo(json.dumps(summary(result), indent=2) if as_json else describe(result))
+    echo(json.dumps(summary(result), indent=2) if as_json else describe(result))
     if plot:
         plot_audit(result, plot)

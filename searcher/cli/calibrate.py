@@ -7,7 +7,7 @@ import click
 
 from calib.methods.estimate import DEFAULT_LENGTH, METHODS
 from searcher.cli.options import json_option, plot_option, scoring_options, seed_option, store_option, threads_option
-from searcher.cli.terminal import progress_bar
+from searcher.cli.terminal import echo, progress_bar
 
 if TYPE_CHECKING:
     from searcher.scoring import Scoring
@@ -37,13 +37,13 @@ def calibrate(scoring: "Scoring", plot: str | None, as_json: bool, **options: An
     from searcher.report.statistics.plots import check_plot_path
 
     if plot is not None:
-        check_plot_path(plot)
+        check_plot_path(plot, options["store"])
     with progress_bar() as progress:
         parameters = calibration.calibrate(scoring, progress=progress, **options)
     if as_json:
-        click.echo(json.dumps(summary(parameters) | {"evidence": parameters.evidence}))
+        echo(json.dumps(summary(parameters) | {"evidence": parameters.evidence}))
     else:
-        click.echo(describe(parameters), nl=False)
+        echo(describe(parameters), nl=False)
     if plot is not None:
         from searcher.report.statistics.calibration_plot import plot_parameters
 

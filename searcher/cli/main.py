@@ -15,6 +15,7 @@ import click
 from calib.runtime.errors import OptionError, SearcherError
 from calib.runtime.version import VERSION
 from searcher.cli.terminal import say, showing_notices
+from searcher.shadowing import check_not_shadowed
 
 # Each command's module is imported when it is asked for, and imports numba or SQLAlchemy only when it runs.
 _MODULES = {
@@ -41,6 +42,10 @@ def searcher() -> None:
 
 def run(args: Sequence[str]) -> int:
     """Runs a command line. Returns 0 when done, 1 for bad data, 2 for bad usage and 130 when interrupted."""
+    try:
+        check_not_shadowed("db")
+    except ImportError as error:
+        return _fail(str(error), 1)
     try:
         with showing_notices(), searcher.make_context("searcher", list(args)) as context:
             searcher.invoke(context)

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from calib.runtime.errors import InputError, OptionError
-from calib.runtime.files import replacing
+from calib.runtime.files import writing
 from searcher.cli.options import Command, json_option, plot_option, scoring_options, store_option
-from searcher.cli.terminal import say
+from searcher.cli.terminal import echo, say
 
 if TYPE_CHECKING:
     from calib.parameters import Parameters
@@ -120,7 +120,7 @@ def _set_summary(parameters: "Parameters") -> dict[str, Any]:
 
 def _report_counts(message: str, as_json: bool, **counts: int) -> None:
     if as_json:
-        click.echo(json.dumps(counts))
+        echo(json.dumps(counts))
     else:
         say(message)
 
@@ -139,11 +139,9 @@ def list_(sources: tuple[str, ...], store: str | None, as_json: bool, **filters:
     sets = [result for result in found if isinstance(result, Parameters)]
     tails = [result for result in found if not isinstance(result, Parameters)]
     if as_json:
-        click.echo(json.dumps(list(map(brief, tails) if filters["tails"] else map(_set_summary, sets))))
+        echo(json.dumps(list(map(brief, tails) if filters["tails"] else map(_set_summary, sets))))
     elif found:
-        click.echo(
-            "\n\n".join(([set_table(sets)] if sets else []) + ([f"Tails\n{tail_table(tails)}"] if tails else []))
-        )
+        echo("\n\n".join(([set_table(sets)] if sets else []) + ([f"Tails\n{tail_table(tails)}"] if tails else [])))
     else:
         say("nothing matches")
 
@@ -181,17 +179,17 @@ def show(prefix: str | None, scoring: "Scoring", store: str | None, plot: str | 
     if prefix is not None and scoring != Scoring():
         raise OptionError("give either an id or a scoring system")
     if plot:
-        check_plot_path(plot)
+        check_plot_path(plot, store)
     found = _for_search(scoring, store) if prefix is None else _by_id([prefix], store)[0]
     if not isinstance(found, Parameters):
         show_tail(found, store, plot, as_json)
         return
     about = _set_summary(found)
     if as_json:
-        click.echo(json.dumps(about | {"evidence": found.evidence}))
+        echo(json.dumps(about | {"evidence": found.evidence}))
     else:
         origin = f"published by NCBI in {found.version}" if found.source == "published" else found.source
-        click.echo(f"Set {about['id']}, {origin}\n{describe(found)}", nl=False)
+        echo(f"Set {about['id']}, {origin}\n{describe(found)}", nl=False)
     if plot:
         from searcher.report.statistics.calibration_plot import plot_parameters
 
@@ -218,17 +216,18 @@ def export(
     """
     from db.exchange import exported
     from db.store import Store
+    from searcher.database.overwriting import check_not_store, check_replaceable
 
     found = _by_id(prefixes, store) if prefixes else _results(store, sources)
     found = [result for result in found if _matches(result, **filters)]
     if any(getattr(result, "source", None) == "published" for result in found):
         raise OptionError("NCBI's published values are kept out of stores; `params list --json` prints them")
     if out is None or out == "-":
-        click.echo(exported(found).decode(), nl=False)
+        echo(exported(found).decode(), nl=False)
         return
-    if os.path.realpath(out) == os.path.realpath(Store(store).path):
-        raise OptionError(f"{out} is the store itself")
-    with replacing(out) as stream:
+    check_not_store(out, Store(store).path)
+    check_replaceable(out)
+    with writing(out) as stream:
         stream.write(exported(found))
     _report_counts(f"exported {len(found)} to {out}", as_json, exported=len(found))
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from searcher.cli.options import json_option, plot_option, scoring_options, seed_option, threads_option
-from searcher.cli.terminal import progress_bar
+from searcher.cli.terminal import echo, progress_bar
 
 if TYPE_CHECKING:
     from searcher.scoring import Scoring
@@ -29,6 +29,6 @@ def phase(scoring: "Scoring", seed: int, threads: int | None, plot: str | None, 
         check_plot_path(plot)
     with progress_bar() as progress:
         found = survey(resolve(scoring), seed=seed, threads=threads, progress=progress)
-    click.echo(json.dumps(summary(found), indent=2) if as_json else describe(found))
+    echo(json.dumps(summary(found), indent=2) if as_json else describe(found))
     if plot is not None:
         plot_survey(found, plot)

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any, BinaryIO, TypeGuard
 
 from calib.runtime.errors import OptionError
-from calib.runtime.files import replacing
+from calib.runtime.files import writing
+from db.store import Store
 from searcher.cli.terminal import progress_bar
+from searcher.database.overwriting import check_not_store, check_replaceable
 from searcher.pipeline.run import search
 from searcher.report.context import Context
 from searcher.report.outfmt import Writer
@@ -29,8 +31,9 @@ def write_results(
     inputs = [os.fspath(path) for path in (query, *databases, scoring.matrix, scoring.background) if _is_path(path)]
     if inputs.count("-") > 1:
         raise OptionError("only one input can come from standard input")
-    if out != "-" and os.path.isfile(out) and any(os.path.isfile(p) and os.path.samefile(p, out) for p in inputs):
-        raise OptionError(f"the output would replace the input {out}")
+    if out != "-":
+        check_not_store(out, Store(options.get("store")).path)
+        check_replaceable(out, inputs=inputs)
     with _destination(out) as stream, progress_bar() as progress:
         database = databases[0] if len(databases) == 1 else list(databases)
         found = search(query, database, scoring, progress=progress, **options)
@@ -58,5 +61,5 @@ def _is_path(value: object) -> TypeGuard[str | os.PathLike[str]]:
 
 def _destination(out: str) -> AbstractContextManager[BinaryIO]:
     if out != "-":
-        return replacing(out)
+        return writing(out)
     return nullcontext(sys.stdout.buffer)

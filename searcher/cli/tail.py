@@ -11,7 +11,7 @@ import click
 from calib.runtime.errors import OptionError, ScoringError
 from calib.runtime.notices import log
 from searcher.cli.options import json_option, plot_option, scoring_options, seed_option, store_option, threads_option
-from searcher.cli.terminal import progress_bar
+from searcher.cli.terminal import echo, progress_bar
 
 if TYPE_CHECKING:
     from calib.tail.result import Tail
@@ -49,7 +49,7 @@ def tail(
 
     further = [each for each in _lengths(scaling, options["best"]) if each != length or length2 not in (None, length)]
     if plot:
-        check_plot_path(plot)
+        check_plot_path(plot, options["store"])
     with progress_bar() as progress:
         measured = functools.partial(tails.tail, progress=progress, **options)
         found = measured(length=length, length2=length2, score=score)
@@ -77,7 +77,7 @@ def show_tail(
         log.warning("there are no formulas to compare with: %s", error)
         parameters = None
     report = found, parameters, score, others
-    click.echo(json.dumps(summary(*report)) if as_json else describe(*report))
+    echo(json.dumps(summary(*report)) if as_json else describe(*report))
     if plot:
         from searcher.report.statistics.tail_plot import plot_tail
 

@@ -1,16 +1,27 @@
-"""Notices and progress bars, on standard error."""
+"""Text for the terminal: reports on standard output, and notices and progress bars on standard error."""
 
 import logging
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 from calib.runtime.notices import Progress, log, no_progress
 
 
+def echo(text: str, *, nl: bool = True) -> None:
+    """A report on standard output. It may quote file names, in any encoding or none."""
+    text = "".join(letter if letter.isprintable() or letter in "\n\t" else "\ufffd" for letter in text)
+    encoding = sys.stdout.encoding or "utf-8"
+    # A reader that has left must not cost the plot that is drawn next.
+    with suppress(BrokenPipeError):
+        print(text.encode(encoding, "replace").decode(encoding), end="\n" if nl else "", flush=True)
+
+
 def say(message: str) -> None:
     """One line on standard error. Messages quote the user's files, so control characters are made harmless."""
-    print("searcher:", "".join(letter if letter.isprintable() else " " for letter in message), file=sys.stderr)
+    # The work goes on when nobody listens any more, as after `2>&1 | head -1`.
+    with suppress(OSError):
+        print("searcher:", "".join(letter if letter.isprintable() else " " for letter in message), file=sys.stderr)
 
 
 class _Notices(logging.Handler):

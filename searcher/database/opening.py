@@ -3,8 +3,9 @@
 import os
 
 from calib.runtime.errors import OptionError
-from calib.runtime.files import replacing
+from calib.runtime.files import named_descriptor, replacing
 from calib.runtime.threads import thread_count
+from searcher.database.overwriting import check_replaceable
 from searcher.database.packed import MAGIC, Entries, Packed, Recipe, mapped, pack, pack_for_now, unpack
 from searcher.sequences.codes import encode
 from searcher.sequences.kinds import Vote
@@ -69,8 +70,9 @@ def make_database(source: Source, path: str | os.PathLike[str], *, threads: int 
             raise OptionError(f"{os.fspath(path)} is one of the inputs; write the database to another file")
         if is_packed(part):
             raise OptionError(f"{os.fspath(part)} is packed already; give the sequence files that it was made from")
-    if os.path.exists(path) and not os.path.isfile(path):
+    if (os.path.exists(path) and not os.path.isfile(path)) or named_descriptor(path) is not None:
         raise OptionError(f"{os.fspath(path)} is not a regular file, and a database must be one")
+    check_replaceable(path, by_database=True)
     with replacing(path) as stream:
         entries, recipe = _entries(source, threads)
         pack(entries, stream, recipe)

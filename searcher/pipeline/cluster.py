@@ -55,9 +55,43 @@ def _check_versions(client: Any) -> None:
             raise ClusterError(f"the worker at {worker} has {found}, and the client has {VERSION}")
 
 
+def _connected(cluster: Any) -> Any:
+    """A client of our own, for an address or a cluster object."""
+    import distributed
+
+    address = cluster if isinstance(cluster, str) else getattr(cluster, "scheduler_address", None)
+    if not isinstance(address, str):
+        raise ClusterError(
+            f"client must be a Dask client, a cluster or an address, not of type {type(cluster).__name__}"
+        )
+    try:
+        return distributed.Client(cluster, timeout=CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise ClusterError(f"cannot reach a Dask scheduler at {address}: {_one_line(error)}") from None
+
+
+def _one_line(error: BaseException) -> str:
+    return " ".join(str(error).split()) or type(error).__name__
+
+
+@contextmanager
+def _as_cluster_error(client: Any) -> Iterator[None]:
+    """For calls to the client. Without its scheduler it raises anything from OSError to AttributeError."""
+    from distributed import CancelledError
+
+    if client.status != "running":
+        raise ClusterError("the Dask client is closed, or has lost its scheduler")
+    try:
+        yield
+    except (SearcherError, MemoryError):
+        raise
+    except (Exception, CancelledError) as error:
+        raise ClusterError(f"the cluster failed: {_one_line(error)}") from None
+
+
 @contextmanager
 def cluster_workers(client: Any, plan: Plan, database: Database) -> Iterator[Workers]:
-    """`client` is a Dask client, which stays open, or a scheduler's address."""
+    """`client` is a Dask client, which stays open, a cluster object, or a scheduler's address."""
     try:
         import distributed
     except ImportError:
@@ -66,21 +100,27 @@ def cluster_workers(client: Any, plan: Plan, database: Database) -> Iterator[Wor
         raise OptionError("a cluster searches a packed database; make one with `searcher makedb`")
     brief = pickle.dumps((VERSION, database.path, packed_of(database).checksum, pickle.dumps(plan)))
     with ExitStack() as stack:
-        if isinstance(client, str):
-            try:
-                client = stack.enter_context(distributed.Client(client, timeout=CONNECT_SECONDS, set_as_default=False))
-            except (OSError, ValueError) as error:
-                raise ClusterError(f"cannot reach a Dask scheduler at {client}: {error}") from None
-        if not client.nthreads():
-            log.info("waiting for the cluster's first worker")
-            client.wait_for_workers(1)
-        _check_versions(client)
+        if not isinstance(client, distributed.Client):
+            client = stack.enter_context(_connected(client))
+        if client.asynchronous:
+            raise ClusterError("the Dask client is asynchronous, and a search needs one that is not")
+        with _as_cluster_error(client):
+            if not client.nthreads():
+                log.info("waiting for the cluster's first worker")
+                # An adaptive cluster starts workers only when it has a task.
+                client.submit(int, pure=False).result()
+            _check_versions(client)
 
         def submit(function: Callable[..., Any], *args: Any) -> Any:
             # Pickled here, so that Dask does not walk through the arguments in search of its own futures.
-            return _Task(client.submit(_run, brief, function, pickle.dumps(args), pure=False))
+            arguments = pickle.dumps(args)
+            with _as_cluster_error(client):
+                return _Task(client.submit(_run, brief, function, arguments, pure=False))
 
-        counted = functools.lru_cache(maxsize=1)(lambda _: max(sum(client.nthreads().values()), 1))
+        @functools.lru_cache(maxsize=1)
+        def counted(period: float) -> int:
+            with _as_cluster_error(client):
+                return max(sum(client.nthreads().values()), 1)
 
         def n_threads() -> int:
             """Counted again every few seconds, since a queueing system starts workers one by one."""
@@ -103,5 +143,8 @@ class _Task:
             return self._future.result()
         except SearcherError:
             raise
-        except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
-            raise ClusterError(f"the cluster failed: {' '.join(str(error).split())}") from None
+        except (Exception, distributed.CancelledError) as error:
+            is_lost = self._future.client.status != "running"
+            if is_lost or isinstance(error, distributed.KilledWorker | distributed.CancelledError | OSError):
+                raise ClusterError(f"the cluster failed: {_one_line(error)}") from None
+            raise

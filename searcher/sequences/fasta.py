@@ -109,8 +109,8 @@ def _line_by_line(title: str, lines: list[str], name: str, title_line: int, faul
         letters, mark, next_title = line.partition(">")
         if CONTROL.search(letters):
             raise InputError(f"{place} binary data, where a sequence is expected")
-        if comment := COMMENT.search(letters):
-            letters, mark = _without_comment(letters[: comment.start()], comment[0].strip(), place, faults), ""
+        if COMMENT.search(letters):
+            letters, mark = without_comment(letters, place, faults), ""
         if " " in letters.strip() and not could_be_sequence(letters.strip()):
             faults.note(place, "what looks like text is read as letters", letters)
         kept.append(letters)
@@ -122,25 +122,22 @@ def _line_by_line(title: str, lines: list[str], name: str, title_line: int, faul
     yield title, "\n".join(kept)
 
 
-def _without_comment(before: str, comment: str, place: str, faults: Faults) -> str:
+def without_comment(line: str, place: str, faults: Faults) -> str:
     """`#` and `;` start comments, but some programs put them among the letters, to mark a frameshift or a join."""
-    after = re.sub(r"[#;*\s-]", "", comment)
-    touches_letters = before[-1:].isalpha() and comment[1:].lstrip("#;")[:1].isalpha()
+    found = COMMENT.search(line)
+    if not found:
+        return line
+    before, comment = line[: found.start()], found[0].strip()
+    unmarked = re.sub("[#;]", "", comment)
+    after = re.sub(r"[*\s-]", "", unmarked)
+    touches_letters = before[-1:].isalpha() and unmarked[:1].isalpha()
     is_same_case = before.isupper() == after.isupper() and before.islower() == after.islower()
     is_same_kind = len(before) < 10 or not _BASES.fullmatch(before) or _BASES.fullmatch(after)
-    if (
-        touches_letters
-        and after.isalpha()
-        and is_same_case
-        and is_same_kind
-        and could_be_sequence(comment[1:].replace("#", "").replace(";", ""))
-    ):
+    if touches_letters and after.isalpha() and is_same_case and is_same_kind and could_be_sequence(unmarked):
         faults.note(place, "a '#' or ';' between letters is dropped, and the letters after it are read")
-        return before + re.sub("[#;]", "", comment)
-    looks_like_letters = after.isalpha() and (
-        after.isupper() or bool(_BASES.fullmatch(after)) or len(after) > _LONGEST_WORD
-    )
-    if touches_letters or (looks_like_letters and " " not in comment[1:].strip() and (before or len(after) > 9)):
+        return before + unmarked
+    looks_like_letters = after.isalpha() and (after.isupper() or _BASES.fullmatch(after) or len(after) > _LONGEST_WORD)
+    if touches_letters or (looks_like_letters and " " not in unmarked.strip() and (before or len(after) > 9)):
         faults.note(place, "letters after '#' or ';' are taken for a comment, and left out", comment)
     return before
 

@@ -3,6 +3,7 @@
 import contextlib
 import io
 import itertools
+import re
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -84,6 +85,8 @@ def _records(blocks: Iterable[str], kind: str) -> Iterator[Any]:
     text = "".join(blocks).rstrip() + "\n"
     if kind == "stockholm" and not text.endswith("//\n"):
         raise ValueError("it does not end with //")
+    if kind == "nexus" and not re.search(r"(?is)\bmatrix\b.*;\s*end(block)?\s*;", text):
+        raise ValueError("it has no whole matrix of sequences")
     if kind == "clustal":
         # Biopython knows only some of the programs that name themselves in the first line.
         text = "CLUSTAL\n" + text.partition("\n")[2]

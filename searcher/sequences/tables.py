@@ -153,7 +153,7 @@ def _could_be_heading(cells: list[str], column: int) -> bool:
 
 
 def _holds_sequences(cells: tuple[str, ...]) -> bool:
-    """The first cell must be one, so that a heading is noticed. A few bad cells below are refused when they are read."""
+    """The first cell must be one, so that a heading is noticed. Bad cells below are refused when they are read."""
     sequences = [cell for cell in cells if _is_sequence(cell)]
     filled = [cell for cell in cells if cell]
     if not sequences or filled[0] != sequences[0] or 2 * len(sequences) < len(filled):

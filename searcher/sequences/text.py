@@ -16,6 +16,7 @@ File = str | os.PathLike[str] | IO[Any]
 """A path, "-" for standard input, or an open file."""
 
 BLOCK = 1 << 20
+PACKED_SIGNATURE = b"\x89SRCHDB"
 
 _COMPRESSIONS = {
     "gz": rb"\x1f\x8b",
@@ -30,7 +31,7 @@ _ENCODINGS = {
     "utf-16-be": rb"\xfe\xff|(\0[\t-~]){3}",
 }
 _OTHER_FILES = {
-    "a packed database, which can only be searched by itself, from a regular file": rb"\x89SRCHDB",
+    "a packed database, which can only be searched by itself, from a regular file": PACKED_SIGNATURE,
     "a zip archive or an office document; unpack it, or save it as plain text": rb"PK\x03\x04",
     "an office document; save it as plain text": rb"\xd0\xcf\x11\xe0|\{\\rtf|%PDF-",
     "a tar archive; unpack it, and give the files that it holds": rb"(?s).{257}ustar(\0|  \0)",

@@ -6,7 +6,8 @@ from collections.abc import Iterable, Iterator
 
 from calib.runtime.errors import InputError
 from calib.runtime.notices import log
-from searcher.sequences.fasta import COMMENT, Entry, fasta_entries
+from searcher.sequences.fasta import Entry, fasta_entries, without_comment
+from searcher.sequences.faults import Faults
 from searcher.sequences.notation import could_be_sequence, is_in_three_letter_codes, is_oligo
 from searcher.sequences.tables import HEADING, Line, find_table, table_entries
 
@@ -29,19 +30,16 @@ def untitled_entries(head: str, blocks: Iterator[str], name: str) -> Iterator[En
         if _TITLE.search(block):
             yield from one_sequence(itertools.chain(parts, blocks), name)
             return
-    text = "".join(parts)
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
+    lines = [(number, line) for number, line in enumerate("".join(parts).split("\n"), 1) if line.strip()]
     if table := find_table(lines, name):
         yield from table_entries(lines, table, name)
         return
+    faults = Faults()
+    lines = [(number, without_comment(line, f"{name}, line {number}:", faults)) for number, line in lines]
     lines = _sequence_lines(lines, name)
-    records = _records(lines, name) if lines else []
-    if len(records) == 1:
-        # As FASTA, which knows what to make of comments and of a `>` within a line.
-        first_line = lines[0][0]
-        yield from fasta_entries([">\n" + text.split("\n", first_line - 1)[-1]], name, first_line - 1)
-    else:
-        yield from (("", record) for record in records)
+    faults.warn()
+    if lines:
+        yield from (("", record) for record in _records(lines, name))
 
 
 def one_sequence(blocks: Iterable[str], name: str) -> Iterator[Entry]:
@@ -65,8 +63,8 @@ def one_sequence(blocks: Iterable[str], name: str) -> Iterator[Entry]:
 
 
 def _sequence_lines(lines: list[Line], name: str) -> list[Line]:
-    """Without comments, rulers, a heading, and the quotes and commas of a spreadsheet's column."""
-    lines = [(number, COMMENT.sub("", line).strip(' \t,"')) for number, line in lines]
+    """Without rulers, a heading, and the quotes and commas of a spreadsheet's column."""
+    lines = [(number, line.strip(' \t,"')) for number, line in lines]
     lines = [(number, line) for number, line in lines if line]
     words = [word for _, line in lines[:1000] for word in re.split(r"[\s,]+", line)]
     accessions = [word for word in words if _ACCESSION.fullmatch(word)]
@@ -109,7 +107,7 @@ def _records(lines: list[Line], name: str) -> list[str]:
     is_wide = max(widths) >= 40
     if len(paragraphs) > 1 and is_wide and all(_is_even(list(map(len, paragraph))) for paragraph in paragraphs):
         records, how = ["\n".join(paragraph) for paragraph in paragraphs], "parted by blank lines"
-    elif max(widths) in _USUAL_WIDTHS and 2 * widths.count(max(widths)) >= max(len(widths), 3):
+    elif _is_ragged(widths):
         _warn_of_joining(name, len(lines))
         return [whole]
     else:
@@ -137,6 +135,15 @@ def _paragraphs(lines: list[Line]) -> list[list[str]]:
 
 def _is_even(widths: list[int]) -> bool:
     return all(width == widths[0] for width in widths[:-1]) and widths[-1] <= widths[0]
+
+
+def _is_ragged(widths: list[int]) -> bool:
+    """True for a sequence that was wrapped, and then edited."""
+    widest = max(widths)
+    if widest not in _USUAL_WIDTHS or len(widths) < 3:
+        return False
+    is_nearly_even = min(widths[:-1]) >= widest - 2 > widths[-1]
+    return is_nearly_even or 2 * widths.count(widest) >= len(widths)
 
 
 def _is_wrapped(widths: list[int], first_line: str) -> bool:

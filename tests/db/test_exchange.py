@@ -1,4 +1,3 @@
-import contextlib
 import json
 
 import numpy as np
@@ -78,8 +77,11 @@ def test_faults_are_named_with_their_place(content, cause):
 
 
 def check_results_or_our_error(content):
-    with contextlib.suppress(InputError):
+    try:
         results = imported(content, "file")
+    except InputError as error:
+        assert str(error).startswith("file")
+    else:
         assert list(map(id_of, imported(exported(results), "file"))) == list(map(id_of, results))
 
 

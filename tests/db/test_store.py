@@ -1,12 +1,14 @@
 import contextlib
 import multiprocessing
 import os
+import pwd
 import shutil
 import signal
 import sqlite3
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import fields
 from pathlib import Path
 
@@ -275,3 +277,21 @@ def test_kills_at_random_moments_leave_only_whole_batches(store):
         seeds = {found.seed for found in store.parameter_sets()}
         assert seeds == {seed ^ 1 for seed in seeds} >= {0}
         assert execute(store.path, "PRAGMA integrity_check") == [("ok",)]
+
+
+def test_threads_create_different_stores_at_once(tmp_path):
+    stores = [Store(tmp_path / f"{number}.sqlite") for number in range(24)]
+    with ThreadPoolExecutor(8) as pool:
+        assert list(pool.map(lambda store: store.add([a_set()]), stores)) == [1] * 24
+    assert [len(store.parameter_sets()) for store in stores] == [1] * 24
+
+
+def test_without_a_home_directory_the_store_is_empty_and_says_why_it_cannot_be_written(tmp_path, monkeypatch):
+    for variable in "HOME", "XDG_DATA_HOME", "SEARCHER_STORE":
+        monkeypatch.delenv(variable, raising=False)
+    monkeypatch.setattr(pwd, "getpwuid", {}.__getitem__)
+    monkeypatch.chdir(tmp_path)
+    assert Store().most_precise(dna()) is None
+    with pytest.raises(StoreError, match="no home directory"):
+        Store().add([a_set()])
+    assert not os.listdir(tmp_path)

@@ -79,3 +79,41 @@ def test_a_worker_with_another_version_is_one_error(client, database):
 def test_a_cluster_needs_a_packed_database(client):
     with pytest.raises(searcher.OptionError, match="makedb"):
         list(searcher.search(QUERY, PROTEINS, client=client))
+
+
+@pytest.fixture
+def own_cluster():
+    """In this process, with no workers yet."""
+    import dask
+
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "silence_logs": 50}
+    with (
+        dask.config.set({"distributed.comm.timeouts.connect": "2s"}),
+        distributed.LocalCluster(
+            n_workers=0, processes=False, scheduler_kwargs={"dashboard_address": "127.0.0.1:0"}, **options
+        ) as local,
+    ):
+        yield local
+
+
+def test_an_adaptive_cluster_object_with_no_workers_runs_the_search(own_cluster, database):
+    own_cluster.adapt(minimum=0, maximum=1, interval="100ms", wait_count=50)
+    assert list(searcher.search(QUERY, database, client=own_cluster)) == list(searcher.search(QUERY, database))
+
+
+def test_a_closed_client_and_what_is_no_client_are_one_error(client, database):
+    closed = distributed.Client(client.scheduler.address, set_as_default=False)
+    closed.close()
+    for wrong, cause in (closed, "client is closed"), (8786, "not of type int"):
+        with pytest.raises(searcher.ClusterError, match=cause):
+            list(searcher.search(QUERY, database, client=wrong))
+
+
+def test_a_scheduler_that_is_lost_during_a_search_is_one_error(own_cluster, database, monkeypatch):
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 1)
+    own_cluster.scale(1)
+    results = searcher.search(PROTEINS * 40, database, client=own_cluster.scheduler_address).by_query()
+    next(results)
+    own_cluster.sync(own_cluster.scheduler.close)
+    with pytest.raises(searcher.ClusterError):
+        list(results)

@@ -9,7 +9,7 @@ import time
 import numpy as np
 import pytest
 
-from tests.samples import DATABASE, PROTEINS, QUERY, random_dna, records, write_fasta
+from tests.samples import DATABASE, PROTEINS, QUERY, ROOT, random_dna, records, write_fasta
 
 SEARCHER = [sys.executable, "-m", "searcher"]
 
@@ -29,7 +29,7 @@ def test_help_imports_nothing_heavy():
 def test_a_default_search_imports_only_what_it_needs():
     modules = imported_by("search", QUERY, DATABASE)
     assert "numba" in modules
-    assert not modules & {"dask", "distributed", "sqlalchemy", "alembic", "matplotlib", "scipy.optimize"}
+    assert not modules & {"dask", "distributed", "sqlalchemy", "alembic", "matplotlib", "scipy.optimize", "Bio"}
 
 
 def test_a_search_works_when_nothing_is_writable(cli, tmp_path):
@@ -49,11 +49,11 @@ def test_the_default_thread_count_respects_affinity():
 
 
 @pytest.mark.parametrize("work", ["scan", "one long pair", "calibration"])
-def test_ctrl_c_ends_the_work_at_once_and_keeps_the_old_output(work, tmp_path):
-    out = tmp_path / "out"
+def test_ctrl_c_ends_the_work_at_once_and_keeps_the_old_output(work, tmp_path, store_path):
+    out = tmp_path / "out.svg"
     out.write_text("old")
     if work == "calibration":
-        arguments = ["calibrate", "--precision", "0.0002"]
+        arguments = ["calibrate", "--precision", "0.0002", "--plot", out]
     else:
         long = records([random_dna(np.random.default_rng(1), 500_000)])
         fasta = write_fasta(tmp_path / "in.fa", PROTEINS * 30 if work == "scan" else long)
@@ -68,3 +68,20 @@ def test_ctrl_c_ends_the_work_at_once_and_keeps_the_old_output(work, tmp_path):
         assert "Traceback" not in process.stderr.read()
     assert out.read_text() == "old"
     assert not list(tmp_path.glob(".*"))
+    assert not store_path.exists()
+
+
+@pytest.mark.parametrize("package", ["db", "calib"])
+def test_a_module_that_hides_one_of_our_packages_is_named_and_not_run(package, tmp_path):
+    (tmp_path / f"{package}.py").write_text("print('the user has this')")
+    environment = os.environ | {"PYTHONPATH": str(ROOT)}
+    for command in [sys.executable, "-c", "import searcher; searcher.search"], [*SEARCHER, "search", QUERY, DATABASE]:
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert (done.returncode, done.stdout) == (1, "")
+        assert f"{package}.py hides searcher's own package" in done.stderr.splitlines()[-1]
+
+
+def test_a_folder_called_db_hides_nothing(tmp_path):
+    (tmp_path / "db").mkdir()
+    command = [sys.executable, "-c", "import searcher; searcher.Store"]
+    assert subprocess.run(command, cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(ROOT)}).returncode == 0

@@ -97,7 +97,8 @@ def test_a_bad_background_is_refused_with_its_place_and_cause(file, content, cau
     [
         (Scoring(gap_open=-11), OptionError, "gap open is a cost"),
         (Scoring(gap_open=float("nan")), OptionError, "gap open"),
-        (Scoring(gap_extend=0), OptionError, "above 0"),
+        (Scoring(gap_extend=0), OptionError, "above 0.* 11/1 .* works"),
+        (Scoring(gap_open=32767), OptionError, "give --ungapped"),
         (Scoring(gap_extend=0.33333), OptionError, "fewer decimals"),
         (Scoring(gap_open=5, ungapped=True), OptionError, "ungapped"),
         (Scoring(penalty=3), OptionError, "negative"),

@@ -24,6 +24,7 @@ _TASKS = {
 }
 _REWARD_PENALTY = {"megablast": (1, -2), "blastn": (2, -3), "dc-megablast": (2, -3), "blastn-short": (1, -3)}
 _COMPOSITION = {**dict.fromkeys("0Ff", "off"), "1": "rescale", **dict.fromkeys("2TtDd3", "adjust")}
+_UNGAPPED_COST = 32767  # how BLAST's tables of supported costs write ungapped alignment
 _BLAST_SEG = Seg(12, 2.2, 2.5)
 
 # These steer BLAST's heuristic, and an exact search has nothing for them to change. True marks those with a value.
@@ -116,8 +117,9 @@ def _scoring(program: str, flags: dict[str, Any]) -> "Scoring":
             gaps = 0, reward / 2 - penalty
     elif flags["task"] == "blastp-short":
         matrix = matrix or "PAM30"
-    gap_open, gap_extend = (None, None) if flags["ungapped"] else gaps
-    return Scoring(matrix, gap_open, gap_extend, reward, penalty, flags["ungapped"])
+    ungapped = flags["ungapped"] or _UNGAPPED_COST in gaps
+    gap_open, gap_extend = (None, None) if ungapped else gaps
+    return Scoring(matrix, gap_open, gap_extend, reward, penalty, ungapped)
 
 
 def _query_filter(flags: dict[str, Any]) -> Seg | Dust | None:

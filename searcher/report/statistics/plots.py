@@ -9,7 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from calib.runtime.errors import InputError, OptionError
-from calib.runtime.files import replacing
+from calib.runtime.files import writing
+from db.store import Store
+from searcher.database.overwriting import check_not_store, check_replaceable
+from searcher.report.context import printable
 
 # Without a date, the same figure gives the same bytes.
 _METADATA: dict[str, dict[str, None]] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -24,13 +27,15 @@ _STYLE: Any = {
 }
 
 
-def check_plot_path(path: str | os.PathLike[str]) -> str:
+def check_plot_path(path: str | os.PathLike[str], store: str | None = None) -> str:
     """Refuses a path before any work is done for it. Returns the format that it names."""
     kind = Path(path).suffix.lower().removeprefix(".")
     if kind not in _METADATA:
         raise OptionError(f"{os.fspath(path)}: a plot's name must end in .png, .svg or .pdf")
     if not Path(path).parent.is_dir():
         raise InputError(f"{os.fspath(path)}: no such directory")
+    check_not_store(path, Store(store).path)
+    check_replaceable(path)
     return kind
 
 
@@ -49,10 +54,10 @@ def figure(path: str | os.PathLike[str], n_panels: int = 1) -> Iterator[list[Any
         warnings.filterwarnings("ignore", "Glyph .* missing")
         drawing = Figure(figsize=(1 + 4.4 * n_columns, 4.2 * n_rows), layout="constrained")
         yield list(drawing.subplots(n_rows, n_columns, squeeze=False).flat)
-        with replacing(path) as stream:
+        with writing(path) as stream:
             drawing.savefig(stream, format=kind, dpi=130, metadata=_METADATA[kind])
 
 
 def plain(text: str) -> str:
-    """For titles that quote the user's names, where matplotlib would take dollar signs for formulas."""
-    return text.replace("$", r"\$")
+    """For titles that quote the user's names. matplotlib takes dollar signs for formulas, and SVG has no escapes."""
+    return "\n".join(map(printable, text.split("\n"))).replace("$", r"\$")

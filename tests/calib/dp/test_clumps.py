@@ -45,7 +45,9 @@ def test_the_mended_table_equals_one_computed_afresh(system):
     first, second = random_letters(system, rng, 60), random_letters(system, rng, 50)
     declumper = Declumper(system, first, second)
     best = declumper.table.max()
-    for _, clump in zip(range(20), declumper.clumps(1), strict=False):
+    clumps = declumper.clumps(1)
+    for _ in range(20):
+        clump = next(clumps)
         assert clump.score == best
         barred = set(map(tuple, np.argwhere(declumper._pairs < -1000).tolist()))
         assert {(clump.row, clump.column), (clump.row + clump.n_rows - 1, clump.column + clump.n_columns - 1)} <= barred

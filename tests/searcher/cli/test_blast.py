@@ -212,3 +212,10 @@ def test_what_cannot_be_honoured_is_refused_by_name(cli, line, status, cause):
     outcome = cli(*line.split())
     assert (outcome.status, outcome.out) == (status, "")
     assert cause in outcome.err
+
+
+def test_gap_costs_of_32767_mean_ungapped(cli):
+    query, database = FILES["blastp"]
+    line = "blastp", "-query", query, "-subject", database, "-comp_based_stats", 0, "-outfmt", "6 std gaps"
+    ungapped = cli(*line, "-ungapped").out
+    assert cli(*line, "-gapopen", 32767, "-gapextend", 32767).out == ungapped != cli(*line).out

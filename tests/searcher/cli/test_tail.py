@@ -2,15 +2,30 @@ import json
 import math
 
 import pytest
+from scipy.stats import norm
 
 import searcher.tails
-from calib.evalue import log_pair_evalue
 from calib.tail import measuring
 from db.store import Store
 from searcher.calibration import parameters_for
 from searcher.scoring import Scoring, resolve
 
 QUICK = "tail", "--length", 20, "--depth", 5, "--precision", 0.25, "--threads", 1
+
+
+def finite_area(parameters, score, m, n):
+    """The room left for an alignment whose lengths are normal (Park et al. 2012), by numerical integration."""
+    ungapped, both_ends = parameters.system.ungapped, 2 * (11 + 1)
+
+    def moment(slope, ungapped_slope):
+        return slope * score + both_ends * (ungapped_slope - slope)
+
+    length = norm(
+        moment(parameters.alpha, ungapped.alpha), moment(parameters.length_variance, ungapped.length_variance) ** 0.5
+    )
+    covariance = moment(parameters.length_covariance, ungapped.length_variance)
+    room_m, room_n = (length.expect(lambda used, size=size: size - used, ub=size) for size in (m, n))
+    return room_m * room_n + covariance * length.cdf(m) * length.cdf(n)
 
 
 def test_a_score_past_the_depth_is_reached_and_set_beside_both_formulas(cli):
@@ -20,7 +35,7 @@ def test_a_score_past_the_depth_is_reached_and_set_beside_both_formulas(cli):
     assert all(rung["converged"] for rung in found["diagnostics"]["rungs"])
     at_score, parameters = found["at_score"], parameters_for(resolve(Scoring()))
     gumbel = math.log10(parameters.K * 20 * 25) - parameters.lambda_ * 60 / math.log(10)
-    search = log_pair_evalue(parameters, 60, 20, 25) / math.log(10)
+    search = gumbel + math.log10(finite_area(parameters, 60, 20, 25) / (20 * 25))
     assert at_score["log10_p_value_gumbel"] == pytest.approx(gumbel, abs=1e-4)
     assert at_score["log10_p_value_search"] == pytest.approx(search, abs=1e-4)
     assert at_score["log10_p_value"] + 4 * at_score["log10_p_value_se"] < gumbel < -5
