@@ -16,7 +16,11 @@ def without_other_columns(rows: list[Row]) -> tuple[Row, list[Row]] | None:
     for index, header in enumerate(rows):
         start, letters = _letters_in_a_run(header.cells)
         body = [row for row in rows[index + 1 :] if 2 * sum(map(is_number, row.cells)) >= len(letters)]
-        if len(letters) < _FEWEST_LETTERS or len(body) != len(letters):
+        if len(letters) < _FEWEST_LETTERS or not body:
+            continue
+        if len(body) != len(letters):
+            if start + len(letters) < len(header.cells) and body[0] is rows[index + 1]:
+                raise header.error(f"{len(letters)} letters are named, but {len(body)} rows of scores follow")
             continue
         runs = [_longest_run_of_numbers(row.cells) for row in body]
         captions = header.cells[:start] + header.cells[start + len(letters) :]

@@ -28,6 +28,7 @@ CONTROL = re.compile(r"[\x01-\x08\x0e-\x1f\x7f]")
 
 _BASES = re.compile(r"[ACGTUNacgtun]+")
 _TITLE_LINE = re.compile(r"\n>(.*)")
+_GAPPED_OR_GROUPED = re.compile(r"[A-Za-z*.\n-]*+|(?:[ \n0-9]++[A-Za-z]{10})++[ \n0-9]*+[A-Za-z]{0,9}[ \n0-9]*+")
 _LONGEST_WORD = 25
 
 
@@ -70,6 +71,8 @@ def _entries(title: str, body: str, name: str, title_line: int, faults: Faults) 
     letters = body.encode().replace(b"\n", b"")
     if letters.rstrip(b"*").isalpha() and (title == CONTINUED or not _has_short_first_line(body)):
         return [(title, letters)]
+    if _GAPPED_OR_GROUPED.fullmatch(body) and not _has_short_first_line(body):
+        return [(title, body)]
     return _line_by_line(title, body.split("\n")[1:], name, title_line, faults)
 
 

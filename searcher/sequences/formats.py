@@ -29,9 +29,10 @@ _GFF = re.compile(
     r"\A\s*##gff-version|^[^\t\n>]+\t[^\t\n]+\t[^\t\n]+\t\d+\t\d+\t[^\t\n]+\t[-+.?]\t[012.]\t", re.MULTILINE
 )
 
+_HTML_TAG = r"(?i)^\s*<(!doctype html|html|head|body|pre|div|p|table|script|meta|title|h1)\b"
 _BLAST_REPORT = "a BLAST report, which holds no whole sequences"
 _NO_SEQUENCES_ABOVE_RECORDS = {
-    r"(?i)^\s*<(!doctype html|html|head|body|pre)\b": "an HTML page; download the sequences as plain text",
+    _HTML_TAG: "an HTML page; download the sequences as plain text",
     r"^Query= |^Sequences producing significant|^\s*<BlastOutput|^<BlastXML2": _BLAST_REPORT,
     r"\A\s*<\?xml": "an XML document; save the sequences as FASTA",
 }
@@ -92,8 +93,10 @@ def entries(blocks: Iterator[str], name: str) -> Iterator[Entry]:
 def _alignment_start(head: str) -> re.Match[str] | None:
     """The header of an alignment. Two numbers are one only above the first letters."""
     start = _ALIGNMENT_START.search(head, 0, 4096)
-    if start and start.lastgroup == "phylip" and re.search(r"(?m)^[^#;\n]*[A-Z]{5}", head[: start.start()]):
-        return None
+    if start and start.lastgroup == "phylip":
+        above = head[: start.start()].split("\n")
+        if any(re.search("[A-Za-z]", line) and could_be_sequence(line.strip()) for line in above):
+            return None
     return start
 
 

@@ -16,6 +16,10 @@ CODE_STARTS = {
     for spell in (bytes.upper, bytes.lower, bytes.title)
 }
 """The first six letters of a sequence in three-letter codes. Few other sequences need a closer look."""
+_CAPITALISED_CODE = re.compile("|".join(THREE_LETTER_CODES).title().encode())
+# One of the first three codes is a usual one.
+_ANY_CODE = re.compile(rf"(?i)[^a-z]*+(?:\w{{1,3}}-)?(?:[a-z]{{3}}[^a-z]*+){{0,2}}(?:{'|'.join(THREE_LETTER_CODES)})")
+_CAPPED_PEPTIDE = re.compile(r"\s*(?:(?:H|H2N|NH2|Ac)-)?([A-Z]++)-(?:OH|COOH|NH2|CONH2)\s*")
 _TERMINAL_GROUPS = re.compile(r"^\s*(H|H2N|NH2|Ac)\s*-|-\s*(OH|COOH|NH2|CONH2)\s*$")
 _STOP = re.compile(r"(\*+|Stop|STOP|End|END)\s*$")
 
@@ -24,6 +28,7 @@ _DASHES = r"[\s\N{EN DASH}\N{EM DASH}\N{HYPHEN}\N{MINUS SIGN}-]*"
 _START_MARK = re.compile(rf"\s*([53]){_PRIME}{_DASHES}")
 _END_MARK = re.compile(rf"{_DASHES}[53]{_PRIME}\s*$")
 _MODIFICATION = re.compile(r"/[53i][\w-]{2,20}/|\[(?:\d-?)?(?:FAM|HEX|TET|ROX|TAM|TAMRA|BHQ-?\d|Cy\d|Phos|Btn)\]")
+_ANY_MARK = re.compile(rf"{_PRIME}|[/*\[]")
 _LONGEST_OLIGO = 1000
 _BASES = re.compile(r"[ACGTUNRYSWKMBDHVI\s]+", re.IGNORECASE)
 
@@ -40,7 +45,15 @@ def letters_in(text: str) -> Letters:
     """The letters of a whole sequence, in whichever notation."""
     if residues := _from_three_letter_codes(text):
         return Letters(residues.encode(), "is in three-letter codes, which are read as one residue each")
-    return _oligo(text) or plain_letters(text)
+    if len(text) <= _LONGEST_OLIGO and (peptide := _CAPPED_PEPTIDE.fullmatch(text)):
+        return Letters(peptide[1].encode(), "has chemical groups at its ends, which are dropped")
+    found = _oligo(text) or plain_letters(text)
+    start = found.letters[:60]
+    if len(start) > 6 and 6 * len(_CAPITALISED_CODE.findall(start)) > len(start):
+        return Letters(
+            found.letters, "looks like three-letter codes with a mistake in them, and is read letter by letter"
+        )
+    return found
 
 
 def plain_letters(text: str) -> Letters:
@@ -79,7 +92,7 @@ def is_in_three_letter_codes(text: str) -> bool:
 
 def _from_three_letter_codes(text: str) -> str:
     """The residues, or "" if the text is in another notation. A rare code among the usual ones becomes X."""
-    if not any(word.upper() in THREE_LETTER_CODES for word in re.findall("[A-Za-z]{3}", text[:80])):
+    if not _ANY_CODE.match(text):
         return ""
     text, n_stops = _STOP.subn("", _TERMINAL_GROUPS.sub("", text))
     words = re.findall("[A-Za-z]+", text)
@@ -97,7 +110,7 @@ def _from_three_letter_codes(text: str) -> str:
 
 def _oligo(text: str) -> Letters | None:
     """Reads 5'-ACGT-3', modifications such as /5Phos/, and the `*` of a phosphorothioate bond."""
-    if len(text) > _LONGEST_OLIGO:
+    if len(text) > _LONGEST_OLIGO or not _ANY_MARK.search(text):
         return None
     start = _START_MARK.match(text)
     unmarked = _END_MARK.sub("", text[start.end() :] if start else text)

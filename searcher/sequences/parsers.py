@@ -88,8 +88,8 @@ def _records(blocks: Iterable[str], kind: str) -> Iterator[Any]:
     if kind == "nexus" and not re.search(r"(?is)\bmatrix\b.*;\s*end(block)?\s*;", text):
         raise ValueError("it has no whole matrix of sequences")
     if kind == "clustal":
-        # Biopython knows only some of the programs that name themselves in the first line.
-        text = "CLUSTAL\n" + text.partition("\n")[2]
+        # Biopython knows only some programs' first lines, and fails on a consensus line that an editor has trimmed.
+        text = re.sub(r"(?m)^[ \t][ \t*:.]*$", "", "CLUSTAL\n" + text.partition("\n")[2])
     yield from _phylip_records(text) if kind == "phylip" else SeqIO.parse(io.StringIO(text), kind)
 
 

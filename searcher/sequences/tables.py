@@ -71,6 +71,11 @@ def table_entries(lines: list[Line], table: Table, name: str) -> Iterator[Entry]
     faults.warn()
 
 
+def is_table_heading(line: str) -> bool:
+    cells = re.split(r"[\t;,]", line.replace('"', "").strip())
+    return len(cells) > 1 and _is_heading(cells) and any(re.search("(?i)sequence|^id$|^name$", cell) for cell in cells)
+
+
 def _is_comment(line: str) -> bool:
     return line.lstrip(' "').startswith(("#", "!")) or line.startswith("; ") or line.strip() in ("//", "sep=;", "sep=,")
 
@@ -88,6 +93,8 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _could_be_cell(cell: str) -> bool:
+    if cell.isascii() and cell.isalpha():
+        return True
     return is_oligo(cell) or (could_be_sequence(cell) and not re.search("[0-9]", cell))
 
 
@@ -114,6 +121,8 @@ def _are_named_by_first_word(rows: list[list[str]]) -> bool:
     pairs = [cells for cells in rows if len(cells) == 2]
     if any(re.search("[0-9_|]", first) for first, _ in pairs):
         return True
+    if pairs and all(_is_dna(second) and re.search("[EFLPQ]", first.upper()) for first, second in pairs):
+        return True
     return len(pairs) > 1 and len(pairs[0][0]) != len(pairs[0][1]) and not all(_is_dna(first) for first, _ in pairs)
 
 
@@ -127,7 +136,7 @@ def _layout(rows: list[tuple[int, list[str]]], separator: str, n_columns: int, n
         heading = rows[n_above - 1][1] if n_above else []
         if not found:
             continue
-        if _is_one_sequence(body, found, separator) and not heading:
+        if _is_one_sequence(body, found, separator) and len(heading) < 2:
             return None
         named = [index for index in found if index < len(heading) and re.search("(?i)seq", heading[index])]
         column = _sequence_column(columns, named or found, name)

@@ -9,11 +9,12 @@ from calib.runtime.notices import log
 from searcher.sequences.fasta import Entry, fasta_entries, without_comment
 from searcher.sequences.faults import Faults
 from searcher.sequences.notation import could_be_sequence, is_in_three_letter_codes, is_oligo
-from searcher.sequences.tables import HEADING, Line, find_table, table_entries
+from searcher.sequences.tables import HEADING, Line, find_table, is_table_heading, table_entries
 
 _USUAL_WIDTHS = range(50, 81)
 _SHORTEST_PEPTIDE = 7
 _LONG_TEXT = 1 << 19
+_WIDTHS_OF_LONG_TEXT = {*_USUAL_WIDTHS, 100, 120}
 _TITLE = re.compile(r"^[^\S\n]*>", re.MULTILINE)
 _ACCESSION = re.compile(r"(?!.*[A-Za-z]{10})(?=.*[0-9_])[A-Za-z0-9][\w.|:-]*", re.ASCII)
 
@@ -21,7 +22,8 @@ _ACCESSION = re.compile(r"(?!.*[A-Za-z]{10})(?=.*[0-9_])[A-Za-z0-9][\w.|:-]*", r
 def untitled_entries(head: str, blocks: Iterator[str], name: str) -> Iterator[Entry]:
     """`head` is the first block, and has no title."""
     widths = set(map(len, head.split("\n")[:-1]))
-    if len(head) > _LONG_TEXT and len(widths) == 1 and min(widths) in _USUAL_WIDTHS and head[: min(widths)].isalpha():
+    is_wrapped = len(widths) == 1 and min(widths) in _WIDTHS_OF_LONG_TEXT and head[: min(widths)].isalpha()
+    if len(head) > _LONG_TEXT and is_wrapped:
         yield from one_sequence(itertools.chain([head], blocks), name)
         return
     parts = [head]
@@ -31,6 +33,8 @@ def untitled_entries(head: str, blocks: Iterator[str], name: str) -> Iterator[En
             yield from one_sequence(itertools.chain(parts, blocks), name)
             return
     lines = [(number, line) for number, line in enumerate("".join(parts).split("\n"), 1) if line.strip()]
+    if len(lines) == 1 and is_table_heading(lines[0][1]):
+        return
     if table := find_table(lines, name):
         yield from table_entries(lines, table, name)
         return
@@ -46,7 +50,7 @@ def one_sequence(blocks: Iterable[str], name: str) -> Iterator[Entry]:
     """Reads all up to the first title as one record, without holding it, and the rest as FASTA."""
 
     def watched() -> Iterator[str]:
-        width = n_uneven = 0
+        width = n_lines = n_uneven = 0
         has_ended = False
         for block in blocks:
             if not has_ended:
@@ -54,10 +58,13 @@ def one_sequence(blocks: Iterable[str], name: str) -> Iterator[Entry]:
                 widths = [len(line) for line in above.split("\n") if line and line[0] not in "#;!"]
                 width = width or next(iter(widths), 0)
                 n_uneven += len(widths) - widths.count(width)
+                n_lines += len(widths)
                 has_ended = bool(below)
             yield block
         if n_uneven > 1:
             log.warning("%s: lines of unequal length with no title above are joined into one sequence", name)
+        elif not n_uneven and width not in _USUAL_WIDTHS and n_lines > 1:
+            _warn_of_joining(name, n_lines)
 
     return fasta_entries(itertools.chain([">\n"], watched()), name, 0)
 
@@ -82,7 +89,7 @@ def _sequence_lines(lines: list[Line], name: str) -> list[Line]:
 
 def _is_heading(first: str, second: str) -> bool:
     is_word = first.isalpha() and first.istitle() and 3 < len(first) < 20 and second.isupper()
-    return bool(HEADING.fullmatch(first)) or is_word
+    return bool(HEADING.fullmatch(first)) or is_word or first == "ORIGIN"
 
 
 def _records(lines: list[Line], name: str) -> list[str]:
@@ -90,6 +97,12 @@ def _records(lines: list[Line], name: str) -> list[str]:
     texts = [line for _, line in lines]
     whole = "\n".join(texts)
     is_numbered = all(re.search(r"^[0-9]+\b(?![.)'])|\s[0-9]+$", line) and not is_oligo(line) for line in texts[:-1])
+    if len(lines) == 1 and len(words := whole.split()) > 1 and min(map(len, words[:-1])) >= _SHORTEST_PEPTIDE:
+        if any(len(word) != 10 for word in words[:-1]) or len(words[-1]) > 10:
+            log.warning(
+                "%s: its %d words are joined into one sequence; if they are several, give each a line", name, len(words)
+            )
+        return [whole]
     if len(lines) == 1 or is_numbered or is_oligo(whole):
         return [whole]
     widths = [len(line) if line.isalpha() else len(re.sub(r"[\s0-9]", "", line)) for line in texts]
@@ -151,7 +164,7 @@ def _is_wrapped(widths: list[int], first_line: str) -> bool:
     width = widths[0]
     if not _is_even(widths):
         return False
-    if len(widths) > 2 and widths[-1] < width:
+    if widths[-1] < width and (len(widths) > 2 or " " in first_line or width in (35, 45)):
         return True
     if width in _USUAL_WIDTHS or width < _SHORTEST_PEPTIDE or (width >= 45 and is_in_three_letter_codes(first_line)):
         return True

@@ -110,6 +110,7 @@ def test_a_file_brings_its_background_and_gap_costs():
         (CSV.replace(",2", ",#REF!"), "line 3: '#REF!' is not a number"),
         (",A,C,G,Notes\nA,1,0,0,x\nC,0,#N/A,0,y\nG,0,0,1,z", "line 3: '#N/A' is not a number"),
         (",A,C,G,Total\nA,1,0,0,1\nC,0,1,0,1\nG,0,0,1,1", "remove the column 'Total'"),
+        (",A,C,G,Notes\nA,1,0,0,x\nC,0,1,0,y\nG,0,0,1,z\nSum,1,1,1", "3 letters are named, but 4 rows"),
         (TABLE + "A 1 1 1 1", "line 6: a second row for A"),
         ("A a\nA 1 0\na 0 1", "heads two columns"),
         ("AAA AAC AAG AAT\nAAA 1 0 0 0", "'AAA' is no letter; an alphabet is at most the 27"),

@@ -81,6 +81,7 @@ def test_a_bare_sequence_at_an_even_width_stays_one(width, caplog):
         "".join(f"{GENE[at : at + 10]}\t{GENE[at + 10 : at + 20]}\n" for at in range(0, 250, 20)),
         "        10         20\n" + wrapped(GENE),
         wrapped(GENE[:178]) + wrapped(GENE[178:]),
+        "ORIGIN\n" + "".join(f"{at + 1:9} {GENE[at : at + 60]}\n" for at in range(0, 250, 60)) + "//\n",
         GENE + " ; a note\n",
     ],
 )
@@ -212,6 +213,7 @@ def test_three_letter_codes_are_one_residue_each(title, spell, caplog):
     ("written_as", "letters"),
     [
         ("H-Tyr-Gly-Gly-Phe-Nle-OH", "YGGFX"),
+        ("Ac-SIINFEKL-NH2", "SIINFEKL"),
         ("ALAALAALAALA", "ALAALAALAALA"),
         ("METSERKLVAAG", "METSERKLVAAG"),
         ("5'-GGWACIGGRTG-3'", "GGWACIGGRTG"),
@@ -304,3 +306,29 @@ def test_parsing_leaves_the_warnings_of_other_threads_alone():
         thread.join()
         assert warnings.filters == before
     assert [str(warning.message) for warning in shown] == ["the user's own"]
+
+
+@pytest.mark.parametrize("heading", ["ID\tSEQUENCE", "id;sequence", '"name","seq"'])
+def test_a_table_with_no_rows_is_empty(heading):
+    assert read(heading) == []
+
+
+def test_three_letter_codes_with_a_mistake_get_a_warning(caplog):
+    read(">q\nMetTyrPheGlHisSerTyr\n")
+    assert "three-letter codes with a mistake" in caplog.text
+
+
+def test_peptides_on_one_line_are_not_joined_in_silence(caplog):
+    read(" ".join(PEPTIDES))
+    assert "3 words are joined" in caplog.text
+
+
+def test_a_patent_listing_is_one_sequence():
+    assert sequences("Met Tyr Phe Gln His\n1               5\nSer Tyr\n") == ["MYFQHSY"]
+
+
+@pytest.mark.parametrize("program", ["CLUSTAL O(1.2.4)", "MAFFT (v7)"])
+def test_clustal_from_any_program_and_with_a_trimmed_consensus(program):
+    block = "a   MKVLA\nb   MRVIG\n    *:*\n"
+    content = f"{program} multiple sequence alignment\n\n\n{block}\n{block}"
+    assert read(content) == [("a", "MKVLAMKVLA"), ("b", "MRVIGMRVIG")]
