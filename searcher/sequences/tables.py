@@ -179,12 +179,13 @@ def _is_one_sequence(rows: list[list[str]], found: list[int], separator: str) ->
         if len(found) > 1 and len({len(group) for group in groups[:-1]}) == 1 and len(groups[0]) <= 10:
             return True
         numbers = [int(cell) for cells in rows for cell in cells[:1] + cells[-1:] if re.fullmatch("[0-9]{1,10}", cell)]
-        lengths = [sum(map(str.isalpha, "".join(cells))) for cells in rows]
+        # Positions count either the letters, or the gaps too.
+        lengths = [len(re.sub(uncounted, "", "".join(cells))) for cells in rows[:2] for uncounted in (r"[\W\d]", r"\d")]
         if len(numbers) == 2 * len(rows):
             numbers = numbers[::2]
         if len(rows) == 1:
             return bool(numbers)
-        return len(numbers) > 1 and numbers[1] - numbers[0] in lengths[:2]
+        return len(numbers) > 1 and numbers[1] - numbers[0] in lengths
     if separator == ";" and found[0] == 0:
         return len(rows) == 1 or len(found) == 1
     return False

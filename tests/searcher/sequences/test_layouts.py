@@ -82,6 +82,7 @@ def test_a_bare_sequence_at_an_even_width_stays_one(width, caplog):
         "        10         20\n" + wrapped(GENE),
         wrapped(GENE[:178]) + wrapped(GENE[178:]),
         "ORIGIN\n" + "".join(f"{at + 1:9} {GENE[at : at + 60]}\n" for at in range(0, 250, 60)) + "//\n",
+        f"1 {GENE[:50]}--\n53 {GENE[50:]}\n",
         GENE + " ; a note\n",
     ],
 )
