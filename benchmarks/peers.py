@@ -1,6 +1,8 @@
 """Running searcher and its peers alike: BLOSUM62 11/1, E <= 10, BLAST's table on standard output."""
 
+import contextlib
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -27,6 +29,7 @@ def prepare(tool, fasta):
     command = {
         "searcher": [*SEARCHER, "makedb", fasta, "--out", f"{fasta}.sdb"],
         "blastp": ["makeblastdb", "-in", fasta, "-dbtype", "prot"],
+        "blastn": ["makeblastdb", "-in", fasta, "-dbtype", "nucl"],
         "diamond": ["diamond", "makedb", "--in", fasta, "--db", fasta],
     }.get(tool)
     if command:
@@ -71,3 +74,21 @@ def timed(command, out, timeout=None, env=None):
             errors.seek(0)
             raise SystemExit(f"{command} failed: {errors.read()}")
     return seconds, peak / 1024
+
+
+def race(commands, folder, repeats, around=None):
+    """Runs the commands by turns, with their output in NAME.out. Prints each one's time, and that over the first's."""
+    runs = {name: [] for name in commands}
+    for _ in range(repeats):
+        for name, command in commands.items():
+            with (around or {}).get(name, contextlib.nullcontext)():
+                runs[name].append(timed(command, folder / f"{name}.out"))
+    first = None
+    for name, results in runs.items():
+        times = [seconds for seconds, _ in results]
+        first = first or statistics.median(times)
+        print(
+            f"{name:28} {statistics.median(times):7.2f} s ({min(times):.2f} to {max(times):.2f}) "
+            f"{statistics.median(times) / first:6.2f} x {max(mb for _, mb in results):5.0f} MB",
+            flush=True,
+        )

@@ -9,34 +9,37 @@ import time
 import numpy as np
 import pyopal
 from peers import read_fasta
-from searcher.align.pair import Pair, best_end
 
 from calib.scoring.alphabet import LETTERS
 from calib.scoring.named import named_matrix
 from calib.simd.lanes import INSTRUCTION_SET
-from searcher.align.lane_scan import Side
-from searcher.align.scan import UNKNOWN, Sieve, score_bounds
+from searcher.align.grid import Grid
+from searcher.align.pairs import Pairs
+from searcher.align.scan import UNKNOWN, Scanner
+from searcher.arrays import Spans
 from searcher.sequences.codes import encode
 
 STEPS = 12, 1
 
 
 def side(sequences):
-    lengths = np.array([len(sequence) for sequence in sequences])
-    return Side(encode("".join(sequences).encode()), lengths.cumsum() - lengths, lengths.cumsum())
+    return Spans.of([encode(sequence.encode()).tobytes() for sequence in sequences])
 
 
 def exact_scores(queries, subjects, table):
-    scores = score_bounds(queries, subjects, table, STEPS, typical=0).scores
-    for row, column in np.argwhere(scores == UNKNOWN):
-        pair = [x.letters[x.starts[k] : x.ends[k]] for x, k in ((queries, row), (subjects, column))]
-        scores[row, column] = best_end(Pair(*pair, table, STEPS)).score
+    scanner = Scanner(table, STEPS)
+    scores, is_exact = scanner.all_pairs(queries, subjects, typical=0)
+    left = rows, columns = np.nonzero(~is_exact)
+    scores[left], is_exact[left] = scanner.listed_pairs(queries.take(rows), subjects.take(columns), scores[left])
+    left = rows, columns = np.nonzero(~is_exact)
+    pairs = Pairs.of(queries.take(rows), subjects.take(columns), table[None], *STEPS)
+    scores[left] = Grid(pairs, 0 * rows, is_traced=False).best_scores()
     return scores
 
 
 def bounds(queries, subjects, table):
-    floors = np.full((len(queries.ends), len(subjects.ends)), UNKNOWN)
-    return score_bounds(queries, subjects, table, STEPS, 0, Sieve(floors, 1)).scores
+    min_scores = np.full((len(queries.ends), len(subjects.ends)), UNKNOWN)
+    return Scanner(table, STEPS).all_pairs(queries, subjects, 0, min_scores).scores
 
 
 def main(args):

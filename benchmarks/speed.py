@@ -9,7 +9,6 @@ are the file's first 100. Runs are interleaved, and the median of --repeats coun
 import argparse
 import contextlib
 import shlex
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -17,7 +16,7 @@ import time
 from pathlib import Path
 
 import numpy as np
-from peers import prepare, read_fasta, search_command, timed, write_fasta
+from peers import prepare, race, read_fasta, search_command, timed, write_fasta
 
 SCHEDULER = "tcp://127.0.0.1:18786"
 PYOPAL = """
@@ -47,21 +46,7 @@ class Bench:
         return search_command(tool, query or self.query, database or self.database, threads)
 
     def race(self, commands, repeats=None, around=None):
-        """Prints each command's time, and that over the first one's."""
-        runs = {name: [] for name in commands}
-        for _ in range(repeats or self.repeats):
-            for name, command in commands.items():
-                with (around or {}).get(name, contextlib.nullcontext)():
-                    runs[name].append(timed(command, self.folder / f"{name}.out"))
-        first = None
-        for name, results in runs.items():
-            times = [seconds for seconds, _ in results]
-            first = first or statistics.median(times)
-            print(
-                f"{name:28} {statistics.median(times):7.2f} s ({min(times):.2f} to {max(times):.2f}) "
-                f"{statistics.median(times) / first:6.2f} x {max(mb for _, mb in results):5.0f} MB",
-                flush=True,
-            )
+        race(commands, self.folder, repeats or self.repeats, around)
 
     def significant(self, path):
         rows = (line.split("\t") for line in path.read_text().splitlines())

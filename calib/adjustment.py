@@ -20,7 +20,7 @@ SCALE = 32
 PSEUDOCOUNTS = 20
 BLAST_ENTROPY = 0.44  # nats; BLAST aims at this for every matrix
 BLOSUM62_ENTROPY = 0.4012
-PAIRS_AT_ONCE = 512
+PAIRS_AT_ONCE = 1024
 
 
 @inlined
@@ -256,6 +256,7 @@ class Adjuster:
         return tables
 
     def _tables(self, odds: np.ndarray, pools: np.ndarray, frequencies: np.ndarray, ratios: np.ndarray) -> np.ndarray:
-        tables, means = self._plain[None].repeat(len(ratios), axis=0), np.empty((2, len(self._meanings)))
+        tables, means = np.empty((len(ratios), *self._plain.shape), np.int32), np.empty((2, len(self._meanings)))
+        tables[:] = self._plain
         _fill_tables(odds, pools, frequencies, ratios * self._per_nat, self._meanings, self._unknown, means, tables)
         return tables

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple, TypedDict, get_args
 
 from calib.runtime.errors import OptionError
 
-Program = Literal["auto", "blastp", "blastn", "blastx", "tblastn"]
+Program = Literal["auto", "blastp", "blastn", "blastx", "tblastn", "tblastx"]
 Composition = Literal["auto", "off", "rescale", "adjust"]
 Statistics = Literal["calibrated", "fit", "none"]
 Strand = Literal["both", "plus", "minus"]
@@ -30,6 +30,7 @@ PROGRAMS: dict[str, tuple[Side, Side]] = {
     "blastn": (Side((1, -1)), Side((1,))),
     "blastx": (_TRANSLATED, _PROTEIN),
     "tblastn": (_PROTEIN, _TRANSLATED),
+    "tblastx": (_TRANSLATED, _TRANSLATED),
 }
 """The query's side and the subject's."""
 
@@ -54,6 +55,14 @@ class BlastRules(NamedTuple):
     query_filter: Seg | Dust | None = None
     always_adjust: bool = False
     """comp_based_stats 3, where 2 rescales the pairs of very unlike length and composition."""
+    hard_masks: bool = False
+    """For bases, whose masks otherwise only keep alignments from resting on them."""
+    search_space: int | None = None
+    """In place of the product of the effective lengths."""
+    word_size: int | None = None
+    """Of a seeded search of bases: every match of so many in a row is a seed."""
+    spaced_words: bool = False
+    """Whether spaced seeds are used as well, as in dc-megablast."""
 
 
 class Options(TypedDict, total=False):
@@ -74,6 +83,7 @@ class Options(TypedDict, total=False):
     db_gencode: int
     min_identity: float
     min_query_coverage: float
+    seeded: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,6 +108,7 @@ class Settings:
     """Percent of an alignment's columns."""
     min_query_coverage: float = 0.0
     """Percent of the query in one alignment."""
+    seeded: bool = False
     blast: BlastRules | None = None
 
     def __post_init__(self) -> None:

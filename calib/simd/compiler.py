@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
+from numba.core.types import unliteral
 
 from calib.runtime.errors import OptionError
 from calib.simd.cache import DiskCache
@@ -32,4 +33,8 @@ def brief_kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Compiles a function that only kernels call. It may take and return vectors."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_POLICY)(function)
+    dispatcher = numba.njit(forceinline=True, no_cpython_wrapper=True, **_POLICY)(function)
+    # numba would compile it again for each constant that it is called with, and LLVM folds those anyway.
+    template = dispatcher.get_call_template
+    dispatcher.get_call_template = lambda kinds, keywords: template(tuple(map(unliteral, kinds)), keywords)
+    return dispatcher

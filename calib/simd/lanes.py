@@ -6,6 +6,7 @@ Only `lookup` depends on the instruction set, which follows numba's target:
 NUMBA_CPU_NAME and NUMBA_CPU_FEATURES select a narrower one. NUMBA_BOUNDSCHECK=1 checks loads and stores too.
 """
 
+import ctypes
 import platform
 from collections.abc import Callable
 from typing import Any
@@ -42,7 +43,7 @@ def aligned(size: int, dtype: DTypeLike, make: Callable[..., np.ndarray] = np.ze
     """An array that starts on a cache line."""
     n_bytes = size * np.dtype(dtype).itemsize
     raw = make(n_bytes + 64, np.uint8)
-    start = -raw.__array_interface__["data"][0] % 64
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64
     return raw[start : start + n_bytes].view(dtype)
 
 

@@ -15,7 +15,8 @@ from searcher.arrays import Spans, ranks, runs, slices, starts_of
 BAND_ROWS = 1024  # whose state and profile stay near the first-level cache
 BLOCK_COLUMNS = 512
 EDGE_CELLS = 1 << 22  # kept of a pair's edges in each direction, so that memory is linear in the lengths
-SLICE_CELLS = 1 << 26  # for one call of a kernel: about 10 ms
+LARGE_CELLS = 1 << 26  # from here, threads share one pair
+SLICE_CELLS = 1 << 27  # for one call of a kernel: about 15 ms
 MOVES_BYTES = 1 << 25
 NARROW_TOP = 2**15 - 1
 
@@ -81,8 +82,8 @@ class Grid:
         self.pairs, self.n_cells = pairs, 0
         m, n = pairs.records["m"], pairs.records["n"]
         self._layouts = layouts = np.zeros(len(m), LAYOUT)
-        self._is_large = m * n > SLICE_CELLS
-        layouts["band_rows"] = band_rows = _steps(m, n, np.where(self._is_large, 2 * BAND_ROWS, BAND_ROWS))
+        self._is_large = m * n > LARGE_CELLS
+        layouts["band_rows"] = band_rows = _steps(m, n, BAND_ROWS)
         is_fine = ~self._is_large & is_traced
         layouts["block_columns"] = block_columns = _steps(n, m, np.where(is_fine, BLOCK_COLUMNS, 4 * BLOCK_COLUMNS))
         layouts["n_bands"] = n_bands = -(-m // band_rows)
@@ -151,7 +152,7 @@ class Grid:
         fronts = np.add(*np.divmod(np.arange(self._n_tiles[pair]), layout["n_blocks"]))
         order = fronts.argsort(kind="stable")
         numbers, is_stale = order + layout["first_tile"], self._tiles["is_stale"]
-        at_once = max(SLICE_CELLS // 8 // cells, 1)
+        at_once = max(LARGE_CELLS // 8 // cells, 1)
         for first, size in zip(*runs(fronts[order]), strict=True):
             front = numbers[first : first + size]
             stale = front[is_stale[front] != 0]

@@ -24,7 +24,7 @@ from calib.simd.lanes import (
 from calib.simd.recurrence import cell
 from calib.simd.widths import Narrowed
 from searcher.arrays import Spans, read_only
-from searcher.sequences.codes import LETTER_OF_CODE
+from searcher.sequences.codes import LETTER
 
 STRIP = 4  # columns per pass over the rows: as many as 16 vector registers hold
 
@@ -180,6 +180,35 @@ def _scan_bounds(
         first_slot += (high - low) * n
 
 
+@kernel
+def _lay_out(
+    letters: np.ndarray,
+    starts: np.ndarray,
+    ends: np.ndarray,
+    multiple: int,
+    letter_size: int,
+    places: np.ndarray,
+    offsets: np.ndarray,
+    used: np.ndarray,
+) -> int:
+    """Joins the sequences, each padded to a multiple, as places in a profile that has only the letters in `used`."""
+    seen = at = n_used = 0
+    for k in range(len(starts)):
+        offsets[k] = at
+        for i in range(starts[k], ends[k] + (starts[k] - ends[k]) % multiple):
+            code = letters[np.uint64(i)] & LETTER if i < ends[k] else PADDING
+            places[np.uint64(at)], seen, at = code, seen | 1 << code, at + 1
+    offsets[len(starts)] = at
+    for code in range(N_CODES):
+        used[code], n_used = n_used * letter_size, n_used + (seen >> code & 1)
+    for i in range(at):
+        places[i] = used[places[i]]
+    n_used = 0
+    for code in range(N_CODES):
+        used[n_used], n_used = code, n_used + (seen >> code & 1)
+    return n_used
+
+
 class LaneScan(NamedTuple):
     """A kernel with its scores. A value above `costs.limit` may have wrapped."""
 
@@ -201,26 +230,26 @@ class LaneScan(NamedTuple):
     def run(self, rows: Spans, lanes: Spans, facing: np.ndarray) -> np.ndarray:
         """`lanes` fills whole batches, each of which meets a range of rows. See `_scan_exact`."""
         dtype, block_rows = self.table.dtype, self.table.shape[1] // 2
-        n, (codes, _, row_ends) = lane_count(dtype), rows.gathered(LETTER_OF_CODE)
-        if block_rows == 2:
-            is_odd = rows.lengths & 1
-            codes, row_ends = np.insert(codes, row_ends[is_odd > 0], PADDING), row_ends + is_odd.cumsum()
-        row_offsets, is_used = np.append(0, row_ends), np.bincount(codes, minlength=N_CODES) > 0
+        n, n_sequences = lane_count(dtype), len(rows.starts)
+        places, row_offsets = np.empty(rows.lengths.sum() + n_sequences, np.uint16), np.empty(n_sequences + 1, np.int64)
+        letter_size, used = block_rows * STRIP * n, np.empty(N_CODES, np.int64)
+        n_used = _lay_out(
+            read_only(rows.letters), rows.starts, rows.ends, block_rows, letter_size, places, row_offsets, used
+        )
         most_rows = (row_offsets[facing[:, 1]] - row_offsets[facing[:, 0]]).max()
-        letter_size = block_rows * STRIP * n
         best = aligned((facing[:, 1] - facing[:, 0]).sum() * n, dtype)
         self.function(
-            ((is_used.cumsum() - 1) * letter_size).astype(np.uint16).take(codes),
+            places,
             row_offsets,
             facing,
             read_only(lanes.letters),
             lanes.starts,
             lanes.ends,
-            byte_planes(self.table[is_used].reshape(-1, N_CODES)),
+            byte_planes(self.table[used[:n_used]].reshape(-1, N_CODES)),
             self.costs.opening,
             self.costs.extension,
             aligned(STRIP * n, dtype),
-            aligned(is_used.sum() * letter_size, dtype),
+            aligned(n_used * letter_size, dtype, np.empty),
             aligned(most_rows // block_rows * (block_rows + 1) * n, dtype, np.empty),
             best,
         )

@@ -69,4 +69,4 @@ def pair_score(table: np.ndarray, cap: int, query_code: int, subject_code: int) 
     """A masked pair earns nothing and still pays for a mismatch, so a mask never raises a score."""
     score = table[np.uint64(query_code & LETTER), np.uint64(subject_code & LETTER)]
     is_masked = query_code & subject_code & MASKED | (query_code | subject_code) & LOWER_CASE
-    return min(score, cap) if is_masked else score
+    return min(score, cap if is_masked else score)

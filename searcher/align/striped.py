@@ -5,14 +5,24 @@ each column and applied as the next column reads it, so the time does not depend
 Cell (i, j) pairs query letter i with subject letter j.
 """
 
-from typing import Any
-
 import numpy as np
 
 from calib.scoring.alphabet import N_CODES, PADDING
 from calib.simd.compiler import inlined, kernel
-from calib.simd.lanes import greater_bits, largest, load, lowest_bit, shift_up, splat, store, sub_to_zero, vmax, width
-from calib.simd.recurrence import cell
+from calib.simd.lanes import (
+    add,
+    greater_bits,
+    largest,
+    load,
+    lowest_bit,
+    shift_up,
+    splat,
+    store,
+    sub,
+    sub_to_zero,
+    vmax,
+    width,
+)
 from searcher.align.pairs import pair_score
 from searcher.sequences.codes import LETTER
 
@@ -41,18 +51,54 @@ TILE = np.dtype([(name, np.int64) for name in ("pair", "is_stale", "score", "fir
 
 
 @inlined
-def _fill_profile_row(
-    pair: Any, table: np.ndarray, letter: int, codes: np.ndarray, top: int, scores: np.ndarray, row: np.ndarray
-) -> int:
-    """The scores of a subject letter against the striped query. Returns the highest that it could have."""
+def _place(i: int, n_segments: int, n_lanes: int) -> int:
+    """Where row i is in a striped column."""
+    return np.int64(np.uint32(i) % np.uint32(n_segments) * n_lanes + np.uint32(i) // np.uint32(n_segments))
+
+
+@inlined
+def _stripe(queries: np.ndarray, first: int, n_rows: int, n_segments: int, n_lanes: int, codes: np.ndarray) -> int:
+    """Lays the query's codes out in lanes. Returns a number that they are all below."""
+    flags = LETTER
+    for lane in range(n_lanes):
+        for segment in range(n_segments):
+            i = lane * n_segments + segment
+            code = queries[np.uint64(first + i)] if i < n_rows else PADDING
+            codes[np.uint64(segment * n_lanes + lane)] = code
+            flags |= code
+    return flags + 1
+
+
+@inlined
+def _fill_scores(table: np.ndarray, cap: int, letter: int, n_codes: int, top: int, scores: np.ndarray) -> int:
+    """A subject letter's score against each code. Returns the highest."""
     highest = 0
-    for code in range(len(scores)):
-        scores[code] = max(pair_score(table, pair.cap, code, letter), -top)
+    for code in range(n_codes):
+        scores[code] = max(pair_score(table, cap, code, letter), -top)
         highest = max(highest, scores[code])
     scores[PADDING] = -top
-    for k in range(len(codes)):
-        row[k] = scores[codes[k]]
     return highest
+
+
+@inlined
+def _lowest_end(state: np.ndarray, profile: np.ndarray, at: int, n_segments: int, score: int) -> int:
+    """The lowest row of the column in which a positive pair has this score, its highest. Otherwise -1."""
+    n, lowest = width(state), -1
+    for segment in range(n_segments):
+        lanes = greater_bits(load(state, segment * n), splat(state, score - 1))
+        lanes &= greater_bits(load(profile, at + segment * n), splat(state, 0))
+        if lanes:
+            i = lowest_bit(lanes) * n_segments + segment
+            lowest = i if lowest < 0 else min(lowest, i)
+    return lowest
+
+
+@inlined
+def _update_edge(edges: np.ndarray, at: int, h: int, gap: int) -> bool:
+    """Whether that has changed it."""
+    has_changed = (edges[at, 0] != h) | (edges[at, 1] != gap)
+    edges[at, 0], edges[at, 1] = h, gap
+    return has_changed
 
 
 @kernel
@@ -99,21 +145,17 @@ def fill_tiles(
         size, table = n_segments * n, tables[pair.table]
 
         if profiled != (pair.query + i0, n_rows, pair.table):
-            profiled, flags = (pair.query + i0, n_rows, pair.table), 0
-            highests[:] = -1
-            for lane in range(n):
-                for segment in range(n_segments):
-                    i = lane * n_segments + segment
-                    code = queries[np.uint64(pair.query + i0 + i)] if i < n_rows else PADDING
-                    codes[np.uint64(segment * n + lane)] = code
-                    flags |= code
-            n_codes = (flags | LETTER) + 1
+            profiled = pair.query + i0, n_rows, pair.table
+            n_codes = _stripe(queries, pair.query + i0, n_rows, n_segments, n, codes)
+            for letter in range(N_MASKED_CODES):
+                highests[letter] = -1
         highest = 0
         for j in range(j0, j1):
-            letter = subjects[np.uint64(pair.subject + j)]
+            letter = np.int64(subjects[np.uint64(pair.subject + j)])
             if highests[letter] < 0:
-                row = profile[letter * size :]
-                highests[letter] = _fill_profile_row(pair, table, letter, codes[:size], top, scores[:n_codes], row)
+                highests[letter] = _fill_scores(table, pair.cap, letter, n_codes, top, scores)
+                for k in range(size):
+                    profile[np.uint64(letter * size + k)] = scores[codes[k]]
             highest = max(highest, highests[letter])
 
         # `reach` is the highest score so far, with those that come in over the edges.
@@ -123,7 +165,7 @@ def fill_tiles(
         for k in range(0, 2 * size, n):
             store(state, k, zero)
         for i in range(n_rows if block else 0):
-            k = np.uint32(i) % np.uint32(n_segments) * n + np.uint32(i) // np.uint32(n_segments)
+            k = _place(i, n_segments, n)
             state[k], state[size + k] = edges[left + i, 0], edges[left + i, 1]
             reach = max(reach, edges[left + i, 0])
         for j in range(max(j0 - 1, 0), j1 if band else 0):
@@ -141,23 +183,28 @@ def fill_tiles(
                 break
             corner = edges[above + j - 1, 0] if band and j else 0
             from_above = edges[above + j, 1] if band else 0
-            letter = subjects[np.uint64(pair.subject + j)]
+            letter = np.int64(subjects[np.uint64(pair.subject + j)])
             at = letter * size
             entry = first_bar = barred[layout.barred + j] if len(barred) else 0
             while entry:
                 i, entry = bars[entry, 0] - i0, bars[entry, 1]
                 if 0 <= i < n_rows:
-                    profile[at + i % n_segments * n + i // n_segments] = -top
+                    profile[at + _place(i, n_segments, n)] = -top
 
             diagonal = shift_up(last, splat(state, corner), 1)
             f = peak = zero
             for k in range(0, size, n):
-                h, e, f = cell(diagonal, load(profile, at + k), load(state, size + k), f, first, further)
+                # Gaps open from H without F, so each F waits only for the one before. A gap down and then
+                # across is found in the other order, at the same cost.
+                e = load(state, size + k)
+                h = vmax(add(diagonal, load(profile, at + k)), e)
+                opened = sub_to_zero(h, first)
                 diagonal = vmax(load(state, k), carry)
                 carry = sub_to_zero(carry, further)
                 peak = vmax(peak, h)
-                store(state, k, h)
-                store(state, size + k, e)
+                store(state, k, vmax(h, f))
+                store(state, size + k, vmax(sub(e, further), opened))
+                f = vmax(sub(f, further), opened)
             carry = shift_up(f, splat(state, from_above), 1)
             carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 1), one_lane))
             carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 2), two_lanes))
@@ -171,13 +218,8 @@ def fill_tiles(
             if score >= layout.min_score and score >= best:
                 if score > best:
                     first_end = last_end = -1
-                lowest, just_below = size, splat(state, score - 1)
-                for segment in range(n_segments):
-                    lanes = greater_bits(load(state, segment * n), just_below)
-                    if lanes and lanes & greater_bits(load(profile, at + segment * n), zero):
-                        lanes &= greater_bits(load(profile, at + segment * n), zero)
-                        lowest = min(lowest, lowest_bit(lanes) * n_segments + segment)
-                if lowest < size:
+                lowest = _lowest_end(state, profile, at, n_segments, score)
+                if lowest >= 0:
                     last_end = j << 32 | i0 + lowest
                     first_end = last_end if first_end < 0 else first_end
             best = max(best, score)
@@ -188,14 +230,13 @@ def fill_tiles(
             while entry:
                 i, entry = bars[entry, 0] - i0, bars[entry, 1]
                 if 0 <= i < n_rows:
-                    score = pair_score(table, pair.cap, queries[pair.query + i0 + i], letter)
-                    profile[at + i % n_segments * n + i // n_segments] = max(score, -top)
+                    score = pair_score(table, pair.cap, np.int64(queries[pair.query + i0 + i]), letter)
+                    profile[at + _place(i, n_segments, n)] = max(score, -top)
             if band + 1 < layout.n_bands:
                 store(state, 2 * size, last)
                 bottom = state[2 * size + n - 1]
                 store(state, 2 * size, vmax(f, sub_to_zero(carry, one_lane)))
-                if edges[below + j, 0] != bottom or edges[below + j, 1] != state[2 * size + n - 1]:
-                    edges[below + j, 0], edges[below + j, 1] = bottom, state[2 * size + n - 1]
+                if _update_edge(edges, below + j, bottom, state[2 * size + n - 1]):
                     tiles[number + layout.n_blocks].is_stale = True
                     if j + 1 == j1 < pair.n:
                         tiles[number + layout.n_blocks + 1].is_stale = True
@@ -209,8 +250,7 @@ def fill_tiles(
                 store(state, k, vmax(load(state, k), carry))
                 carry = sub_to_zero(carry, further)
             for i in range(n_rows):
-                k = np.uint32(i) % np.uint32(n_segments) * n + np.uint32(i) // np.uint32(n_segments)
-                if edges[right + i, 0] != state[k] or edges[right + i, 1] != state[size + k]:
-                    edges[right + i, 0], edges[right + i, 1] = state[k], state[size + k]
+                k = _place(i, n_segments, n)
+                if _update_edge(edges, right + i, state[k], state[size + k]):
                     tiles[number + 1].is_stale = True
     return n_left

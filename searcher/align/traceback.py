@@ -13,7 +13,7 @@ from calib.simd.compiler import inlined, kernel
 from searcher.align.pairs import PAIRED, QUERY_ONLY, SUBJECT_ONLY, pair_score
 
 QUERY_GAP_GOES_ON, SUBJECT_GAP_GOES_ON = 4, 8
-DEAD = -(2**62)
+DEAD = -(2**61)
 POINT = 1 << 24  # a gap costs 1 / POINT more than it should, so that of equal scores the fewest gaps win
 
 
@@ -44,53 +44,55 @@ def _backward(
 ) -> int:
     """Works back to column `lowest_j` at most, and sets the path's start. Returns the highest column still in `moves`.
 
-    band[i] is H and the horizontal gap state at the last column done, and whether the cell is barred.
+    band[i] is H and the horizontal gap state at the last column done, and DEAD if the cell is barred.
     moves[offsets[j] - i] belongs to cell (i, j).
     """
-    opening, extension = pair.gap_first * POINT + 1, pair.gap_next * POINT
-    j = top_j = path.subject_end - 1
+    opening, extension, cap = pair.gap_first * POINT + 1, pair.gap_next * POINT, pair.cap
+    j = top_j = last_j = path.subject_end - 1
     low = high = path.query_end - 1
     band[low, 0] = band[low, 1] = DEAD
-    used, winner = 0, (path.score - 1) * POINT + 1
-    # A path that is cut within a gap pays for opening it on both sides.
-    needed = path.score - (pair.gap_first - pair.gap_next)
+    used, target, winner = 0, path.score, (path.score - 1) * POINT + 1
     while j >= lowest_j and low <= high:
         if used + high >= len(moves):
             used, top_j = 0, j
         offsets[j] = used + high
-        first_bar = barred[j] if len(barred) else 0
-        _mark_bars(first_bar, bars, band, 1)
-        diagonal, vertical, goes_on = (0 if j == path.subject_end - 1 else DEAD), DEAD, 0
-        i, new_low, new_high, floor_until, floor = high, high + 1, -1, high + 1, 0
+        first_bar, letter = barred[j] if len(barred) else 0, np.int64(subject[j])
+        _mark_bars(first_bar, bars, band, DEAD)
+        diagonal, vertical, goes_on = (0 if j == last_j else DEAD), DEAD, 0
+        i, new_low, new_high, last_row = high, high + 1, -1, high + 1
+        floor = gap_floor = 0
         while i >= 0:
-            if i < floor_until:
+            if i < last_row:
                 rows = (i - 1) // band_rows if i > band_rows else 0
-                before = peaks[rows * pair.n + j - 1] if j else 0
-                floor, floor_until = (max(needed - before, 0) - 1) * POINT, rows * band_rows + 1 if rows else 0
+                needed, last_row = target - (peaks[rows * pair.n + j - 1] if j else 0), rows * band_rows + (rows > 0)
+                # A path that is cut within a gap pays for opening it on both sides.
+                floor, gap_floor = (
+                    (max(needed, 0) - 1) * POINT,
+                    (max(needed - pair.gap_first + pair.gap_next, 0) - 1) * POINT,
+                )
             at = np.uint64(i)
             before, horizontal = (band[at, 0], band[at, 1]) if i >= low else (DEAD, DEAD)
-            score = pair_score(table, pair.cap, query[at], subject[np.uint64(j)])
-            h = DEAD if band[at, 2] else diagonal + score * POINT
-            if h >= winner and score > 0:
+            score = pair_score(table, cap, np.int64(query[at]), letter)
+            paired = diagonal + score * POINT + band[at, 2]
+            if paired >= winner and score > 0:
                 path.query_start, path.subject_start = i, j
-                winner = h if prefers_longer else h + 1
-            move = goes_on | (SUBJECT_GAP_GOES_ON if horizontal - extension > before - opening else 0)
-            horizontal = max(horizontal - extension, before - opening)
-            source = SUBJECT_ONLY if horizontal > h else PAIRED
-            h = max(h, horizontal)
-            source = QUERY_ONLY if vertical > h else source
-            h = max(h, vertical)
-            moves[np.uint64(used)] = move | source
+                winner = paired if prefers_longer else paired + 1
+            move = goes_on | SUBJECT_GAP_GOES_ON * (horizontal - extension > before - opening)
+            horizontal = max(horizontal - extension, before - opening, DEAD)
+            h = max(paired, horizontal)
+            is_vertical = vertical > h
+            moves[np.uint64(used)] = (
+                move | QUERY_ONLY * is_vertical | SUBJECT_ONLY * ((horizontal > paired) > is_vertical)
+            )
             used += 1
-            if h > floor:
-                new_low, new_high = i, max(new_high, i)
-            elif i < low:
+            h = max(h, vertical)
+            is_alive = (h > floor) | (max(horizontal, vertical) > gap_floor)
+            if (i < low) > is_alive:
                 break
-            else:
-                h = horizontal = vertical = DEAD
+            new_low, new_high = i if is_alive else new_low, max(new_high, i if is_alive else -1)
             band[at, 0], band[at, 1] = h, horizontal
-            goes_on = QUERY_GAP_GOES_ON if vertical - extension > h - opening else 0
-            vertical = max(vertical - extension, h - opening)
+            goes_on = QUERY_GAP_GOES_ON * (vertical - extension > h - opening)
+            vertical = max(vertical - extension, h - opening, DEAD)
             diagonal = before
             i -= 1
         _mark_bars(first_bar, bars, band, 0)

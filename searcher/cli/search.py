@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 @setting_option("--max-hsps", int, "N", "Alignments to report for each subject; 0 for all.")
 @setting_option("--min-identity", float, "PERCENT", "Least share of identical columns.")
 @setting_option("--min-query-coverage", float, "PERCENT", "Least share of the query in one alignment.")
+@click.option("--seeded", is_flag=True, help="Align only where seeds match: far faster, and may miss weak hits.")
 @statistics_options
 @setting_option("--dbsize", int, "LETTERS", "Letters in the whole database, when searching a part.")
 @setting_option("--dbseqs", int, "N", "Sequences in the whole database, when searching a part.")

@@ -153,7 +153,7 @@ class Comparison:
         """Such a pair is spared the low-complexity masks, so that even a repeat finds itself."""
         plan, candidates, per_letter = self.plan, self.candidates, self.plan.near_points_per_letter
         is_near = np.zeros(len(self._all), bool)
-        if not plan.masking.has_masks or plan.masking.is_soft:
+        if not plan.masking.spares_near_identical:
             return is_near
         in_query, in_subject = (
             (side.counts[ALL_MASKS] != side.counts[USER_MASKS]).any(axis=1) for side in (self._queries, self._subjects)

@@ -27,6 +27,8 @@ class SearchSpace:
     """BLAST's older correction, which takes one length off the query and off every subject."""
     continuous_scores: bool = False
     """Whether rescaling spreads the scores evenly between the whole numbers that K was calibrated on."""
+    given: float | None = None
+    """The user's own product of the effective lengths, which takes the place of all the rest."""
 
 
 PER_PAIR = SearchSpace(1, 1, 1, by_length=False)
@@ -70,7 +72,9 @@ class Significance:
             coefficients[:, 1] += np.log(-np.expm1(-steps) / steps) * is_lattice
         self._coefficients = coefficients[owners]
         sizes = np.full(len(m), float(space.n_letters if space.by_length else space.n_sequences))
-        if space.classic:
+        if space.given:
+            self._coefficients[:, 2:], self._m[:], sizes[:] = 0.0, 1.0, space.given
+        elif space.classic:
             lost = length_adjustments(parameters[0], m, space.n_letters, space.n_sequences)
             self._coefficients[:, 2:], self._m = 0.0, np.maximum(m - lost, 1.0)
             sizes = np.maximum(sizes - space.n_sequences * lost, 1.0)

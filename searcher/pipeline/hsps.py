@@ -25,7 +25,7 @@ USUAL_EVALUE, LETTERS_PER_CHANCE = 10.0, 1000
 
 # The budget: each further alignment is charged the cells around the one before it, which must be filled again.
 # A pair may spend some whole tables, and more of them up to a number of cells.
-TABLES, MOST_TABLES, MOST_CELLS, FEWEST_CELLS = 4, 64, 2.0**32, 2.0**24
+TABLES, MOST_TABLES, MOST_CELLS, FEWEST_CELLS = 3, 64, 2.0**31, 2.0**24
 ROW_MARGIN, COLUMN_MARGIN = 1024, 256  # for the rest of the tiles
 
 # A bridge: a drop in score that so many identical letters would make up, or a gap this long.

@@ -4,8 +4,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from calib.runtime.threads import share
 from searcher.align.pairs import HIDDEN
-from searcher.arrays import UNCHANGED, Spans, joined
+from searcher.arrays import UNCHANGED, Spans, joined, slices
 from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED, code_of, letter_counts
 from searcher.sequences.dust import mask_dust
 from searcher.sequences.seg import mask_seg
@@ -15,6 +16,8 @@ from searcher.settings import Dust, Seg
 
 Filter = Seg | Dust | Literal["tantan"] | None
 """A way to find low complexity."""
+
+SLICE_LETTERS = 1 << 17  # masked by one thread at a time
 
 NO_MASKS, USER_MASKS, ALL_MASKS = range(3)
 """USER_MASKS are those that were asked for, which even a near-identical pair keeps."""
@@ -34,6 +37,7 @@ class Masking(NamedTuple):
     cap: int
     """The most that a pair with a hidden letter scores, in the points of the plain table."""
     has_masks: bool
+    spares_near_identical: bool
     is_soft: bool
     """Whether an alignment need only be significant under the masks, and is found and scored without them."""
 
@@ -55,14 +59,19 @@ def code_tables(is_dna: bool, as_x: bool, user_bits: int, all_bits: int) -> np.n
 
 def mark_low_complexity(sequences: Spans, method: Filter) -> None:
     """Sets MASKED in sequences that lie in a row."""
-    if method is None or not len(sequences.letters):
-        return
-    if isinstance(method, Dust):
-        mask_dust(sequences.letters, sequences.offsets, method)
-    elif isinstance(method, Seg):
-        mask_seg(sequences.letters, sequences.offsets, method)
-    else:
-        mask_tantan(sequences.letters, sequences.offsets)
+
+    def mark(part: slice) -> None:
+        first, last = sequences.starts[part.start], sequences.ends[part.stop - 1]
+        letters, offsets = sequences.letters[first:last], np.append(sequences.starts[part], last) - first
+        if isinstance(method, Dust):
+            mask_dust(letters, offsets, method)
+        elif isinstance(method, Seg):
+            mask_seg(letters, offsets, method)
+        else:
+            mask_tantan(letters, offsets)
+
+    if method and len(sequences.letters):
+        share(mark, slices(sequences.lengths, SLICE_LETTERS))
 
 
 class Masked:
@@ -75,3 +84,12 @@ class Masked:
 
     def spans(self, masks: np.ndarray | int, which: np.ndarray) -> Spans:
         return self._all.take(masks * self._n + which)
+
+
+def masked_queries(frames: Spans, wanted: np.ndarray, masking: Masking) -> Masked:
+    """The frames that are not wanted are left empty."""
+    lengths = np.zeros(len(frames.starts), np.int64)
+    lengths[wanted] = frames.lengths[wanted]
+    kept = frames.parts(0 * lengths, lengths).gathered()
+    mark_low_complexity(kept, masking.late_query_filter)
+    return Masked(kept, masking.query_codes)

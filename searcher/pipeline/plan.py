@@ -34,7 +34,7 @@ NEAR_BITS = 1.74  # for each letter of a pair that BLAST takes for near-identica
 
 # Adjustment can raise a score without bound. It is tried on pairs whose E-value is up to this many times too high.
 # Cut-offs below the floor try the same pairs as the floor does. benchmarks/adjustment_loss.py measures the loss.
-ADJUST_MARGIN, ADJUST_FLOOR = 50.0, 0.5
+ADJUST_MARGIN, ADJUST_FLOOR = 20.0, 0.2
 
 
 class Limits(NamedTuple):
@@ -108,8 +108,8 @@ def make_plan(
 
     letters = settings.dbsize or n_letters
     size = letters / 3 if subject.is_translated else letters
-    if is_blast:
-        space = SearchSpace(n_sequences, size, 1, by_length=True, classic=is_dna or system.gaps is None)
+    if rules := settings.blast:
+        space = SearchSpace(n_sequences, size, 1, True, classic=is_dna or system.gaps is None, given=rules.search_space)
     else:
         # With four letters and long sequences, ratios are too near 1 to move a score off its lattice.
         is_continuous = composition is not None and composition.adjuster is None and not is_dna
@@ -159,6 +159,7 @@ def _masking(settings: Settings, system: ScoringSystem, table: np.ndarray) -> Ma
     masks_proteins, as_x = is_masked and not is_dna, rules is not None and not is_dna
     query_filter = rules.query_filter if rules else Dust() if is_masked and is_dna else None
     subject_filter: Filter = None if not masks_proteins else STANDARD_SEG if rules else "tantan"
+    is_soft = rules is not None and is_dna and not rules.hard_masks
     asked = LOWER_CASE if settings.mask_lowercase else 0
     return Masking(
         query_filter=query_filter,
@@ -168,9 +169,10 @@ def _masking(settings: Settings, system: ScoringSystem, table: np.ndarray) -> Ma
         ratio_filter="tantan" if masks_proteins and not PROGRAMS[settings.program][1].is_translated else subject_filter,
         query_codes=code_tables(is_dna, as_x, asked | (MASKED if rules else 0), asked | MASKED),
         subject_codes=code_tables(is_dna, as_x, asked, asked | (MASKED if is_masked else 0)),
-        cap=min(int(table[code_of("X"), code_of("L")]), 0) if as_x else 0,
+        cap=min(int(table[code_of("N" if is_dna else "X"), code_of("A")]), 0) if rules and not is_soft else 0,
         has_masks=bool(asked or is_masked or query_filter),
-        is_soft=rules is not None and is_dna,
+        spares_near_identical=is_masked and not (rules and is_dna),
+        is_soft=is_soft,
     )
 
 

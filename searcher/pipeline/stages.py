@@ -25,14 +25,16 @@ from searcher.pipeline.counts import Counts
 from searcher.pipeline.evalues import PER_PAIR, Significance
 from searcher.pipeline.hit_building import Omissions, hits_of
 from searcher.pipeline.hsps import Wanted, find_hsps
-from searcher.pipeline.masking import ALL_MASKS, NO_MASKS, Masked, mark_low_complexity
+from searcher.pipeline.masking import ALL_MASKS, Masked, masked_queries
 from searcher.pipeline.queries import SHORT_QUERY, Queries
 from searcher.pipeline.ranking import best_subjects, last_places
 from searcher.pipeline.scan import self_scores
 from searcher.pipeline.targets import Job
+from searcher.sequences.codes import LETTER_OF_CODE, letter_counts
 
 # A chunk is compared at one time. Each pair counts as its letters and so many more, for its matrix and its records.
 CHUNK_LETTERS, PAIR_LETTERS = 1 << 22, 300
+CANDIDATES_PER_MASK = 16  # scored exactly in the time that masking a query takes
 HIDDEN_TRIES = 4  # candidates of a short query that are checked for an exact match
 
 
@@ -55,46 +57,54 @@ class _Batch(NamedTuple):
 
 
 def finish(job: Job, queries: Queries, candidates: Candidates) -> Finished:
-    plan = job.plan
-    mark_low_complexity(queries.frames, plan.masking.late_query_filter)
-    batch = _Batch(job, queries, Masked(queries.frames, plan.masking.query_codes), Counts())
+    plan, counts = job.plan, Counts()
     significance = Significance.shared(plan.parameters, plan.space, queries.frames.lengths) if plan.parameters else None
     cutoff = Cutoff(significance, plan.limits.evalue)
 
-    scored = _score_exactly(batch, candidates, cutoff)
+    scored, letters = _score_exactly(job, queries, candidates, cutoff, counts)
+    batch = _Batch(job, queries, letters, counts)
     fitted, cutoff = _fit(batch, scored) if plan.is_fitted else ({}, cutoff)
     passing = _drop_below_cutoff(batch, scored, cutoff)
     passing, best = _bound_scores(batch, passing, cutoff)
     hits, omissions = _align_best_subjects(batch, passing, best, cutoff)
     hidden = _hidden_matches(batch, scored, hits, cutoff)
     titles = job.targets.subjects.read_titles(hits.subject_index).gathered()
-    return Finished(hits._replace(subject_title=titles), fitted, hidden, omissions, batch.counts)
+    return Finished(hits._replace(subject_title=titles), fitted, hidden, omissions, counts)
 
 
-def _score_exactly(batch: _Batch, candidates: Candidates, cutoff: Cutoff) -> Candidates:
+def _score_exactly(
+    job: Job, queries: Queries, candidates: Candidates, cutoff: Cutoff, counts: Counts
+) -> tuple[Candidates, Masked]:
     """With ratios, and with exact plain scores where those are cheap or needed. Some that cannot pass are dropped."""
-    job, queries, plan = batch.job, batch.queries, batch.job.plan
+    plan = job.plan
 
     def thinned(candidates: Candidates) -> Candidates:
         if plan.is_fitted:
             return candidates
-        return rows(candidates, are_passing(job, candidates, cutoff) | _may_be_whole_query(batch, candidates))
+        return rows(candidates, are_passing(job, candidates, cutoff) | _may_be_whole_query(job, queries, candidates))
 
-    # Compositions that are stored cost less than a score. Others cost more.
-    ratios_first = job.targets.has_counts(plan.masking.ratio_filter, plan.masking.subject_codes[ALL_MASKS])
-    with batch.counts.stage("exact scores", len(candidates.frame)) as tally:
-        if ratios_first:
-            candidates = thinned(with_ratios(job, batch.letters, candidates))
+    def scored(candidates: Candidates) -> Candidates:
         # Bounds depend on how the work was cut. They must not pick the pairs to adjust, or the windows to join.
         is_window = candidates.cells < queries.frames.lengths[candidates.frame] * job.targets.lengths(candidates.target)
         is_needed = is_window | (queries.lengths[candidates.frame] <= SHORT_QUERY) | plan.is_adjusted | plan.is_fitted
-        candidates, tally.cells = with_exact_scores(
+        candidates, n_cells = with_exact_scores(
             job, queries.frames.gathered(scanned_codes(plan)), candidates, is_needed
         )
+        tally.cells += n_cells
+        return candidates
+
+    # A ratio costs less than a score, unless a sequence must be masked for it alone.
+    ratios_first = job.targets.has_counts(plan.masking.ratio_filter, plan.masking.subject_codes[ALL_MASKS])
+    ratios_first &= len(candidates.frame) > CANDIDATES_PER_MASK * len(queries.owners)
+    with counts.stage("exact scores", len(candidates.frame)) as tally:
         if not ratios_first:
-            candidates = with_ratios(job, batch.letters, thinned(candidates))
+            candidates = thinned(scored(candidates))
+        letters = masked_queries(queries.frames, np.unique(candidates.frame), plan.masking)
+        candidates = with_ratios(job, letters, candidates)
+        if ratios_first:
+            candidates = scored(thinned(candidates))
         tally.pairs_out = len(candidates.frame)
-    return candidates
+    return candidates, letters
 
 
 def _drop_below_cutoff(batch: _Batch, candidates: Candidates, cutoff: Cutoff) -> Candidates:
@@ -201,7 +211,7 @@ def _align_best_subjects(
 def _hidden_matches(batch: _Batch, candidates: Candidates, hits: HitTable, cutoff: Cutoff) -> dict[int, float]:
     """For short queries with room in their lists, the E-value of an exact match that is not listed."""
     job, limits = batch.job, batch.job.plan.limits
-    whole = rows(candidates, _may_be_whole_query(batch, candidates))
+    whole = rows(candidates, _may_be_whole_query(job, batch.queries, candidates))
     if not len(whole.frame) or not cutoff.significance:
         return {}
     whole = rows(whole, np.lexsort((whole.target_start, whole.frame, whole.target, batch.queries.owners[whole.frame])))
@@ -221,9 +231,9 @@ def _hidden_matches(batch: _Batch, candidates: Candidates, hits: HitTable, cutof
     return hidden
 
 
-def _may_be_whole_query(batch: _Batch, candidates: Candidates) -> np.ndarray:
-    own_scores = self_scores(batch.job.plan, batch.letters.counts[NO_MASKS])
-    own_scores[batch.queries.lengths > SHORT_QUERY] = np.iinfo(own_scores.dtype).max
+def _may_be_whole_query(job: Job, queries: Queries, candidates: Candidates) -> np.ndarray:
+    own_scores, is_short = np.full(len(queries.owners), math.inf), queries.lengths <= SHORT_QUERY
+    own_scores[is_short] = self_scores(job.plan, letter_counts(queries.frames.take(is_short), LETTER_OF_CODE))
     return candidates.score >= own_scores[candidates.frame]
 
 

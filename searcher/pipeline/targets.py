@@ -20,7 +20,7 @@ from searcher.sequences.translation import as_given, frame_lengths, translated
 
 BLOCK_TARGETS = 1 << 16  # sorted by length together
 LONG_TARGET = 1 << 14  # from here, a target's counts are remembered
-SLICE_LETTERS = 1 << 18  # masked by one thread at a time
+CHUNK_LETTERS = 1 << 22  # counted at a time
 _UNMARKED = UNCHANGED & ~np.uint8(MASKED)
 _STORED_CODES = 2 * LOWER_CASE
 
@@ -80,13 +80,8 @@ class Targets:
         """With MASKED where this filter finds low complexity."""
         if self._is_stored(method):
             return self.read(windows)
-        letters, starts, ends = marked = self.read(windows).gathered(_UNMARKED)
-
-        def mark(part: slice) -> None:
-            own = letters[starts[part.start] : ends[part.stop - 1]]
-            mark_low_complexity(Spans.in_a_row(own, marked.lengths[part]), method)
-
-        share(mark, slices(marked.lengths, SLICE_LETTERS))
+        marked = self.read(windows).gathered(_UNMARKED)
+        mark_low_complexity(marked, method)
         return marked
 
     def _is_stored(self, method: Filter) -> bool:
@@ -106,7 +101,7 @@ class Targets:
         each, places = np.unique(targets, return_inverse=True)
         counts, lengths = np.empty((len(each), len(LETTERS)), np.uint32), self.lengths(each)
         (short,) = (lengths < LONG_TARGET).nonzero()
-        for part in slices(lengths[short], 16 * SLICE_LETTERS):
+        for part in slices(lengths[short], CHUNK_LETTERS):
             own = short[part]
             counts[own] = letter_counts(self.read_marked(Windows(each[own], 0 * own, lengths[own]), method), table)
 
@@ -123,7 +118,7 @@ class Targets:
             if (target, method) not in self._histograms:
                 owners = np.array([target])
                 letters, (start,), (end,) = self.read_marked(Windows(owners, 0 * owners, self.lengths(owners)), method)
-                pieces = (letters[at : min(at + SLICE_LETTERS, end)] for at in range(start, end, SLICE_LETTERS))
+                pieces = (letters[at : min(at + CHUNK_LETTERS, end)] for at in range(start, end, CHUNK_LETTERS))
                 self._histograms[target, method] = np.sum([np.bincount(x, minlength=_STORED_CODES) for x in pieces], 0)
             return self._histograms[target, method]
 

@@ -55,6 +55,7 @@ def tiling(request, monkeypatch):
         monkeypatch.setattr(grid_module, "BLOCK_COLUMNS", 8)
         monkeypatch.setattr(grid_module, "MOVES_BYTES", 50)
     if request.param == "fronts":
+        monkeypatch.setattr(grid_module, "LARGE_CELLS", 4096)
         monkeypatch.setattr(grid_module, "SLICE_CELLS", 4096)
 
 
