@@ -1,12 +1,19 @@
-"""Opening and making databases. FASTA is packed on the fly, so both forms are searched by the same code."""
+"""Opening and making databases. FASTA is packed on the fly, so it is searched by the same code as a packed file."""
 
+import itertools
 import os
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from calib.runtime.errors import OptionError
+from calib.runtime.errors import InputError, OptionError
 from calib.runtime.files import named_descriptor, replacing
 from calib.runtime.threads import thread_count
+from searcher.database.ncbi.aliases import BlastDatabase
+from searcher.database.ncbi.names import find, is_database_file
 from searcher.database.overwriting import check_replaceable
-from searcher.database.packed import MAGIC, Entries, Packed, Recipe, mapped, pack, pack_for_now, unpack
+from searcher.database.packed import MAGIC, Entries, Recipe, mapped, pack, pack_for_now, unpack
+from searcher.database.subjects import Subjects
+from searcher.database.views import Chain
 from searcher.sequences.codes import encode
 from searcher.sequences.kinds import Vote
 from searcher.sequences.reading import Source, read_records, source_name
@@ -16,22 +23,39 @@ from searcher.sequences.tantan import mask_tantan
 class Database:
     """Sequences that are ready to be searched, any number of times. `open_database` gives one."""
 
-    def __init__(self, packed: Packed, path: str | None) -> None:
-        self._packed = packed
+    def __init__(
+        self,
+        subjects: Subjects,
+        name: str,
+        path: str | None = None,
+        origin: BlastDatabase | None = None,
+    ) -> None:
+        self._subjects, self._origin = subjects, origin
         self.path = path
-        """The packed file, or None if the sequences were packed on the fly."""
-        self.name = packed.name
+        """The packed file, or a BLAST database's alias or index. None if the sequences are in no one such file."""
+        self.name = name
         """What the database was made from."""
-        self.is_nucleotide = packed.is_nucleotide
-        self.n_sequences = packed.n_sequences
-        self.n_letters = len(packed.letters)
+        self.is_nucleotide = subjects.is_nucleotide
+        size = origin.statistical_size if origin else (subjects.n_sequences, subjects.n_letters)
+        self.n_sequences, self.n_letters = size
+        """What E-values are made from. The alias of a BLAST database may state other totals than the true ones."""
 
     def __repr__(self) -> str:
         return f"<Database {self.name}: {self.n_sequences:,} sequences, {self.n_letters:,} letters>"
 
 
-def packed_of(database: Database) -> Packed:
-    return database._packed
+def packed_of(database: Database) -> Subjects:
+    return database._subjects
+
+
+def origin_of(database: Database) -> BlastDatabase | None:
+    return database._origin
+
+
+def checksum_of(database: Database) -> int:
+    """Tells whether two machines see the same database at a path."""
+    stored: Any = database._origin or database._subjects
+    return stored.checksum
 
 
 def is_packed(source: Source) -> bool:
@@ -43,28 +67,80 @@ def is_packed(source: Source) -> bool:
     return bool(head) and MAGIC.startswith(head)
 
 
+def blast_file(source: Source) -> str | None:
+    """The alias or index of the BLAST database that the source names, if it names one."""
+    if not isinstance(source, str | os.PathLike) or os.fspath(source) == "-" or "\n" in os.fspath(source):
+        return None
+    path = find(os.fspath(source), None)
+    return path if path and is_database_file(path) else None
+
+
+def _parts(source: Source) -> Sequence[Source]:
+    return source if isinstance(source, list | tuple) else [source]
+
+
+def _is_stored(source: Source) -> bool:
+    return is_packed(source) or blast_file(source) is not None
+
+
 def _entries(source: Source, threads: int | None) -> tuple[Entries, Recipe]:
     name = source_name(source)
-    vote = Vote(read_records(source, role="database"))
-    is_nucleotide = vote.kind != "protein"
-    records = vote.checked(name, is_nucleotide)
-    recipe = Recipe(name, is_nucleotide, None if is_nucleotide else mask_tantan, thread_count(threads))
-    return ((record.title, encode(record.letters)) for record in records), recipe
+    if any(map(blast_file, _parts(source))):
+        database = open_database(source, threads=threads)
+        name, is_nucleotide, entries = database.name, database.is_nucleotide, _copied(packed_of(database))
+    else:
+        vote = Vote(read_records(source, role="database"))
+        is_nucleotide = vote.kind != "protein"
+        entries = ((record.title, encode(record.letters)) for record in vote.checked(name, is_nucleotide))
+    return entries, Recipe(name, is_nucleotide, None if is_nucleotide else mask_tantan, thread_count(threads))
+
+
+def _copied(subjects: Subjects) -> Iterator[tuple[str, Any]]:
+    for indices in subjects.chunks():
+        letters, starts, ends = subjects.read_whole(indices)
+        for title, start, end in zip(subjects.read_titles(indices).texts(), starts, ends, strict=True):
+            yield title.decode(), letters[start:end]
 
 
 def open_database(source: Source, *, threads: int | None = None) -> Database:
-    """Maps a packed database, or packs sequences: a path, FASTA text, Biopython records, or a list of these."""
+    """Maps a packed or a BLAST database, or packs sequences: a path, FASTA text, Biopython records, or a list."""
     if isinstance(source, Database):
         return source
     if is_packed(source):
         with open(source, "rb") as file:
-            return Database(unpack(mapped(file), os.fspath(source)), os.path.abspath(source))
-    return Database(pack_for_now(*_entries(source, threads)), None)
+            packed = unpack(mapped(file), os.fspath(source))
+        return Database(packed, packed.name, os.path.abspath(source))
+    parts = _parts(source)
+    if not any(map(_is_stored, parts)):
+        packed = pack_for_now(*_entries(source, threads))
+        return Database(packed, packed.name)
+    if all(map(blast_file, parts)):
+        return _blast_database(parts)
+    databases = []
+    for is_stored, group in itertools.groupby(parts, _is_stored):
+        databases += [open_database(each, threads=threads) for each in (group if is_stored else [list(group)])]
+    name = " ".join(database.name for database in databases)
+    _check_one_kind(name, [database.is_nucleotide for database in databases])
+    return Database(Chain([packed_of(database) for database in databases]), name)
+
+
+def _blast_database(names: Sequence[Source]) -> Database:
+    paths, name = [str(blast_file(each)) for each in names], " ".join(map(os.fspath, names))
+    _check_one_kind(name, [path[-3] == "n" for path in paths])
+    found = BlastDatabase(paths)
+    if not found.subjects.n_letters:
+        raise InputError(f"{name}: holds no sequences")
+    return Database(found.subjects, name, os.path.abspath(paths[0]) if len(paths) == 1 else None, found)
+
+
+def _check_one_kind(name: str, are_nucleotide: list[bool]) -> None:
+    if len(set(are_nucleotide)) > 1:
+        raise InputError(f"{name}: some of these hold proteins and some nucleotides")
 
 
 def make_database(source: Source, path: str | os.PathLike[str], *, threads: int | None = None) -> Database:
     """Packs sequences into a file, which appears whole or not at all."""
-    for part in source if isinstance(source, list | tuple) else [source]:
+    for part in _parts(source):
         both_exist = isinstance(part, str | os.PathLike) and os.path.exists(part) and os.path.exists(path)
         if both_exist and os.path.samefile(part, path):
             raise OptionError(f"{os.fspath(path)} is one of the inputs; write the database to another file")

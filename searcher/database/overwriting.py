@@ -31,6 +31,8 @@ def check_replaceable(path: Path, *, inputs: Iterable[Path] = (), by_database: b
     with contextlib.suppress(OSError):
         if os.path.samestat(os.fstat(0), os.stat(path)):
             raise OptionError(f"the output would replace {name}, which is standard input")
+    if re.search(r"\.[pn](al|in|sq|hr)$", name):
+        raise OptionError(f"the output would replace {name}, a file of a BLAST database; remove it, or name another")
     if content := _precious_content(path, by_database):
         raise OptionError(f"the output would replace {name}, which holds {content}; remove it first, or name another")
 

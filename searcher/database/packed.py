@@ -18,6 +18,8 @@ from calib.runtime.errors import InputError
 from calib.runtime.threads import ordered_map
 from calib.scoring.alphabet import LETTERS
 from searcher.arrays import Spans
+from searcher.database.deflines import Deflines
+from searcher.database.subjects import Subjects
 from searcher.sequences.codes import letter_counts
 
 FORMAT_VERSION = 1
@@ -44,35 +46,26 @@ class Recipe(NamedTuple):
     threads: int
 
 
-class Packed(NamedTuple):
-    name: str
-    is_nucleotide: bool
-    checksum: int
-    letters: np.ndarray
-    offsets: np.ndarray
-    compositions: np.ndarray
-    """For each sequence, the count of each letter outside the low-complexity mask."""
-    titles: np.ndarray
-    title_offsets: np.ndarray
-
-    @property
-    def n_sequences(self) -> int:
-        return len(self.offsets) - 1
-
-    def sequence(self, index: int) -> np.ndarray:
-        return self.letters[self.offsets[index] : self.offsets[index + 1]]
+class Packed(Subjects):
+    def __init__(self, name: str, is_nucleotide: bool, checksum: int, sections: dict[str, np.ndarray]) -> None:
+        self.name, self.is_nucleotide, self.checksum = name, is_nucleotide, checksum
+        self.letters, self.offsets = sections["letters"], sections["offsets"]
+        self.titles, self.title_offsets = sections["titles"], sections["title_offsets"]
+        self.compositions = sections["compositions"].reshape(-1, len(LETTERS))
+        self.n_sequences, self.n_letters = len(self.offsets) - 1, len(self.letters)
 
     def lengths(self, indices: np.ndarray) -> np.ndarray:
         return self.offsets[indices + 1] - self.offsets[indices]
 
     def read(self, indices: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Spans:
-        """The codes of [start, end) of each of these sequences, in place."""
         firsts = self.offsets[indices]
         return Spans(self.letters, firsts + starts, firsts + ends)
 
     def read_titles(self, indices: np.ndarray) -> Spans:
-        """In UTF-8."""
         return Spans(self.titles, self.title_offsets[indices], self.title_offsets[indices + 1])
+
+    def read_deflines(self, indices: np.ndarray) -> Deflines:
+        return Deflines.of_titles(self.read_titles(indices).gathered(), indices)
 
 
 def _chunks(entries: Entries) -> Iterator[list[tuple[str, np.ndarray]]]:
@@ -151,8 +144,7 @@ def unpack(content: bytes | mmap.mmap, file_name: str) -> Packed:
         index = json.loads(bytes(view[end - index_size :]))
         places = index["sections"]
         arrays = {key: np.frombuffer(view[places[key][0] : sum(places[key])], kind) for key, kind in _SECTIONS.items()}
-        arrays["compositions"] = arrays["compositions"].reshape(-1, len(LETTERS))
-        return Packed(index["name"], index["nucleotide"], checksum, **arrays)
+        return Packed(index["name"], index["nucleotide"], checksum, arrays)
     except (ValueError, LookupError, TypeError):
         raise damaged from None
 

@@ -15,7 +15,7 @@ from typing import Any
 from calib.runtime.errors import ClusterError, InputError, OptionError, SearcherError
 from calib.runtime.notices import log
 from calib.runtime.version import VERSION
-from searcher.database.opening import Database, is_packed, open_database, packed_of
+from searcher.database.opening import Database, blast_file, checksum_of, is_packed, open_database, packed_of
 from searcher.pipeline.plan import Plan
 from searcher.pipeline.targets import Job
 from searcher.pipeline.workers import UNIT_CELLS, Workers
@@ -33,14 +33,14 @@ def _job(brief: bytes) -> Job:
     if version != VERSION:
         raise ClusterError(f"a worker has searcher {VERSION}, and the client has {version}")
     try:
-        packed = packed_of(open_database(path)) if is_packed(path) else None
+        database = open_database(path) if is_packed(path) or blast_file(path) else None
     except InputError as error:
         raise ClusterError(f"a worker cannot use the database: {error}") from None
-    if packed is None:
+    if database is None:
         raise ClusterError(f"a worker cannot see {path}; put the database on a file system that all workers share")
-    if packed.checksum != checksum:
+    if checksum_of(database) != checksum:
         raise ClusterError(f"a worker sees another database than the client does at {path}")
-    return Job(pickle.loads(plan), packed)
+    return Job(pickle.loads(plan), packed_of(database))
 
 
 def _run(brief: bytes, function: Callable[..., Any], arguments: bytes) -> Any:
@@ -98,8 +98,8 @@ def cluster_workers(client: Any, plan: Plan, database: Database) -> Iterator[Wor
     except ImportError:
         raise ClusterError('a cluster needs Dask; install searcher with its extra: pip install ".[cluster]"') from None
     if database.path is None:
-        raise OptionError("a cluster searches a packed database; make one with `searcher makedb`")
-    brief = pickle.dumps((VERSION, database.path, packed_of(database).checksum, pickle.dumps(plan)))
+        raise OptionError("a cluster searches one BLAST database or a packed database; make one with `searcher makedb`")
+    brief = pickle.dumps((VERSION, database.path, checksum_of(database), pickle.dumps(plan)))
     with ExitStack() as stack:
         if not isinstance(client, distributed.Client):
             client = stack.enter_context(_connected(client))

@@ -4,11 +4,16 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from calib.runtime.errors import InputError, OptionError
 from calib.runtime.notices import log
 from calib.scoring.alphabet import AMINO_ACIDS, BASES, LETTERS
 from calib.scoring.system import ScoringSystem
-from searcher.database.opening import Database, is_packed, open_database, packed_of
+from searcher.database.opening import Database, blast_file, is_packed, open_database, packed_of
+from searcher.database.subjects import Subjects
+from searcher.pipeline.masking import mark_low_complexity
+from searcher.sequences.codes import LETTER_OF_CODE, letter_counts
 from searcher.scoring import Scoring, resolve
 from searcher.sequences.faults import Faults, record_place
 from searcher.sequences.kinds import Vote, has_all_four_bases, has_only_base_codes, kind_of
@@ -26,10 +31,11 @@ _DESCRIPTIONS = {
     "blastn": "nucleotide queries against nucleotides",
     "blastx": "translated queries against proteins",
     "tblastn": "protein queries against translated subjects",
+    "tblastx": "translated queries against translated subjects",
 }
-_NUCLEOTIDE_QUERIES = "blastn", "blastx"
+_NUCLEOTIDE_QUERIES = "blastn", "blastx", "tblastx"
 # The programs that each of these settings has an effect on.
-_USED_BY = {"query_gencode": ("blastx",), "db_gencode": ("tblastn",), "strand": _NUCLEOTIDE_QUERIES}
+_USED_BY = {"query_gencode": ("blastx", "tblastx"), "db_gencode": ("tblastn", "tblastx"), "strand": _NUCLEOTIDE_QUERIES}
 
 _FIRST_BYTES = 1 << 16
 
@@ -104,7 +110,7 @@ def _choose(
     program = _BY_KINDS[query_is_nucleotide, database.is_nucleotide] if asked == "auto" else asked
     if scoring.background == "database":
         scoring = replace(scoring, background=_frequencies(database, program))
-    elif is_packed(scoring.background):
+    elif is_packed(scoring.background) or _is_blast_database(scoring.background):
         scoring = replace(scoring, background=_frequencies(open_database(scoring.background), program))
     system = resolve(scoring, nucleotide=program == "blastn")
     kind = system.matrix.kind
@@ -117,7 +123,7 @@ def _choose(
             f"{system.matrix.name} is {'a' if kind == 'nucleotide' else 'no'} nucleotide matrix, and {why} {program} "
             f"({_DESCRIPTIONS[program]}); change the scoring or the program"
         )
-    if program in ("blastn", "tblastn") and not database.is_nucleotide:
+    if program in ("blastn", "tblastn", "tblastx") and not database.is_nucleotide:
         raise InputError(f"{database.name} holds proteins, and {program} needs nucleotides")
     if asked == "auto":
         log.info("chose %s: %s", program, _DESCRIPTIONS[program])
@@ -126,11 +132,27 @@ def _choose(
     return program, system
 
 
+def _is_blast_database(background: object) -> bool:
+    return background not in ("robinson", "uniform") and blast_file(background) is not None
+
+
+def _letter_totals(subjects: Subjects) -> np.ndarray:
+    """Outside the masks that a packed database has."""
+    if subjects.compositions is not None:
+        return subjects.compositions.sum(0)
+    totals = np.zeros(len(LETTERS), np.uint64)
+    for indices in subjects.chunks():
+        sequences = subjects.read_whole(indices).gathered(LETTER_OF_CODE)
+        mark_low_complexity(sequences, None if subjects.is_nucleotide else "tantan")
+        totals += letter_counts(sequences).sum(0)
+    return totals
+
+
 def _frequencies(database: Database, program: Program) -> dict[str, float]:
     """In thousandths, so that similar databases share a calibration. Bases are counted on both strands."""
     if database.is_nucleotide != (program == "blastn"):
         raise OptionError(f"{program} does not align the letters of {database.name}, so they cannot be its background")
-    counts = dict(zip(LETTERS, packed_of(database).compositions.sum(0).tolist(), strict=True))
+    counts = dict(zip(LETTERS, _letter_totals(packed_of(database)).tolist(), strict=True))
     if database.is_nucleotide:
         weak, strong = counts["A"] + counts["T"] + counts["U"], counts["C"] + counts["G"]
         counts = dict(zip(BASES, (weak, strong, strong, weak), strict=True))

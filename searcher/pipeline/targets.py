@@ -12,7 +12,7 @@ from calib.scoring.alphabet import LETTERS
 from searcher.align.scan import Scanner
 from searcher.align.windows import Windows, whole
 from searcher.arrays import UNCHANGED, Spans, slices
-from searcher.database.packed import Packed
+from searcher.database.subjects import Subjects
 from searcher.pipeline.masking import Filter, mark_low_complexity
 from searcher.pipeline.plan import Plan
 from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED, letter_counts
@@ -26,12 +26,13 @@ _STORED_CODES = 2 * LOWER_CASE
 
 
 class Targets:
-    def __init__(self, plan: Plan, subjects: Packed) -> None:
+    def __init__(self, plan: Plan, subjects: Subjects) -> None:
         self.subjects, self._side, self._gencode = subjects, plan.subject, plan.subject_gencode
         self._frames = np.array(plan.subject.frames)
         self.count = subjects.n_sequences * len(self._frames)
-        self.n_letters = len(subjects.letters) * len(self._frames) // plan.subject.letter_size
+        self.n_letters = subjects.n_letters * len(self._frames) // plan.subject.letter_size
         self._stored_filter: Filter = None if subjects.is_nucleotide else "tantan"
+        """That of a packed database. Other forms store no masks, and get the same ones as they are read."""
         self._histograms: dict[tuple[int, Filter], np.ndarray] = {}
         self._locks: dict[int, threading.Lock] = defaultdict(threading.Lock)
 
@@ -78,25 +79,34 @@ class Targets:
 
     def read_marked(self, windows: Windows, method: Filter) -> Spans:
         """With MASKED where this filter finds low complexity."""
-        if self._is_stored(method):
+        if not self._is_as_packed(method):
+            return self._marked(windows, method)
+        if self.subjects.compositions is not None or self._stored_filter is None:
             return self.read(windows)
+        # A mask depends on the letters around it, and a packed database's are those of whole sequences.
+        each, places = np.unique(windows.owners, return_inverse=True)
+        marked = self._marked(Windows(each, 0 * each, self.lengths(each)), self._stored_filter)
+        return marked.take(places).parts(windows.starts, windows.ends)
+
+    def _marked(self, windows: Windows, method: Filter) -> Spans:
         marked = self.read(windows).gathered(_UNMARKED)
         mark_low_complexity(marked, method)
         return marked
 
-    def _is_stored(self, method: Filter) -> bool:
-        """A database of bases that is read as proteins has no masks, and gets none."""
+    def _is_as_packed(self, method: Filter) -> bool:
+        """Whether a packed database has this filter's masks. One of bases that is read as proteins gets none."""
         return not self._side.is_translated and (method == "tantan" or method == self._stored_filter)
 
     def has_counts(self, method: Filter, table: np.ndarray) -> bool:
         """Whether `counts` has these at hand."""
         hides_lower_case = table[LOWER_CASE] & MASKED
-        return self._is_stored(method) and not hides_lower_case
+        return self.subjects.compositions is not None and self._is_as_packed(method) and not hides_lower_case
 
     def counts(self, targets: np.ndarray, method: Filter, table: np.ndarray) -> np.ndarray:
         """The letter counts of whole targets, outside the masks that the filter and the table of codes give."""
         leaves_masks_out = self._stored_filter is None or table[MASKED] != 0
         if self.has_counts(method, table) and leaves_masks_out:
+            assert self.subjects.compositions is not None
             return self.subjects.compositions.take(targets, axis=0)
         each, places = np.unique(targets, return_inverse=True)
         counts, lengths = np.empty((len(each), len(LETTERS)), np.uint32), self.lengths(each)
@@ -126,5 +136,5 @@ class Targets:
 class Job:
     """A search's fixed inputs, as every task gets them."""
 
-    def __init__(self, plan: Plan, subjects: Packed) -> None:
+    def __init__(self, plan: Plan, subjects: Subjects) -> None:
         self.plan, self.targets, self.scanner = plan, Targets(plan, subjects), Scanner(plan.table, plan.steps)

@@ -1,0 +1,165 @@
+"""A whole BLAST database: the volumes that its alias files list, less the sequences that they leave out."""
+
+import os
+import zlib
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.runtime.errors import InputError
+from searcher.database.deflines import Deflines
+from searcher.database.ncbi.names import file_at, search_path, split_names
+from searcher.database.ncbi.volume import Volume
+from searcher.database.subjects import Subjects
+from searcher.database.views import Renamed, Selection, chained, passing
+
+_TOTALS = "NSEQ", "LENGTH", "STATS_NSEQ", "STATS_TOTLEN"
+_NUMBERS = *_TOTALS, "FIRST_OID", "LAST_OID", "MEMB_BIT"
+_REFUSED = "GILIST", "SEQIDLIST", "TAXIDLIST", "TILIST", "OID_MASK_TYPE"
+_MOST_NESTED = 50
+
+
+class _Node(NamedTuple):
+    """An alias with its keys and what it lists, or a volume, which has neither."""
+
+    path: str
+    keys: dict[str, str]
+    children: list["_Node"]
+
+    def number(self, key: str) -> int:
+        return int(self.keys.get(key, 0))
+
+    def routes(self) -> list[list["_Node"]]:
+        """Each way down from here to a volume."""
+        return [[self, *route] for child in self.children for route in child.routes()] or [[self]]
+
+
+class BlastDatabase:
+    def __init__(self, paths: Sequence[str]) -> None:
+        """`paths` are aliases and indexes, all of one kind."""
+        self._root = _Node("", {}, [_node(path, ()) for path in paths])
+        routes: dict[str, list[list[_Node]]] = {}
+        for route in self._root.routes():
+            routes.setdefault(route[-1].path, []).append(route)
+        # As in BLAST, each volume counts once, and they are numbered in the order of their names.
+        self._volumes = {path: Volume(path) for path in sorted(routes, key=lambda p: (os.path.basename(p)[:-4], p))}
+        self.volumes = list(self._volumes.values())
+        parts, kept, first = [], [], 0
+        for path, volume in self._volumes.items():
+            kept.append(np.logical_or.reduce([_kept(volume, first, route) for route in routes[path]]))
+            bits = [_membership(route) for route in routes[path]]
+            members = partial(_are_members, int(np.bitwise_or.reduce(bits)))
+            parts.append(Renamed(volume, members) if all(bits) else volume)
+            first += volume.n_sequences
+        self._is_kept = np.concatenate(kept)
+        self.subjects: Subjects = chained(parts)
+        if not self._is_kept.all():
+            self.subjects = Selection(self.subjects, np.flatnonzero(self._is_kept))
+        self.title = self._title(self._root)
+        self.n_sequences, self.n_letters = self._total("n_sequences", "NSEQ"), self._total("n_letters", "LENGTH")
+        self.statistical_size = (
+            self._total("n_sequences", "STATS_NSEQ", "NSEQ"),
+            self._total("n_letters", "STATS_TOTLEN", "LENGTH"),
+        )
+        """The sequences and letters that E-values are made from."""
+
+    @property
+    def checksum(self) -> int:
+        described = [volume.checksum for volume in self.volumes], self.statistical_size
+        return zlib.crc32(self._is_kept.data, zlib.crc32(repr(described).encode()))
+
+    def _title(self, node: _Node) -> str:
+        if not node.children:
+            return self._volumes[node.path].title
+        return node.keys.get("TITLE") or "; ".join(dict.fromkeys(map(self._title, node.children)))
+
+    def _total(self, attribute: str, *keys: str) -> int:
+        """An alias that states a total speaks for all below it. Masks and ranges alone do not shrink one."""
+        totals = {}
+        for route in self._root.routes():
+            stated = [(node.path, node.number(key)) for node in route for key in keys if node.number(key)]
+            path, total = stated[0] if stated else (route[-1].path, getattr(self._volumes[route[-1].path], attribute))
+            totals[path] = total
+        return sum(totals.values())
+
+
+def _node(path: str, above: tuple[str, ...]) -> _Node:
+    path = os.path.abspath(path)
+    if path.endswith("in"):
+        return _Node(path, {}, [])
+    if path in above or len(above) > _MOST_NESTED:
+        raise InputError(f"{path}: this alias lists itself, through {above[-1]}")
+    keys, children = _keys(path), []
+    for name in split_names(keys["DBLIST"]):
+        bases = [os.path.join(folder, name) for folder in (os.path.dirname(path), *search_path()[1:])]
+        found = next(filter(None, (file_at(base, path.endswith("nal")) for base in bases)), None)
+        if found is None:
+            raise InputError(f"{path}: lists {name}, which is not there; a database needs all its volumes")
+        # An alias's own name means the volume of that name.
+        children.append(_node(path[:-2] + "in" if os.path.abspath(found) == path else found, (*above, path)))
+    return _Node(path, keys, children)
+
+
+def _keys(path: str) -> dict[str, str]:
+    try:
+        with open(path, encoding="utf-8-sig", errors="surrogateescape") as file:
+            lines = [line.split(None, 1) for line in file]
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    keys = {words[0]: words[1].strip() for words in lines if len(words) == 2 and not words[0].startswith("#")}
+    if "DBLIST" not in keys:
+        raise InputError(f"{path}: is no alias of a BLAST database, since it has no DBLIST line")
+    for key, value in keys.items():
+        if key in _REFUSED:
+            raise InputError(
+                f"{path}: its filter {key} is not supported; search the database that it lists, "
+                "with -seqidlist or -taxidlist"
+            )
+        if key in _NUMBERS and not (value.isdecimal() and int(value) < (33 if key == "MEMB_BIT" else 2**63)):
+            raise InputError(f"{path}: {key} cannot be {value!r}")
+    return keys
+
+
+def _membership(route: list[_Node]) -> int:
+    """The bit that a definition line must have, or 0."""
+    numbers = [node.number("MEMB_BIT") for node in route if node.number("MEMB_BIT")]
+    return 1 << numbers[-1] - 1 if numbers else 0
+
+
+def _are_members(bits: int, deflines: Deflines) -> np.ndarray:
+    return deflines.membership & bits != 0
+
+
+def _kept(volume: Volume, first: int, route: list[_Node]) -> np.ndarray:
+    """Which of the volume's sequences pass the aliases above it. `first` others come before them."""
+    is_kept = np.ones(volume.n_sequences, bool)
+    for node in route:
+        # A range counts from 1, across the whole database.
+        is_kept[: max(node.number("FIRST_OID") - 1 - first, 0)] = False
+        if "LAST_OID" in node.keys:
+            is_kept[max(node.number("LAST_OID") - first, 0) :] = False
+        if "OIDLIST" in node.keys:
+            is_kept &= _mask(node, volume.n_sequences)
+    # A mask, where there is one, has the members already, and spares us reading every header.
+    if _membership(route) and not any("OIDLIST" in node.keys for node in route):
+        is_kept &= passing(volume, partial(_are_members, _membership(route)))
+    return is_kept
+
+
+def _mask(alias: _Node, n_sequences: int) -> np.ndarray:
+    """The file has the highest ordinal, and then a bit for each sequence."""
+    if len(alias.routes()) > 1:
+        raise InputError(f"{alias.path}: an OIDLIST over several volumes is not supported")
+    path = os.path.join(os.path.dirname(alias.path), alias.keys["OIDLIST"].strip('"'))
+    try:
+        content = np.fromfile(path, np.uint8)
+    except OSError as error:
+        raise InputError(f"{path}: the mask that {alias.path} names cannot be read: {error.strerror}") from None
+    n_bits = int.from_bytes(content[:4].tobytes()) + 1
+    if 8 * (len(content) - 4) < min(n_bits, max(n_sequences, 1)):
+        raise InputError(f"{path}: this mask of a BLAST database is truncated")
+    is_set = np.unpackbits(content[4:], count=n_sequences).astype(bool)
+    is_set[n_bits:] = False
+    return is_set

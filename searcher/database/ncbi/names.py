@@ -1,0 +1,49 @@
+"""From the name of a BLAST database to its file. Nothing heavy is imported here."""
+
+import os
+import re
+
+from calib.runtime.errors import InputError
+
+_OWN_SUFFIXES = ".pal", ".pin", ".nal", ".nin"
+
+
+def split_names(text: str) -> list[str]:
+    """BLAST's lists are parted by spaces, and a name that has one stands in double quotes."""
+    return [quoted or bare for quoted, bare in re.findall(r'"([^"]+)"|(\S+)', text)]
+
+
+def search_path() -> list[str]:
+    """Where BLAST looks: the working directory, and then those of BLASTDB."""
+    return ["", *filter(None, os.environ.get("BLASTDB", "").split(os.pathsep))]
+
+
+def file_at(base: str, is_nucleotide: bool) -> str | None:
+    """The alias of this name, or else the volume's index."""
+    suffixes = _OWN_SUFFIXES[2:] if is_nucleotide else _OWN_SUFFIXES[:2]
+    return next((base + suffix for suffix in suffixes if os.path.isfile(base + suffix)), None)
+
+
+def is_database_file(path: str) -> bool:
+    return path.endswith(_OWN_SUFFIXES) and os.path.isfile(path)
+
+
+def find(name: str, is_nucleotide: bool | None) -> str | None:
+    """The first file of this name on the search path: an alias or an index if there is one, or else any other.
+
+    If the kind is not known, a file of the very name is meant, and a database must be of one kind only.
+    """
+    for directory in search_path():
+        base = os.path.join(directory, name)
+        is_file = os.path.exists(base) and not os.path.isdir(base)
+        if is_nucleotide is None and is_file and not directory:
+            return base
+        kinds = (False, True) if is_nucleotide is None else (is_nucleotide,)
+        found = [path for kind in kinds if (path := file_at(base, kind))]
+        if len(found) > 1:
+            raise InputError(f"{name} is both a protein and a nucleotide database; name {found[0]} or {found[1]}")
+        if found:
+            return found[0]
+        if is_file:
+            return base
+    return None

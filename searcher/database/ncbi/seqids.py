@@ -1,0 +1,161 @@
+"""From FASTA headers to NCBI's binary ones, with or without parsing the ids in them."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from searcher.arrays import Spans
+from searcher.database.deflines import Deflines
+from searcher.database.ncbi.headers import (
+    FIELD,
+    IDS,
+    INTEGER,
+    KINDS,
+    OPEN_ENDED,
+    ORDINAL_DATABASE,
+    RECORD,
+    STRING,
+    TAXID,
+    TITLE,
+    read_headers,
+)
+
+# How makeblastdb 2.12 reads a bare accession. The first pattern that fits gives the kind, and other words are local.
+_EMBL_PREFIXES = "A[JLMNX]|BX|C[Q-U]|F[BM-R]|G[MN]|H[A-I]|J[A-E]|L[K-T]|M[P-S]|O[A-EU-Z]"
+_DDBJ_PREFIXES = "A[BGKPT-V]|B[ABDJPSWY]|C[IJ]|D[A-M]|F[S-Z]|G[AB]|H[V-Z]|L[A-JU-Z]|M[A-E]|O[F-J]|P[A-E]"
+_INSDC = {
+    # The first letters of: one letter and five digits, two letters, three (proteins), four and six (whole genomes).
+    "emb": ("AFVXYZ", _EMBL_PREFIXES, "CSV", "CFHOU", "C"),
+    "dbj": ("CDE", _DDBJ_PREFIXES, "BGL", "BIT", "B"),
+    "tpg": ("", "B[KL]|G[JK]", "DH", "D", "D"),
+    "tpe": ("", "BN", "", "", ""),
+    "tpd": ("", "BR|H[TU]", "FI", "EYZ", ""),
+    "gb": ("BG-MR-UW", "[A-P][A-Z]", "AEJKM-RTU", "AGJ-NP-SV-X", "AJ"),
+}
+_SHAPES = (
+    r"[{}]\d{{5}}",
+    r"(?:{})(?:\d{{6}}|\d{{8}})",
+    r"[{}][A-Z]{{2}}(?:\d{{5}}|\d{{7}})",
+    r"[{}][A-Z]{{3}}\d{{8,10}}",
+    r"[{}][A-Z]{{5}}\d{{9,11}}",
+)
+_ACCESSIONS = {
+    "ref": r"[A-Z]{2}_(?:[A-Z]{2,6})?\d{6,}",
+    "sp": r"[OPQ]\d[A-Z\d]{3}\d|[A-NR-Z]\d(?:[A-Z][A-Z\d]{2}\d){1,2}",
+    **{
+        kind: "|".join(shape.format(first) for shape, first in zip(_SHAPES, firsts, strict=True) if first)
+        for kind, firsts in _INSDC.items()
+    },
+}
+_BARE = re.compile("(?:" + "|".join(f"(?P<{kind}>{form})" for kind, form in _ACCESSIONS.items()) + r")(?:\.\d+)?")
+_STRUCTURE = re.compile(r"(\d[A-Za-z\d]{3})(?:_([A-Za-z\d]{1,4}))?")
+_NUMBER = re.compile(r"0|[1-9][0-9]{0,8}")
+_N_FIELDS = {
+    **dict.fromkeys([*KINDS, "tr"], 2),
+    **dict.fromkeys(["lcl", "gi", "bbs", "bbm", "gim"], 1),
+    "pat": 3,
+}
+_RELEASES = {"sp": "reviewed", "tr": "unreviewed"}
+
+
+def _value(value: int | str) -> bytes:
+    if isinstance(value, int):
+        size = value.bit_length() // 8 + 1
+        return bytes([INTEGER, size]) + value.to_bytes(size, signed=True)
+    text = value.encode(errors="replace")
+    if len(text) < OPEN_ENDED:
+        return bytes([STRING, len(text)]) + text
+    size = (len(text).bit_length() + 7) // 8
+    return bytes([STRING, OPEN_ENDED + size]) + len(text).to_bytes(size) + text
+
+
+def _list(*members: bytes) -> bytes:
+    return b"%c%c%b\0\0" % (RECORD, OPEN_ENDED, b"".join(members))
+
+
+def _field(number: int, content: bytes) -> bytes:
+    return b"%c%c%b\0\0" % (FIELD + number, OPEN_ENDED, content)
+
+
+def _record(*fields: bytes | int | str) -> bytes:
+    """Fields from 0 on. An empty one is left out."""
+    contents = (field if isinstance(field, bytes) else _value(field) if field != "" else b"" for field in fields)
+    return _list(*(_field(number, content) for number, content in enumerate(contents) if content))
+
+
+def _object_id(text: str) -> bytes:
+    return _field(0, _value(int(text))) if _NUMBER.fullmatch(text) else _field(1, _value(text))
+
+
+def _seqid(kind: str, first: str, second: str = "", third: str = "") -> bytes:
+    """The texts are those between the bars of an id. Raises ValueError if they do not suit the kind."""
+    if not (first or second) or (kind == "gnl" and not second):
+        raise ValueError(kind)
+    if kind == "lcl":
+        content = _object_id(first)
+    elif kind in ("gi", "bbs", "bbm"):
+        content = _value(_whole_number(first))
+    elif kind == "gim":
+        content = _record(_whole_number(first))
+    elif kind == "gnl":
+        content = _record(first, _object_id(second))
+    elif kind == "pat":
+        content = _record(_whole_number(third), _record(first, _field(0, _value(second))))
+    elif kind == "pdb":
+        content = _record(first, ord(second) if len(second) == 1 else "", "", second)
+    else:
+        accession, _, version = first.rpartition(".")
+        if not accession or not _NUMBER.fullmatch(version):
+            accession, version = first, ""
+        content = _record(second, accession, _RELEASES.get(kind, ""), int(version) if version else "")
+    return _field(KINDS.index("sp" if kind == "tr" else kind), content)
+
+
+def _whole_number(text: str) -> int:
+    if not text.isdecimal() or len(text) > 18:
+        raise ValueError(text)
+    return int(text)
+
+
+def _seqids(word: str) -> list[bytes]:
+    """The ids in a header's first word, such as gi|11|ref|NP_000011.1|. What is no id of NCBI's is a local one."""
+    if bare := _BARE.fullmatch(word):
+        return [_seqid(str(bare.lastgroup), word)]
+    if not word.isdecimal() and (structure := _STRUCTURE.fullmatch(word)):
+        return [_seqid("pdb", *structure.groups(""))]
+    parts, found = word.split("|"), []
+    try:
+        while any(parts):
+            size = 1 + _N_FIELDS[parts[0]]
+            found.append(_seqid(parts[0], *(parts[1:size] or [""])))
+            parts = parts[size:]
+    except (KeyError, ValueError):
+        found = []
+    return found or [_field(KINDS.index("lcl"), _object_id(word))]
+
+
+def _defline(title: str, seqids: list[bytes], taxid: int) -> bytes:
+    return _list(_field(TITLE, _value(title)), _field(IDS, _list(*seqids)), _field(TAXID, _value(taxid)))
+
+
+def plain_header(title: str, ordinal: int, taxid: int) -> bytes:
+    return _list(_defline(title.replace("\x01", " "), [_seqid("gnl", ORDINAL_DATABASE, str(ordinal))], taxid))
+
+
+def header_lines(title: str) -> list[str]:
+    """Ctrl-A parts the definition lines of one sequence."""
+    return [line for line in title.split("\x01") if line.strip()] or ["unnamed"]
+
+
+def parsed_header(title: str, taxids: Sequence[int] = ()) -> bytes:
+    """`taxids` has one for each definition line, if it has any."""
+    deflines = []
+    for k, line in enumerate(header_lines(title)):
+        word, *rest = line.split(None, 1)
+        deflines.append(_defline("".join(rest), _seqids(word), taxids[k] if taxids else 0))
+    return _list(*deflines)
+
+
+def parsed_deflines(titles: Sequence[str]) -> Deflines:
+    return read_headers(Spans.of([parsed_header(title) for title in titles]), np.arange(len(titles)), "FASTA")

@@ -1,0 +1,186 @@
+"""Writes a BLAST database that BLAST+ reads too."""
+
+import itertools
+import os
+import re
+import struct
+import tempfile
+from collections.abc import Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.runtime.errors import InputError
+from searcher.arrays import Spans, ranks, runs
+from searcher.database.ncbi.headers import read_headers
+from searcher.database.ncbi.id_index import write_id_index
+from searcher.database.ncbi.seqids import header_lines, parsed_deflines, parsed_header, plain_header
+from searcher.database.ncbi.volume import BASE_SETS, LONG_RUNS, RESIDUES
+from searcher.sequences.reading import Record
+
+LONGEST_RUN = 1 << 12  # of ambiguous bases, in one entry of the table
+_RECORDS_AT_ONCE = 1000
+_NOT_PRINTABLE = bytes([ord(" "), 1, *[ord(" ")] * 30, *range(32, 127), *[ord("#")] * 129])
+_SUFFIXES = "al in sq hr si sd ni nd og hi hd db os ot tf to js"
+"""After the p or n, of all the files that makeblastdb may have written."""
+
+
+def _coding(letters: bytes, unknown: bytes) -> bytes:
+    """A table for bytes.translate."""
+    return bytes(letters.find(letter if letter in letters else unknown) for letter in bytes(range(256)).upper())
+
+
+_RESIDUE_CODING = _coding(RESIDUES, b"X")
+_BASE_SET_CODING = bytes.maketrans(b"Uu", b"TT").translate(_coding(BASE_SETS, b"N"))
+# An ambiguous base is packed as the first that it may be.
+_FIRST_BASE = np.array([max((bits & -bits).bit_length() - 1, 0) for bits in range(16)], np.uint8)
+
+
+class Layout(NamedTuple):
+    title: str
+    date: str
+    is_nucleotide: bool
+    version: int
+    parses_ids: bool
+    most_bytes: int
+    """Of a volume's file, unless one sequence needs more."""
+    taxid: int
+    taxid_map: Mapping[str, int]
+    """By id, in lower case."""
+
+
+def write_database(records: Iterable[Record], base: str, layout: Layout) -> int:
+    """Takes the place of any database of this name and kind, once all is written. Returns the number of sequences."""
+    folder, name = os.path.split(os.path.abspath(base))
+    kind = "n" if layout.is_nucleotide else "p"
+    try:
+        os.makedirs(folder, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".makeblastdb", dir=folder) as scratch:
+            sizes = _write_volumes(records, os.path.join(scratch, name), kind, layout)
+            if len(sizes) > 1:
+                _write_alias(os.path.join(scratch, f"{name}.{kind}al"), name, len(sizes), layout.title)
+            # An old alias or id index would be read in place of the new files, or along with them.
+            is_old = re.compile(rf"{re.escape(name)}\.{kind}({_SUFFIXES.replace(' ', '|')})").fullmatch
+            for old in [*filter(is_old, os.listdir(folder)), *_old_volumes(folder, name, kind)]:
+                os.remove(os.path.join(folder, old))
+            for new in os.listdir(scratch):
+                final = new if len(sizes) > 1 else name + new[-4:]
+                os.replace(os.path.join(scratch, new), os.path.join(folder, final))
+    except OSError as error:
+        error.filename = base
+        raise
+    return sum(sizes)
+
+
+def _old_volumes(folder: str, name: str, kind: str) -> list[str]:
+    """The files of the numbered volumes that go with an alias of this name."""
+    if not os.path.isfile(os.path.join(folder, f"{name}.{kind}al")):
+        return []
+    files = []
+    for number in itertools.count():
+        own = [f"{name}.{number:02}.{kind}{suffix}" for suffix in _SUFFIXES.split()]
+        if not (found := [file for file in own if os.path.isfile(os.path.join(folder, file))]):
+            break
+        files += found
+    return files
+
+
+def _write_alias(path: str, name: str, n_volumes: int, title: str) -> None:
+    quote = '"' * (" " in name)
+    listed = " ".join(f"{quote}{name}.{number:02}{quote}" for number in range(n_volumes))
+    with open(path, "wb") as file:
+        file.write(os.fsencode(f"TITLE {' '.join(title.split())}\nDBLIST {listed}\n"))
+
+
+class _Entry(NamedTuple):
+    title: str
+    taxids: list[int]
+    length: int
+    sequence: bytes
+    ambiguities: bytes
+
+
+def _entries(records: Iterable[Record], layout: Layout) -> Iterator[_Entry]:
+    records, seen = iter(records), set()
+    while chunk := list(itertools.islice(records, _RECORDS_AT_ONCE)):
+        # As in makeblastdb, titles are kept to ASCII.
+        titles = [record.title.encode(errors="replace").translate(_NOT_PRINTABLE).decode() for record in chunk]
+        taxids = iter(_checked_taxids(titles, layout, seen)) if layout.parses_ids else itertools.repeat(layout.taxid)
+        for title, (_, letters) in zip(titles, chunk, strict=True):
+            stored = _packed_bases(letters) if layout.is_nucleotide else (letters.translate(_RESIDUE_CODING), b"\0")
+            yield _Entry(title, [next(taxids) for _ in header_lines(title)], len(letters), *stored)
+
+
+def _checked_taxids(titles: list[str], layout: Layout, seen: set[str]) -> list[int]:
+    """One for each definition line. `seen` has the ids so far, which must all differ."""
+    deflines, taxids = parsed_deflines(titles), []
+    columns = deflines.versioned, deflines.accession, deflines.seqid, deflines.long_id
+    for gi, *texts in zip(deflines.gi.tolist(), *(column.texts() for column in columns), strict=True):
+        keys = [text.decode().lower() for text in texts] + [str(gi), f"gi|{gi}"] * bool(gi)
+        if keys[0] in seen:
+            raise InputError(f"the id {texts[0].decode()} occurs twice, in upper or lower case; parsed ids must differ")
+        seen.add(keys[0])
+        taxids.append(next((layout.taxid_map[key] for key in keys if key in layout.taxid_map), layout.taxid))
+    return taxids
+
+
+def _packed_bases(letters: bytes) -> tuple[bytes, bytes]:
+    """Four bases to a byte, and the table of the ambiguous ones."""
+    sets = np.frombuffer(letters.translate(_BASE_SET_CODING), np.uint8)
+    bases = np.zeros(len(sets) // 4 * 4 + 4, np.uint8)
+    bases[: len(sets)], bases[-1] = _FIRST_BASE[sets], len(sets) % 4
+    packed = (bases[::4] << 6 | bases[1::4] << 4 | bases[2::4] << 2 | bases[3::4]).tobytes()
+    (places,) = (sets & (sets - 1)).nonzero()
+    if not len(places):
+        return packed, b""
+    firsts, sizes = runs(sets[places], places - np.arange(len(places)))
+    firsts, sizes = runs(firsts.repeat(sizes), ranks(sizes) // LONGEST_RUN)
+    starts = places[firsts]
+    words = np.column_stack([sets[starts].astype(np.int64) << 28 | (sizes - 1) << 16, starts])
+    return packed, np.append(LONG_RUNS | words.size, words).astype(">u4").tobytes()
+
+
+def _write_volumes(records: Iterable[Record], base: str, kind: str, layout: Layout) -> list[int]:
+    """Returns the number of sequences in each."""
+    entries = _entries(records, layout)
+    entry, sizes = next(entries, None), list[int]()
+    while entry:
+        stem = f"{base}.{len(sizes):02}.{kind}"
+        lengths, header_starts, starts, table_starts = list[int](), [0], [1], []
+        with open(stem + "sq", "wb") as sequences, open(stem + "hr", "wb") as headers:
+            sequences.write(b"\0")
+            while entry:
+                if layout.parses_ids:
+                    header = parsed_header(entry.title, entry.taxids)
+                else:
+                    header = plain_header(entry.title, len(lengths), layout.taxid)
+                end, header_end = starts[-1] + len(entry.sequence + entry.ambiguities), header_starts[-1] + len(header)
+                if lengths and max(end, header_end) > layout.most_bytes:
+                    break
+                sequences.writelines([entry.sequence, entry.ambiguities])
+                headers.write(header)
+                lengths.append(entry.length)
+                table_starts.append(end - len(entry.ambiguities))
+                starts.append(end)
+                header_starts.append(header_end)
+                entry = next(entries, None)
+        tables = [header_starts, starts, [*table_starts, starts[-1]]][: 2 + layout.is_nucleotide]
+        with open(stem + "in", "wb") as index:
+            index.writelines([_index_head(layout, len(sizes), lengths), np.array(tables, ">u4").tobytes()])
+        if layout.parses_ids:
+            written = Spans.in_a_row(np.fromfile(stem + "hr", np.uint8), np.diff(header_starts))
+            write_id_index(stem, read_headers(written, np.arange(len(lengths)), stem + "hr"))
+        sizes.append(len(lengths))
+    return sizes
+
+
+def _index_head(layout: Layout, number: int, lengths: list[int]) -> bytes:
+    def string(text: bytes) -> bytes:
+        return struct.pack(">I", len(text)) + text
+
+    head, title = struct.pack(">2I", layout.version, not layout.is_nucleotide), string(os.fsencode(layout.title))
+    # Version 5 names an LMDB file of ids here. Where it names none, BLAST+ looks for version 4's index.
+    head += struct.pack(">I", number) + title + string(b"") if layout.version == 5 else title
+    date = layout.date.encode()
+    head += string(date + bytes(-(len(head) + 4 + len(date)) % 8))
+    return head + struct.pack(">I", len(lengths)) + struct.pack("<Q", sum(lengths)) + struct.pack(">I", max(lengths))
