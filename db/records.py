@@ -113,12 +113,13 @@ def read_set(record: Any) -> Parameters:
     fields = Fields(record, "a parameter set")
     run = read_run(fields)
     fields.only({"id", "method", "length", "evidence", *_LOWEST_VALUES, *run})
+    run |= {_attribute(name): fields.number(name, low) for name, low in _LOWEST_VALUES.items()}
     parameters = Parameters(
         method=fields.text("method", r"[\w -]{1,40}", "a short name"),
         length=fields.whole("length", 1) if fields.has("length") else None,
         evidence=fields.mapping("evidence") if fields.has("evidence") else {},
         source="stored",
-        **run | {_attribute(name): fields.number(name, low) for name, low in _LOWEST_VALUES.items()},
+        **run,
     )
     if fields.has("id") or parameters.evidence:
         check_id(record)

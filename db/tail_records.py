@@ -64,14 +64,14 @@ def read_tail(record: Any) -> Tail:
     n_levels = len(result.items("log10_tail"))
     rungs = tuple(_rung(Fields(rung, "a rung")) for rung in result.items("rungs"))
     fit = Fields(result.mapping("fit"), "fit") if result.has("fit") else None
+    run |= {name: result.whole(name, 1, 2**31) for name in _COUNTS}
+    run |= {name: _numbers(result.items(name), n_levels, name, holes="tail" not in name) for name in _CURVES}
     tail = Tail(
         request=request,
         span_fit=Fit._make(map(fit.number, Fit._fields)) if fit else None,
         rungs=rungs,
         overlaps=np.array([_numbers(row, len(rungs), "a row of overlaps") for row in result.items("overlaps")]),
-        **run
-        | {name: result.whole(name, 1, 2**31) for name in _COUNTS}
-        | {name: _numbers(result.items(name), n_levels, name, holes="tail" not in name) for name in _CURVES},
+        **run,
     )
     check_id(record)
     return tail

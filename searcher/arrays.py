@@ -45,14 +45,23 @@ class Spans(NamedTuple):
         """Of each sequence, as much of [start, end) as it has."""
         return Spans(self.letters, self.starts + np.maximum(starts, 0), np.minimum(self.starts + ends, self.ends))
 
-    def gathered(self, table: np.ndarray = UNCHANGED, backward: np.ndarray | None = None) -> "Spans":
-        """A copy in a row, with each byte looked up in the table. Those marked `backward` are reversed."""
+    def gathered(
+        self, table: np.ndarray = UNCHANGED, backward: np.ndarray | None = None, padding: int = 0, fill: int = 0
+    ) -> "Spans":
+        """A copy in a row, with each byte looked up in the table. Those marked `backward` are reversed.
+
+        With `padding`, each starts at a multiple of it, and has at least so many bytes of `fill` on both sides.
+        """
         lengths = self.lengths
-        letters = np.empty(lengths.sum(), np.uint8)
+        if padding:
+            sizes = lengths + -lengths % padding + padding
+            starts, letters = starts_of(sizes) + padding, np.full(sizes.sum() + 2 * padding, fill, np.uint8)
+        else:
+            starts, letters = starts_of(lengths), np.empty(lengths.sum(), np.uint8)
         if backward is None:
             backward = np.zeros(len(lengths), bool)
-        _gather(read_only(self.letters), np.ascontiguousarray(self.starts), lengths, backward, table, letters)
-        return Spans.in_a_row(letters, lengths)
+        _gather(read_only(self.letters), np.ascontiguousarray(self.starts), lengths, backward, table, starts, letters)
+        return Spans(letters, starts, starts + lengths)
 
     def texts(self) -> list[bytes]:
         letters, starts, ends = self.gathered()
@@ -67,14 +76,14 @@ def _gather(
     lengths: np.ndarray,
     backward: np.ndarray,
     table: np.ndarray,
+    places: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    to = 0
     for k in range(len(starts)):
         first, step = (starts[k] + lengths[k] - 1, -1) if backward[k] else (starts[k], 1)
+        to = places[k]
         for at in range(lengths[k]):
             out[np.uint64(to + at)] = table[letters[np.uint64(first + step * at)]]
-        to += lengths[k]
 
 
 def read_only(array: np.ndarray) -> np.ndarray:

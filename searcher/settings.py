@@ -59,8 +59,6 @@ class BlastRules(NamedTuple):
     """For bases, whose masks otherwise only keep alignments from resting on them."""
     search_space: int | None = None
     """In place of the product of the effective lengths."""
-    word_size: int | None = None
-    """Of a seeded search of bases: every match of so many in a row is a seed."""
     spaced_words: bool = False
     """Whether spaced seeds are used as well, as in dc-megablast."""
 
@@ -84,6 +82,7 @@ class Options(TypedDict, total=False):
     min_identity: float
     min_query_coverage: float
     seeded: bool
+    word_size: int | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,6 +108,8 @@ class Settings:
     min_query_coverage: float = 0.0
     """Percent of the query in one alignment."""
     seeded: bool = False
+    word_size: int | None = None
+    """Of a seeded search of bases: every run of so many identical ones is a seed."""
     blast: BlastRules | None = None
 
     def __post_init__(self) -> None:
@@ -118,10 +119,12 @@ class Settings:
                 raise OptionError(f"{name} must be one of {', '.join(get_args(kind))}, not {getattr(self, name)!r}")
         if not 0 < self.evalue < math.inf:
             raise OptionError(f"evalue must be a positive number, not {self.evalue}")
-        for name, least in ("max_target_seqs", 1), ("max_hsps", 0), ("dbsize", 1), ("dbseqs", 1):
+        for name, least in ("max_target_seqs", 1), ("max_hsps", 0), ("dbsize", 1), ("dbseqs", 1), ("word_size", 4):
             value = getattr(self, name)
             if value is not None and not least <= value < 2**63:
                 raise OptionError(f"{name} must be from {least} to 2^63 - 1, not {value}")
+        if self.seeded and self.statistics == "fit":
+            raise OptionError("a fit needs the chance scores that seeds leave out; use one or the other")
         if self.statistics == "none" and self.max_hsps == 0:
             raise OptionError(
                 "without statistics nothing ends the list of a subject's alignments; set max_hsps above 0"

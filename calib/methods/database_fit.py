@@ -89,7 +89,7 @@ def _maximise(
         value = n_low @ floor - n_kept @ ceiling + (above - np.log(-np.expm1(-width))).sum()
         pull = 1 / np.expm1(np.minimum(width, 500))
         weights = n_low * floor, -n_kept * ceiling, -pull * at, (1 + pull) * above
-        return value, sum(slope @ weight for slope, weight in zip(slopes, weights, strict=True))
+        return value, np.sum([slope @ weight for slope, weight in zip(slopes, weights, strict=True)], axis=0)
 
     theta = minimize(loss, np.zeros(2), jac=True, method="L-BFGS-B", bounds=[(-0.9, 2), (-20, 20)], tol=1e-12).x
     hessian = np.array([(loss(theta + step)[1] - loss(theta - step)[1]) / 2e-5 for step in 1e-5 * np.eye(2)])

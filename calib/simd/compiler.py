@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 import numba
-from numba.core.types import unliteral
+import numpy as np
+from numba.core.types.misc import unliteral
 
 from calib.runtime.errors import OptionError
 from calib.simd.cache import DiskCache
@@ -13,6 +14,9 @@ if numba.config.DISABLE_JIT:
     raise OptionError("NUMBA_DISABLE_JIT is set, and searcher's vector kernels run only when compiled; unset it")
 
 CHECKED = bool(numba.config.BOUNDSCHECK)
+signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
+"""In a kernel, `int` leaves a byte unsigned, and that would turn sums with signed numbers into floats."""
+
 _POLICY = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 

@@ -43,7 +43,7 @@ def aligned(size: int, dtype: DTypeLike, make: Callable[..., np.ndarray] = np.ze
     """An array that starts on a cache line."""
     n_bytes = size * np.dtype(dtype).itemsize
     raw = make(n_bytes + 64, np.uint8)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw)) % 64
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(raw.data)) % 64
     return raw[start : start + n_bytes].view(dtype)
 
 
@@ -100,6 +100,15 @@ def _load(builder: Any, address: Any, kind: Any) -> Any:
     return builder.load(builder.bitcast(address, kind.as_pointer()), align=1, typ=kind)
 
 
+def emit_load(context: Any, builder: Any, array_type: Any, value: Any, index: Any, kind: Any) -> Any:
+    return _load(builder, _address(context, builder, array_type, value, index, kind.count), kind)
+
+
+def emit_splat(builder: Any, kind: Any, scalar: Any) -> Any:
+    first = builder.insert_element(ir.Constant(kind, ir.Undefined), scalar, I32(0))
+    return _shuffle(builder, first, first, [0] * kind.count)
+
+
 @intrinsic
 def width(_: Any, array: Any) -> Any:
     """The number of lanes in a vector of this array's elements, as a compile-time constant."""
@@ -115,7 +124,7 @@ def load(_: Any, array: Any, index: Any) -> Any:
     lanes = Lanes(array.dtype)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _load(builder, _address(context, builder, array, args[0], args[1], lanes.count), lanes.llvm)
+        return emit_load(context, builder, array, args[0], args[1], lanes.llvm)
 
     return lanes(array, types.int64), emit
 
@@ -140,8 +149,7 @@ def splat(_: Any, array: Any, value: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         scalar = args[1] if lanes.is_float else builder.trunc(args[1], lanes.llvm.element)
-        first = builder.insert_element(ir.Constant(lanes.llvm, ir.Undefined), scalar, I32(0))
-        return _shuffle(builder, first, first, [0] * lanes.count)
+        return emit_splat(builder, lanes.llvm, scalar)
 
     return lanes(array, types.float64 if lanes.is_float else types.int64), emit
 
@@ -163,8 +171,11 @@ sub = _binary(lambda builder, a, b: builder.sub(a, b))  # wraps
 fadd = _binary(lambda builder, a, b: builder.fadd(a, b))
 fmul = _binary(lambda builder, a, b: builder.fmul(a, b))
 vmax = _named("smax")
-vmin = _named("smin")
 sub_to_zero = _named("usub.sat")  # max(a - b, 0), for a and b that are not negative
+where_positive = _binary(
+    lambda builder, a, b: builder.select(builder.icmp_signed(">", a, a.type(None)), b, a.type(None))
+)
+"""b in the lanes where a is above zero, and zero in the others."""
 
 
 @intrinsic
@@ -178,9 +189,10 @@ def greater_bits(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
-def lowest_bit(_: Any, bits: Any) -> Any:
-    """The place of the lowest bit that is set."""
-    return types.int64(types.uint64), lambda context, builder, signature, args: builder.cttz(args[0], ir.IntType(1)(0))
+def spread_last(_: Any, vector: Any) -> Any:
+    """The last lane's value in every lane."""
+    picks = [vector.count - 1] * vector.count
+    return vector(vector), lambda context, builder, signature, args: _shuffle(builder, args[0], args[0], picks)
 
 
 @intrinsic

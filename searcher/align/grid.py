@@ -9,15 +9,14 @@ from calib.simd.lanes import aligned, lane_count
 from calib.simd.widths import MAX_SCORE
 from searcher.align.pairs import PAIRED, PATH, QUERY_ONLY, SUBJECT_ONLY, Pairs, Paths
 from searcher.align.striped import LAYOUT, N_MASKED_CODES, TILE, fill_tiles
-from searcher.align.traceback import trace_paths
-from searcher.arrays import Spans, ranks, runs, slices, starts_of
+from searcher.align.traceback import LONGER, SHORTER, trace
+from searcher.arrays import ranks, runs, slices, starts_of
 
 BAND_ROWS = 1024  # whose state and profile stay near the first-level cache
 BLOCK_COLUMNS = 512
 EDGE_CELLS = 1 << 22  # kept of a pair's edges in each direction, so that memory is linear in the lengths
 LARGE_CELLS = 1 << 26  # from here, threads share one pair
 SLICE_CELLS = 1 << 27  # for one call of a kernel: about 15 ms
-MOVES_BYTES = 1 << 25
 NARROW_TOP = 2**15 - 1
 
 
@@ -116,7 +115,11 @@ class Grid:
         records = np.zeros(len(both), PATH)
         records["pair"], records["score"] = which[both], scores[both]
         records["query_end"], records["subject_end"] = (ends & 0xFFFFFFFF) + 1, (ends >> 32) + 1
-        paths, chosen = self._traced(records, prefers_longer), np.arange(len(found))
+        forward = self._layouts, self._peaks, self._barred, self._bars
+        paths, chosen = (
+            trace(records, self.pairs, forward, LONGER if prefers_longer else SHORTER),
+            np.arange(len(found)),
+        )
         merits = records["length"] * prefers_longer - (records["gap_opens"] << 32)
         (later,) = (merits[len(found) :] > merits[tied]).nonzero()
         chosen[tied[later]] = len(found) + later
@@ -170,18 +173,3 @@ class Grid:
             if not fill_tiles(order, *self.pairs, *arrays, top, codes, scores, highests, profile, state):
                 return
         raise InputError(f"an alignment scores more than the limit of {MAX_SCORE:,}; use a matrix with smaller scores")
-
-    def _traced(self, records: np.ndarray, prefers_longer: bool) -> Paths:
-        m, n = records["query_end"], records["subject_end"]
-        starts, columns = starts_of(m + n), np.empty((m + n).sum(), np.uint8)
-        arrays = self._layouts, self._peaks, self._barred, self._bars
-
-        def trace(part: slice) -> None:
-            band, offsets = np.zeros((m[part].max(), 3), np.int64), np.empty(n[part].max(), np.int64)
-            moves = np.empty(min(len(band) * len(offsets), MOVES_BYTES) + len(band), np.uint8)
-            trace_paths(
-                records[part], starts[part], columns, *self.pairs, *arrays, prefers_longer, band, moves, offsets
-            )
-
-        share(trace, slices(np.minimum(m, n), SLICE_CELLS >> 8))
-        return Paths(records, Spans(columns, starts, starts + records["length"]))

@@ -8,13 +8,13 @@ Cell (i, j) pairs query letter i with subject letter j.
 import numpy as np
 
 from calib.scoring.alphabet import N_CODES, PADDING
-from calib.simd.compiler import inlined, kernel
+from calib.simd.bits import lowest_bit
+from calib.simd.compiler import inlined, kernel, signed
 from calib.simd.lanes import (
     add,
     greater_bits,
     largest,
     load,
-    lowest_bit,
     shift_up,
     splat,
     store,
@@ -53,7 +53,7 @@ TILE = np.dtype([(name, np.int64) for name in ("pair", "is_stale", "score", "fir
 @inlined
 def _place(i: int, n_segments: int, n_lanes: int) -> int:
     """Where row i is in a striped column."""
-    return np.int64(np.uint32(i) % np.uint32(n_segments) * n_lanes + np.uint32(i) // np.uint32(n_segments))
+    return signed(np.uint32(i) % np.uint32(n_segments) * n_lanes + np.uint32(i) // np.uint32(n_segments))
 
 
 @inlined
@@ -151,7 +151,7 @@ def fill_tiles(
                 highests[letter] = -1
         highest = 0
         for j in range(j0, j1):
-            letter = np.int64(subjects[np.uint64(pair.subject + j)])
+            letter = signed(subjects[np.uint64(pair.subject + j)])
             if highests[letter] < 0:
                 highests[letter] = _fill_scores(table, pair.cap, letter, n_codes, top, scores)
                 for k in range(size):
@@ -183,7 +183,7 @@ def fill_tiles(
                 break
             corner = edges[above + j - 1, 0] if band and j else 0
             from_above = edges[above + j, 1] if band else 0
-            letter = np.int64(subjects[np.uint64(pair.subject + j)])
+            letter = signed(subjects[np.uint64(pair.subject + j)])
             at = letter * size
             entry = first_bar = barred[layout.barred + j] if len(barred) else 0
             while entry:
@@ -230,7 +230,7 @@ def fill_tiles(
             while entry:
                 i, entry = bars[entry, 0] - i0, bars[entry, 1]
                 if 0 <= i < n_rows:
-                    score = pair_score(table, pair.cap, np.int64(queries[pair.query + i0 + i]), letter)
+                    score = pair_score(table, pair.cap, signed(queries[pair.query + i0 + i]), letter)
                     profile[at + _place(i, n_segments, n)] = max(score, -top)
             if band + 1 < layout.n_bands:
                 store(state, 2 * size, last)

@@ -9,10 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from calib.simd.compiler import inlined, kernel
-from searcher.align.pairs import PAIRED, QUERY_ONLY, SUBJECT_ONLY, pair_score
+from calib.runtime.threads import share
+from calib.simd.compiler import inlined, kernel, signed
+from searcher.align.pairs import PAIRED, QUERY_ONLY, SUBJECT_ONLY, Pairs, Paths, pair_score
+from searcher.arrays import Spans, slices, starts_of
 
 QUERY_GAP_GOES_ON, SUBJECT_GAP_GOES_ON = 4, 8
+MOVES_BYTES = 1 << 25
+SLICE_COLUMNS = 1 << 19  # for one call of the kernel: about 20 ms
+SHORTER, LONGER, LONGEST = range(3)
+"""Of equal scores: the fewest gaps and then the shorter or the longer, or the longest and then the fewest gaps."""
+
 DEAD = -(2**61)
 POINT = 1 << 24  # a gap costs 1 / POINT more than it should, so that of equal scores the fewest gaps win
 
@@ -36,7 +43,7 @@ def _backward(
     peaks: np.ndarray,
     barred: np.ndarray,
     bars: np.ndarray,
-    prefers_longer: bool,
+    ties: int,
     lowest_j: int,
     band: np.ndarray,
     moves: np.ndarray,
@@ -44,24 +51,26 @@ def _backward(
 ) -> int:
     """Works back to column `lowest_j` at most, and sets the path's start. Returns the highest column still in `moves`.
 
+    band is a ring, whose size is a power of two.
     band[i] is H and the horizontal gap state at the last column done, and DEAD if the cell is barred.
     moves[offsets[j] - i] belongs to cell (i, j).
     """
     opening, extension, cap = pair.gap_first * POINT + 1, pair.gap_next * POINT, pair.cap
     j = top_j = last_j = path.subject_end - 1
     low = high = path.query_end - 1
-    band[low, 0] = band[low, 1] = DEAD
+    ring = len(band) - 1
+    band[low & ring, 0] = band[low & ring, 1] = DEAD
     used, target, winner = 0, path.score, (path.score - 1) * POINT + 1
     while j >= lowest_j and low <= high:
-        if used + high >= len(moves):
+        if used + min(high, ring) >= len(moves):
             used, top_j = 0, j
         offsets[j] = used + high
-        first_bar, letter = barred[j] if len(barred) else 0, np.int64(subject[j])
+        first_bar, letter = barred[j] if len(barred) else 0, signed(subject[j])
         _mark_bars(first_bar, bars, band, DEAD)
         diagonal, vertical, goes_on = (0 if j == last_j else DEAD), DEAD, 0
         i, new_low, new_high, last_row = high, high + 1, -1, high + 1
         floor = gap_floor = 0
-        while i >= 0:
+        while i >= max(high - ring, 0):
             if i < last_row:
                 rows = (i - 1) // band_rows if i > band_rows else 0
                 needed, last_row = target - (peaks[rows * pair.n + j - 1] if j else 0), rows * band_rows + (rows > 0)
@@ -70,13 +79,13 @@ def _backward(
                     (max(needed, 0) - 1) * POINT,
                     (max(needed - pair.gap_first + pair.gap_next, 0) - 1) * POINT,
                 )
-            at = np.uint64(i)
+            at = np.uint64(i & ring)
             before, horizontal = (band[at, 0], band[at, 1]) if i >= low else (DEAD, DEAD)
-            score = pair_score(table, cap, np.int64(query[at]), letter)
+            score = pair_score(table, cap, signed(query[np.uint64(i)]), letter)
             paired = diagonal + score * POINT + band[at, 2]
             if paired >= winner and score > 0:
                 path.query_start, path.subject_start = i, j
-                winner = paired if prefers_longer else paired + 1
+                winner = (paired - 1) // POINT * POINT + 1 if ties == LONGEST else paired + (ties == SHORTER)
             move = goes_on | SUBJECT_GAP_GOES_ON * (horizontal - extension > before - opening)
             horizontal = max(horizontal - extension, before - opening, DEAD)
             h = max(paired, horizontal)
@@ -101,7 +110,7 @@ def _backward(
 
 
 @kernel
-def trace_paths(
+def _trace(
     paths: np.ndarray,
     starts: np.ndarray,
     columns: np.ndarray,
@@ -113,15 +122,12 @@ def trace_paths(
     peaks: np.ndarray,
     barred: np.ndarray,
     bars: np.ndarray,
-    prefers_longer: bool,
+    ties: int,
     band: np.ndarray,
     moves: np.ndarray,
     offsets: np.ndarray,
 ) -> None:
-    """Completes paths that have their pair, score and ends, and writes each one's columns from its place in `starts`.
-
-    Of the paths with that score and end, it takes one with the fewest gaps, and then the longest or the shortest.
-    """
+    """Completes paths that have their pair, score and ends, and writes each one's columns from its start."""
     for number in range(len(paths)):
         path = paths[number]
         pair, layout = pairs[path.pair], layouts[path.pair]
@@ -131,13 +137,13 @@ def trace_paths(
         length = gap_opens = 0
         while j < path.subject_end:
             top_j = _backward(
-                path, query, subject, table, pair, layout.band_rows, own_peaks, own_barred, bars, prefers_longer,
+                path, query, subject, table, pair, layout.band_rows, own_peaks, own_barred, bars, ties,
                 j, band, moves, offsets,
             )  # fmt: skip
             if i < 0:
                 i, j = query_start, subject_start = path.query_start, path.subject_start
             while j <= top_j:
-                move = moves[offsets[j] - i]
+                move = moves[np.uint32(offsets[j] - i)]
                 if kind == PAIRED:
                     kind = move & 3
                     gap_opens += kind != PAIRED
@@ -153,3 +159,20 @@ def trace_paths(
             length,
             gap_opens,
         )
+
+
+def trace(
+    records: np.ndarray, pairs: Pairs, forward: tuple[np.ndarray, ...], ties: int, widest_band: int = 2**31
+) -> Paths:
+    """`records` have their pair, score and ends. `forward` is the layouts, peaks, barred and bars of that pass."""
+    m, n = records["query_end"], records["subject_end"]
+    starts, columns = starts_of(m + n), np.empty((m + n).sum(), np.uint8)
+
+    def fill(part: slice) -> None:
+        band = np.zeros((min(1 << int(m[part].max()).bit_length(), widest_band), 3), np.int64)
+        offsets = np.empty(n[part].max(), np.uint32)
+        moves = np.empty(min(len(band) * len(offsets), MOVES_BYTES) + len(band), np.uint8)
+        _trace(records[part], starts[part], columns, *pairs, *forward, ties, band, moves, offsets)
+
+    share(fill, slices(np.minimum(m, n), SLICE_COLUMNS))
+    return Paths(records, Spans(columns, starts, starts + records["length"]))

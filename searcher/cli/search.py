@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 @setting_option("--min-identity", float, "PERCENT", "Least share of identical columns.")
 @setting_option("--min-query-coverage", float, "PERCENT", "Least share of the query in one alignment.")
 @click.option("--seeded", is_flag=True, help="Align only where seeds match: far faster, and may miss weak hits.")
+@setting_option("--word-size", int, "N", "With --seeded, the identical bases in a row that make a seed.  [default: 11]")
 @statistics_options
 @setting_option("--dbsize", int, "LETTERS", "Letters in the whole database, when searching a part.")
 @setting_option("--dbseqs", int, "N", "Sequences in the whole database, when searching a part.")

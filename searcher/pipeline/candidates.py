@@ -30,7 +30,7 @@ class Candidates(NamedTuple):
     target_start: np.ndarray
     target_end: np.ndarray
     score: np.ndarray
-    """The plain score in points, or an upper bound on it."""
+    """The plain score in points, or an upper bound on it, or after seeds of residues an estimate."""
     is_exact: np.ndarray
     ratio: np.ndarray
     """The factor that composition puts on the scores, or the highest that it can."""
@@ -104,18 +104,21 @@ def with_exact_scores(
     return candidates._replace(score=score, is_exact=is_exact), n_cells
 
 
-def joined_windows(candidates: Candidates) -> Candidates:
-    """In order of frame and target, with the windows of a pair joined where they overlap. They differ on one side."""
-    ordered = rows(
+def in_place_order(candidates: Candidates) -> Candidates:
+    return rows(
         candidates, np.lexsort((candidates.target_start, candidates.query_start, candidates.target, candidates.frame))
     )
+
+
+def joined_windows(candidates: Candidates) -> Candidates:
+    """In order of frame and target, with the windows of a pair joined where they overlap. They differ on one side."""
+    ordered = in_place_order(candidates)
     goes_on = (ordered.query_start[1:] < ordered.query_end[:-1]) & (ordered.target_start[1:] < ordered.target_end[:-1])
-    firsts, sizes = runs(ordered.frame, ordered.target, np.append(0, ~goes_on).cumsum()[: len(ordered.frame)])
+    firsts, _ = runs(ordered.frame, ordered.target, np.append(0, ~goes_on).cumsum()[: len(ordered.frame)])
     if len(firsts) == len(ordered.frame):
         return ordered
-    lasts = firsts + sizes - 1
     return rows(ordered, firsts)._replace(
-        query_end=ordered.query_end[lasts],
-        target_end=ordered.target_end[lasts],
+        query_end=np.maximum.reduceat(ordered.query_end, firsts),
+        target_end=np.maximum.reduceat(ordered.target_end, firsts),
         score=np.maximum.reduceat(ordered.score, firsts),
     )

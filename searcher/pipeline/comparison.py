@@ -46,8 +46,9 @@ class Comparison:
         self.frame_lengths = queries.spans(NO_MASKS, candidates.frame).lengths
         """Of the whole targets and query frames."""
         self._targets, self._queries, masking = job.targets, queries, job.plan.masking
-        self._origins = np.maximum(candidates.target_start - MARGIN, 0)
-        windows = Windows(candidates.target, self._origins, np.minimum(candidates.target_end + MARGIN, self.lengths))
+        margin = 0 if job.plan.extension else MARGIN
+        self._origins = np.maximum(candidates.target_start - margin, 0)
+        windows = Windows(candidates.target, self._origins, np.minimum(candidates.target_end + margin, self.lengths))
         each, self._places = distinct(*windows)
         self._stored = job.targets.read_marked(windows.take(each), masking.subject_filter)
         self._subjects = Masked(self._stored, masking.subject_codes)
@@ -187,7 +188,7 @@ class Comparison:
                 & (records["score"] >= per_letter * length)
                 & (measure(pairs, paths).identities > NEAR_IDENTITY * length)
             )
-        elif candidates.is_exact[which].all() and not plan.masking.hides_lower_case:
+        elif plan.extension or (candidates.is_exact[which].all() and not plan.masking.hides_lower_case):
             is_near[which] = candidates.score[which] >= needed
         else:
             grid = Grid(pairs, 0 * which, is_traced=False)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import astuple, dataclass
 
-STAGES = "scan", "exact scores", "cut-off", "fit", "adjusted scores", "align", "rank"
+STAGES = "scan", "seeds", "exact scores", "cut-off", "fit", "adjusted scores", "align", "rank"
 
 
 @dataclass

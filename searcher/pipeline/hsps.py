@@ -12,6 +12,7 @@ import numpy as np
 
 from calib.runtime.errors import ScoringError
 from calib.simd.widths import MAX_SCORE
+from searcher.align.extension import banded_paths
 from searcher.align.grid import Grid
 from searcher.align.pairs import Paths
 from searcher.align.paths import bridged_parts, measure
@@ -61,7 +62,36 @@ def find_hsps(comparison: Comparison, wanted: Wanted) -> Hsps:
     if significance:
         failing = significance.failing_scores(frames, wanted.cutoff.evalue, comparison.lengths)
     judge = _Judge(comparison, scoring, wanted, failing)
-    active, min_points = judge.hopeful_pairs(), _points_above(failing, scoring)
+    rounds = _one_each if plan.extension else _in_rounds
+    paths, floors, is_at_floor, is_over_budget = rounds(
+        comparison, scoring, wanted, judge, _points_above(failing, scoring)
+    )
+    scores = comparison.scores(scoring, paths)
+    is_passing = scores > failing[paths.records["pair"]]
+    return Hsps(rows(paths, is_passing), scores[is_passing], floors, is_at_floor, is_over_budget)
+
+
+_Found = tuple[Paths, np.ndarray | None, np.ndarray, np.ndarray]
+
+
+def _one_each(
+    comparison: Comparison, scoring: PairScoring, wanted: Wanted, judge: "_Judge", min_points: np.ndarray
+) -> _Found:
+    """Where the candidates are alignments that seeds have led to."""
+    seeds, never = comparison.plan.extension, np.zeros(len(min_points), bool)
+    assert seeds
+    paths = banded_paths(comparison.plain(comparison.plan.masking.extended_under), seeds.extension, seeds.codes)
+    measures = measure(scoring.pairs, paths)
+    paths.records["score"] = measures.paired - measures.gap_cost
+    is_accepted, parts = judge.verdicts(paths, min_points)
+    floors = chance_floors(comparison, wanted.cutoff) if (wanted.max_hsps == 0).any() else None
+    return stacked([rows(paths, is_accepted), parts]), floors, never, never
+
+
+def _in_rounds(
+    comparison: Comparison, scoring: PairScoring, wanted: Wanted, judge: "_Judge", min_points: np.ndarray
+) -> _Found:
+    plan, n_pairs, active = comparison.plan, len(min_points), judge.hopeful_pairs()
     grid, needed, floors = comparison.grid(scoring, is_traced=True), min_points.copy(), None
     m, n = scoring.pairs.records["m"], scoring.pairs.records["n"]
     budgets = TABLES * 1.0 * m * n + np.clip((MOST_TABLES - TABLES) * 1.0 * m * n, FEWEST_CELLS, MOST_CELLS)
@@ -88,10 +118,7 @@ def find_hsps(comparison: Comparison, wanted: Wanted) -> Hsps:
             floors = chance_floors(comparison, wanted.cutoff) if floors is None else floors
             needed[endless] = np.maximum(min_points, _points_above(floors, scoring))[endless]
     comparison.n_cells += grid.n_cells
-    paths = stacked(found)
-    scores = comparison.scores(scoring, paths)
-    is_passing = scores > failing[paths.records["pair"]]
-    return Hsps(rows(paths, is_passing), scores[is_passing], floors, is_at_floor, is_over_budget)
+    return stacked(found), floors, is_at_floor, is_over_budget
 
 
 def _points_above(scores: np.ndarray, scoring: PairScoring) -> np.ndarray:
@@ -127,7 +154,7 @@ class _Judge:
         masking, significance = comparison.plan.masking, wanted.cutoff.significance
         self._unmasked = comparison.plain(NO_MASKS) if wanted.min_identity else None
         self._masked = None
-        if masking.is_soft and masking.has_masks and significance:
+        if masking.is_soft and masking.has_masks and significance and not comparison.plan.extension:
             # Not the user's cut-off, which is only to cut the list.
             self._masked = comparison.plain(ALL_MASKS)
             self._soft_failing = significance.failing_scores(

@@ -42,6 +42,11 @@ class Masking(NamedTuple):
     """Whether an alignment need only be significant under the masks, and is found and scored without them."""
 
     @property
+    def extended_under(self) -> int:
+        """The masks under which a seed of bases is extended. The rest keep seeds out, and may lower the score."""
+        return NO_MASKS if self.is_soft else USER_MASKS
+
+    @property
     def hides_lower_case(self) -> bool:
         return bool(self.query_codes[USER_MASKS, LOWER_CASE] & MASKED)
 

@@ -25,6 +25,7 @@ from searcher.pipeline.composition import (
 )
 from searcher.pipeline.evalues import SearchSpace
 from searcher.pipeline.masking import Filter, Masking, code_tables
+from searcher.pipeline.seed_design import DEFAULT_WORD_SIZE, BaseSeeds, ResidueSeeds, base_seeds, residue_seeds
 from searcher.sequences.codes import LOWER_CASE, MASKED, code_of
 from searcher.sequences.seg import STANDARD_SEG
 from searcher.settings import PROGRAMS, Dust, Settings, Side
@@ -67,6 +68,8 @@ class Plan:
     """The plain table, and the costs of a gap's first and further letters, in points."""
     masking: Masking
     composition: Composition | None
+    seeds: ResidueSeeds | BaseSeeds | None
+    """None for an exact search."""
     near_points_per_letter: float | None
     """BLAST's test for a near-identical pair. searcher's own compares with the self scores."""
     prefers_longer: bool
@@ -81,6 +84,11 @@ class Plan:
     @property
     def is_adjusted(self) -> bool:
         return self.composition is not None and self.composition.adjuster is not None
+
+    @property
+    def extension(self) -> BaseSeeds | None:
+        """Set if each candidate is one alignment, cut to its ends, in place of a window that may hold many."""
+        return self.seeds if isinstance(self.seeds, BaseSeeds) else None
 
     @property
     def is_rescaled(self) -> bool:
@@ -123,6 +131,14 @@ def make_plan(
     near_points = None
     if is_blast and not is_dna:
         near_points = NEAR_BITS * math.log(2) / (parameters or system.ungapped).lambda_ / unit
+    steps = gap_steps(system.gaps and Gaps(*(cost // unit for cost in system.gaps)))
+    masking = _masking(settings, system, table)
+    seeds: ResidueSeeds | BaseSeeds | None = None
+    if settings.seeded and is_dna:
+        word_size = settings.word_size or DEFAULT_WORD_SIZE
+        seeds = base_seeds(system, table, steps, unit, masking.cap, word_size, bool(rules and rules.spaced_words))
+    elif settings.seeded:
+        seeds = residue_seeds(system, table, unit)
     return Plan(
         system=system,
         parameters=parameters,
@@ -142,8 +158,9 @@ def make_plan(
         subject_gencode=settings.db_gencode,
         unit=unit,
         table=table,
-        steps=gap_steps(system.gaps and Gaps(*(cost // unit for cost in system.gaps))),
-        masking=_masking(settings, system, table),
+        steps=steps,
+        masking=masking,
+        seeds=seeds,
         composition=composition,
         near_points_per_letter=near_points,
         prefers_longer=is_dna or not is_blast,

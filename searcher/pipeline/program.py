@@ -29,7 +29,12 @@ _DESCRIPTIONS = {
 }
 _NUCLEOTIDE_QUERIES = "blastn", "blastx"
 # The programs that each of these settings has an effect on.
-_USED_BY = {"query_gencode": ("blastx",), "db_gencode": ("tblastn",), "strand": _NUCLEOTIDE_QUERIES}
+_USED_BY = {
+    "query_gencode": ("blastx",),
+    "db_gencode": ("tblastn",),
+    "strand": _NUCLEOTIDE_QUERIES,
+    "word_size": ("blastn",),
+}
 
 _FIRST_BYTES = 1 << 16
 
@@ -72,10 +77,12 @@ def _is_surely_protein(record: Record) -> bool:
 
 
 def _warn_of_unused_settings(settings: Settings, program: Program) -> None:
+    if settings.word_size and not settings.seeded:
+        log.warning("--word-size has no effect without --seeded")
     for setting, programs in _USED_BY.items():
         if program not in programs and getattr(settings, setting) != getattr(Settings, setting):
             instead = {"blastx": "--query-gencode", "tblastn": "--db-gencode"}.get(program)
-            advice = f"; its genetic code is set by {instead}" if instead and setting != "strand" else ""
+            advice = f"; its genetic code is set by {instead}" if instead and setting.endswith("gencode") else ""
             flag = "--" + setting.replace("_", "-")
             log.warning("%s has no effect on %s (%s)%s", flag, program, _DESCRIPTIONS[program], advice)
 

@@ -37,6 +37,13 @@ class ScanTask(NamedTuple):
         return int(self.queries.lengths.sum()) * int(self.targets.lengths.sum())
 
 
+class Scanned(NamedTuple):
+    candidates: Candidates
+    counts: Counts
+    cut_short: np.ndarray = np.empty(0, np.int64)
+    """Frames that have so many alignments with one target that not all were made."""
+
+
 def scan_tasks(job: Job, queries: Queries, task_cells: int, min_tasks: int) -> Iterator[ScanTask]:
     """Covers every pair of a frame and a target. Results do not depend on how the work is cut."""
     plan, frames = job.plan, whole(queries.frames.lengths)
@@ -59,7 +66,7 @@ def scan_tasks(job: Job, queries: Queries, task_cells: int, min_tasks: int) -> I
                     yield ScanTask(own, letters, whole_frames.lengths, is_short, targets.take(part))
 
 
-def scan(job: Job, task: ScanTask) -> tuple[Candidates, Counts]:
+def scan(job: Job, task: ScanTask) -> Scanned:
     """A pair is left out only if its plain score proves that it cannot be reported."""
     plan, counts, queries, targets = job.plan, Counts(), task.queries, task.targets
     with counts.stage("scan", len(queries.owners) * len(targets.owners)) as tally:
@@ -86,7 +93,7 @@ def scan(job: Job, task: ScanTask) -> tuple[Candidates, Counts]:
             is_exact[passing],
             np.full(len(rows), plan.highest_ratio),
         )
-    return found, counts
+    return Scanned(found, counts)
 
 
 def self_scores(plan: Plan, counts: np.ndarray) -> np.ndarray:

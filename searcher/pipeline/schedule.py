@@ -12,8 +12,10 @@ from searcher.arrays import rows, runs, slices, stacked
 from searcher.hits import HitTable
 from searcher.pipeline.candidates import Candidates
 from searcher.pipeline.counts import Counts
+from searcher.pipeline.hit_building import Omissions
 from searcher.pipeline.queries import Queries, make_queries
-from searcher.pipeline.scan import scan, scan_tasks
+from searcher.pipeline.scan import Scanned, scan, scan_tasks
+from searcher.pipeline.seeds import seed, seed_tasks
 from searcher.pipeline.stages import Finished, finish
 from searcher.pipeline.targets import BLOCK_TARGETS, Job
 from searcher.pipeline.workers import Workers
@@ -31,18 +33,22 @@ class Group(NamedTuple):
     records: list[Record]
     first: int
     task: Pending[Finished] | None
+    cut_short: np.ndarray = np.empty(0, np.int64)
+    """Those for which the first stage ran out of its budget."""
 
     def result(self) -> tuple["Group", Finished]:
-        return self, self.task.result() if self.task else Finished(HitTable.none(), {}, {}, [], Counts())
+        finished = self.task.result() if self.task else Finished(HitTable.none(), {}, {}, [], Counts())
+        finished.omissions.append(Omissions(self.cut_short[:0], self.cut_short, self.cut_short[:0]))
+        return self, finished
 
 
 class _Step(NamedTuple):
     """A scan with its share of the batch's work, or the batch's end."""
 
-    task: Pending[tuple[Candidates, Counts]] | None
+    task: Pending[Scanned] | None
     label: Any
 
-    def result(self) -> tuple[Any, tuple[Candidates, Counts] | None]:
+    def result(self) -> tuple[Any, Scanned | None]:
         return self.label, self.task.result() if self.task else None
 
 
@@ -51,54 +57,81 @@ def finished_groups(
 ) -> Iterator[tuple[Group, Finished]]:
     """In the order of the queries. Scans run ahead of the batch that is being gathered, so that no worker waits."""
 
+    first_stage, tasks_of = (seed, seed_tasks) if job.plan.seeds else (scan, scan_tasks)
+    sizes = _BatchSizes(job, workers)
+
     def steps() -> Iterator[_Step]:
-        for batch in _batches(job, records, workers):
+        for batch in sizes.batches(records):
             queries = make_queries(job.plan, [record.letters for record in batch])
             cells = len(queries.frames.letters) * max(job.targets.n_letters, 1)
-            for task in scan_tasks(job, queries, workers.unit_cells(), workers.fewest_tasks()):
-                yield _Step(workers.submit(scan, task), task.cells / cells)
+            for task in tasks_of(job, queries, workers.unit_cells(), workers.fewest_tasks()):
+                yield _Step(workers.submit(first_stage, task), task.cells / cells)
             yield _Step(None, (batch, queries))
 
     def groups() -> Iterator[Group]:
-        parts, share, n_done = [Candidates.none()], 0.0, 0
+        parts, share, n_done = [Scanned(Candidates.none(), Counts())], 0.0, 0
         for label, scanned in in_order(steps(), workers.ahead):
             if scanned:
-                parts.append(scanned[0])
-                counts.add(scanned[1])
+                parts.append(scanned)
+                counts.add(scanned.counts)
                 share += label
                 progress(f"searching ({n_done:,} queries done)" if n_done else "searching", min(share, 0.999))
-            else:
-                batch, queries = label
-                yield from _groups(job, batch, queries, stacked(parts), workers)
-                parts, share, n_done = parts[:1], 0.0, n_done + len(batch)
+                continue
+            (batch, queries), found = label, stacked([part.candidates for part in parts])
+            cut_short = queries.owners[np.concatenate([part.cut_short for part in parts])]
+            parts, share, n_done = parts[:1], 0.0, n_done + len(batch)
+            sizes.note(len(batch), len(found.frame))
+            for group in _groups(job, batch, queries, found, workers):
+                is_own = (cut_short >= group.first) & (cut_short < group.first + len(group.records))
+                yield group._replace(cut_short=cut_short[is_own])
 
     return in_order(groups(), workers.ahead)
 
 
-def _batches(job: Job, records: Iterable[Record], workers: Workers) -> Iterator[list[Record]]:
-    """Each gives every thread full tasks and has few enough candidates to hold. A cluster may grow in between."""
-    plan, targets = job.plan, job.targets
-    expected = targets.count
-    if plan.parameters and not plan.is_fitted:
-        expected = min(expected, int(50 * min(plan.limits.evalue, expected)))
-    most_queries = max(1, min(BATCH_QUERIES, BATCH_CANDIDATES // max(expected, 1)))
+class _BatchSizes:
+    """Each batch gives every thread full tasks, and has few enough candidates to hold. A cluster may grow meanwhile."""
 
-    def most_letters() -> float:
-        cells = workers.unit_cells() * max(workers.fewest_tasks(), targets.count // BLOCK_TARGETS)
-        aligned = max(ROW_LETTERS, min(cells // max(targets.n_letters, 1), BATCH_LETTERS))
-        return aligned * plan.query.letter_size / len(plan.query.frames)
+    def __init__(self, job: Job, workers: Workers) -> None:
+        self._job, self._workers = job, workers
+        plan, expected = job.plan, job.targets.count
+        if plan.seeds:
+            self._most_queries = 8 * BATCH_CANDIDATES // expected
+        elif plan.parameters and not plan.is_fitted:
+            self._most_queries = BATCH_CANDIDATES // max(int(min(50 * plan.limits.evalue, expected)), 1)
+        else:
+            self._most_queries = BATCH_CANDIDATES // expected
 
-    batch: list[Record] = []
-    room = most_letters()
-    for record in records:
-        size = len(record.letters)
-        if batch and (size > room or len(batch) >= most_queries):
+    def note(self, n_queries: int, n_candidates: int) -> None:
+        """Seeds want large batches, which only experience can show to be safe."""
+        if self._job.plan.seeds:
+            self._most_queries = min(
+                BATCH_CANDIDATES * n_queries // max(n_candidates, 1), 16 * max(self._most_queries, 1)
+            )
+
+    def batches(self, records: Iterable[Record]) -> Iterator[list[Record]]:
+        batch: list[Record] = []
+        most_queries, room = self._limits()
+        for record in records:
+            size = len(record.letters)
+            if batch and (size > room or len(batch) >= most_queries):
+                yield batch
+                batch, (most_queries, room) = [], self._limits()
+            batch.append(record)
+            room -= size
+        if batch:
             yield batch
-            batch, room = [], most_letters()
-        batch.append(record)
-        room -= size
-    if batch:
-        yield batch
+
+    def _limits(self) -> tuple[int, float]:
+        """In queries, and in their letters as given."""
+        plan, targets, workers = self._job.plan, self._job.targets, self._workers
+        most_queries, aligned = 4 * BATCH_QUERIES, 4 * BATCH_LETTERS
+        if not plan.seeds:
+            cells = workers.unit_cells() * max(workers.fewest_tasks(), targets.count // BLOCK_TARGETS)
+            most_queries, aligned = (
+                BATCH_QUERIES,
+                max(ROW_LETTERS, min(cells // max(targets.n_letters, 1), BATCH_LETTERS)),
+            )
+        return min(self._most_queries, most_queries), aligned * plan.query.letter_size / len(plan.query.frames)
 
 
 def _groups(job: Job, batch: list[Record], queries: Queries, found: Candidates, workers: Workers) -> Iterator[Group]:

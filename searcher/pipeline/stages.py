@@ -15,6 +15,7 @@ from searcher.pipeline.candidates import (
     Cutoff,
     are_passing,
     best_log_evalues,
+    in_place_order,
     joined_windows,
     scanned_codes,
     with_exact_scores,
@@ -86,16 +87,17 @@ def _score_exactly(
     def scored(candidates: Candidates) -> Candidates:
         # Bounds depend on how the work was cut. They must not pick the pairs to adjust, or the windows to join.
         is_window = candidates.cells < queries.frames.lengths[candidates.frame] * job.targets.lengths(candidates.target)
-        is_needed = is_window | (queries.lengths[candidates.frame] <= SHORT_QUERY) | plan.is_adjusted | plan.is_fitted
+        is_needed = is_window | (queries.lengths[candidates.frame] <= SHORT_QUERY)
+        is_needed |= plan.is_adjusted or plan.is_fitted or plan.seeds is not None
         candidates, n_cells = with_exact_scores(
             job, queries.frames.gathered(scanned_codes(plan)), candidates, is_needed
         )
         tally.cells += n_cells
         return candidates
 
-    # A ratio costs less than a score, unless a sequence must be masked for it alone.
+    # A ratio costs less than a score, unless a sequence must be masked for it alone. A seed's score is no bound.
     ratios_first = job.targets.has_counts(plan.masking.ratio_filter, plan.masking.subject_codes[ALL_MASKS])
-    ratios_first &= len(candidates.frame) > CANDIDATES_PER_MASK * len(queries.owners)
+    ratios_first &= len(candidates.frame) > CANDIDATES_PER_MASK * len(queries.owners) and plan.seeds is None
     with counts.stage("exact scores", len(candidates.frame)) as tally:
         if not ratios_first:
             candidates = thinned(scored(candidates))
@@ -110,7 +112,8 @@ def _score_exactly(
 def _drop_below_cutoff(batch: _Batch, candidates: Candidates, cutoff: Cutoff) -> Candidates:
     """What is left has its windows joined, and is in order of query and subject."""
     with batch.counts.stage("cut-off", len(candidates.frame)) as tally:
-        passing = joined_windows(rows(candidates, are_passing(batch.job, candidates, cutoff)))
+        passing = rows(candidates, are_passing(batch.job, candidates, cutoff))
+        passing = in_place_order(passing) if batch.job.plan.extension else joined_windows(passing)
         tally.pairs_out += len(passing.frame)
         return rows(passing, np.lexsort(_subject_keys(batch, passing)[::-1]))
 
@@ -156,7 +159,7 @@ def _bound_scores(batch: _Batch, candidates: Candidates, cutoff: Cutoff) -> tupl
     # An adjusted score has no bound, so where not all subjects can be listed it is worked out, without a path.
     owners, best = batch.queries.owners[candidates.frame], np.full(len(candidates.frame), -math.inf)
     (crowded,) = (np.bincount(owners)[owners] > job.plan.limits.max_subjects).nonzero()
-    if not len(crowded):
+    if not len(crowded) or job.plan.extension:
         return candidates, best
     with batch.counts.stage("adjusted scores", len(crowded)) as tally:
         for part, comparison in _comparisons(batch, rows(candidates, crowded)):

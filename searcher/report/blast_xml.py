@@ -22,7 +22,7 @@ def blast_xml(run: Context, results: Iterable[QueryResult]) -> Iterator[str]:
     head = {
         "program": run.program,
         "version": run.banner,
-        "reference": f"searcher {VERSION}: exact Smith-Waterman search with calibrated E-values",
+        "reference": f"searcher {VERSION}: {run.method} Smith-Waterman search with calibrated E-values",
         "db": run.database,
         **_query(1, first or QueryResult("", 0, (), None)),
     }

@@ -35,6 +35,11 @@ class Context:
         """Parsers of BLAST's formats expect the program's name and then one word."""
         return f"{self.program.upper()} searcher-{VERSION}"
 
+    @property
+    def method(self) -> str:
+        """The kind of search. Only an exact one proves that nothing is missed."""
+        return "seeded" if self.settings.seeded else "exact"
+
     def score(self, hits: Hit | HitTable) -> Any:
         """BLAST prints the score behind the E-value, in the matrix's own units. megablast drops half points."""
         if self.settings.blast is None:

@@ -26,6 +26,7 @@ def json_report(run: Context, all_results: Iterable[Results], names: Sequence[st
     head = {
         "program": run.program,
         "version": VERSION,
+        "search": run.method,
         "database": {"name": run.database, "sequences": run.n_sequences, "letters": run.n_letters},
         "scoring": {
             "matrix": system.matrix.name,

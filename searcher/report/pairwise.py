@@ -50,6 +50,7 @@ def _heading(run: Context) -> list[str]:
         f"Database: {printable(run.database)}",
         f"           {run.n_sequences:,} sequences; {run.n_letters:,} total letters",
         "",
+        f"Search: {run.method}",
         f"Matrix: {printable(matrix.name)}",
         f"Gap Penalties: Existence: {gaps.open / matrix.scale:g}, Extension: {gaps.extend / matrix.scale:g}"
         if gaps

@@ -14,6 +14,7 @@ def table(
 ) -> Iterator[str | bytes]:
     columns = [COLUMNS[name] for name in names]
     fields = "# Fields: " + ", ".join(column.label for column in columns) + "\n"
+    method = "# Search: seeded\n" if run.settings.seeded else ""
     n_queries = 0
     for results in all_results:
         n_queries += len(results.titles)
@@ -34,7 +35,7 @@ def table(
             count = edges[k + 1] - edges[k]
             head = f"# {run.banner}\n# Query: {printable(title)}\n# Database: {printable(run.database)}\n"
             parts += [
-                f"{head}{fields if count else ''}# {count} hits found\n".encode(),
+                f"{head}{method}{fields if count else ''}# {count} hits found\n".encode(),
                 text[offsets[k] : offsets[k + 1]],
             ]
         yield b"".join(parts)

@@ -47,8 +47,9 @@ def _mask(
     inside: np.ndarray,
 ) -> None:
     """`triplets` is a ring of the latest, and `counts` tallies the `depth` of them that are in the window."""
+    common = level // 5 + 1
     for sequence in range(len(offsets) - 1):
-        n_bases = triplet = depth = surplus = judged = 0
+        n_bases = triplet = depth = surplus = judged = n_common = 0
         for at in range(offsets[sequence], offsets[sequence + 1]):
             base = _BASE[codes[np.uint64(at)] & LETTER]
             n_bases = n_bases + 1 if base >= 0 else 0
@@ -57,16 +58,20 @@ def _mask(
                 continue
             if n_bases == 3:
                 counts[:], inside[:] = 0, 0.0
-                depth = surplus = 0
+                depth = surplus = n_common = 0
             if depth == len(inside):
+                n_common -= counts[triplets[(at - depth) & _RING]] == common
                 counts[triplets[(at - depth) & _RING]] -= 1
                 depth -= 1
-            # An upper bound, by which most places need no closer look.
-            surplus = max(surplus + 10 * counts[triplet] - level, 0)
+            # Most places need no closer look: a perfect stretch has a surplus, which this bounds, holds a common
+            # triplet, and gains by its last.
+            gain = 10 * counts[triplet] - level
+            surplus = max(surplus + gain, 0)
             counts[triplet] += 1
+            n_common += counts[triplet] == common
             triplets[at & _RING] = triplet
             depth += 1
-            if surplus:
+            if gain > 0 and n_common and surplus:
                 skipped, judged = at - judged - 1, at
                 for k in range(len(inside) - 1, -1, -1):
                     inside[k] = inside[k - skipped] if 0 <= skipped <= k else 0.0

@@ -23,13 +23,14 @@ _TASKS = {
     "tblastn": ("tblastn", "tblastn-fast"),
 }
 _REWARD_PENALTY = {"megablast": (1, -2), "blastn": (2, -3), "dc-megablast": (2, -3), "blastn-short": (1, -3)}
+_WORD_SIZES = {"megablast": 28, "blastn": 11, "dc-megablast": 11, "blastn-short": 7}
 _COMPOSITION = {**dict.fromkeys("0Ff", "off"), "1": "rescale", **dict.fromkeys("2TtDd3", "adjust")}
 _UNGAPPED_COST = 32767  # how BLAST's tables of supported costs write ungapped alignment
 _BLAST_SEG = Seg(12, 2.2, 2.5)
 
-# These steer BLAST's heuristic, and an exact search has nothing for them to change. True marks those with a value.
+# These steer BLAST's heuristic, and change nothing here. True marks those with a value.
 _HEURISTIC = {
-    **dict.fromkeys(["word_size", "threshold", "window_size", "xdrop_ungap", "xdrop_gap", "xdrop_gap_final"], True),
+    **dict.fromkeys(["threshold", "window_size", "xdrop_ungap", "xdrop_gap", "xdrop_gap_final"], True),
     **dict.fromkeys(["min_raw_gapped_score", "off_diagonal_range", "template_type", "template_length"], True),
     **dict.fromkeys(["use_index", "index_name", "mt_mode"], True),
     **dict.fromkeys(["no_greedy", "use_sw_tback"], False),
@@ -101,6 +102,9 @@ def _options(program: str) -> Iterator[click.Option]:
     yield option("num_alignments", click.IntRange(0), None, "Subjects with alignments.  [default: 250]")
     yield option("line_length", click.IntRange(1), 60, "Width of format 0's alignments.")
     yield option("num_threads", click.IntRange(1), 1, "Threads to use.")
+    yield flag("seeded", "Align only where seeds match, as BLAST+ does: far faster, and may miss weak hits.")
+    yield option("word_size", int, None, "With blastn -seeded, the identical bases in a row that make a seed.")
+    yield flag("verbose", "Show each stage's counts and time on standard error.")
     for name, has_value in _HEURISTIC.items():
         yield click.Option([f"-{name}"], is_flag=not has_value, hidden=True)
 
@@ -153,8 +157,12 @@ def _settings(program: str, flags: dict[str, Any]) -> dict[str, Any]:
         log.info("soft masks only steer BLAST's heuristic, so nothing is masked")
         query_filter, lowercase = None, False
     composition = flags.get("comp_based_stats", "0")
+    takes_words = program == "blastn" and flags["seeded"]
     return {
         "program": program,
+        "seeded": flags["seeded"],
+        "word_size": (flags["word_size"] or _WORD_SIZES[flags["task"]]) if takes_words else None,
+        "verbose": flags["verbose"],
         "evalue": flags["evalue"],
         "max_hsps": flags["max_hsps"] or 0,
         "composition": _COMPOSITION[composition],
@@ -162,7 +170,9 @@ def _settings(program: str, flags: dict[str, Any]) -> dict[str, Any]:
         "dbsize": flags["dbsize"] or None,
         "min_identity": flags["perc_identity"],
         "min_query_coverage": flags["qcov_hsp_perc"],
-        "blast": BlastRules(query_filter, always_adjust=composition == "3"),
+        "blast": BlastRules(
+            query_filter, always_adjust=composition == "3", spaced_words=flags["task"] == "dc-megablast"
+        ),
         "threads": flags["num_threads"],
         **{name: flags[name] for name in ("strand", "query_gencode", "db_gencode") if name in flags},
     }
@@ -208,8 +218,12 @@ def _run(program: str, flags: dict[str, Any]) -> None:
     from searcher.cli.results import write_results
     from searcher.report.outfmt import writer_for
 
-    if ignored := [f"-{name}" for name in _HEURISTIC if flags[name]]:
-        log.info("ignoring %s: the search is exact, with no heuristic to steer", ", ".join(ignored))
+    unused = [*_HEURISTIC] if program == "blastn" and flags["seeded"] else ["word_size", *_HEURISTIC]
+    if ignored := [f"-{name}" for name in unused if flags[name]]:
+        why = (
+            "these seeds have no such setting" if flags["seeded"] else "the search is exact, with no heuristic to steer"
+        )
+        log.info("ignoring %s: %s", ", ".join(ignored), why)
     writer = writer_for(flags["outfmt"], skip_unknown=True)
     n_descriptions, n_alignments = _subject_limits(flags)
     options = {**_settings(program, flags), "max_target_seqs": max(n_descriptions, n_alignments, 1)}
@@ -240,7 +254,7 @@ def _command(program: str, summary: str) -> click.Command:
         params=list(_options(program)),
         help=f"{summary}, with BLAST+'s flags.",
         short_help=f"{summary}, as BLAST+.",
-        epilog="Flags that only steer BLAST's heuristic, such as -word_size, are accepted and have no effect.",
+        epilog="Flags that only steer BLAST's heuristic, such as -threshold, are accepted and have no effect.",
     )
     return click.version_option(VERSION, "-version", message=f"{program}: searcher %(version)s")(command)
 

@@ -4,6 +4,7 @@ import pytest
 from calib.runtime.errors import InputError
 from calib.runtime.threads import Team
 from searcher.align import grid as grid_module
+from searcher.align import traceback
 from searcher.align.grid import Grid
 from searcher.align.pairs import HIDDEN, PAIRED, QUERY_ONLY, SUBJECT_ONLY, Pairs
 from searcher.align.paths import bridged_parts, measure, spell
@@ -53,7 +54,7 @@ def tiling(request, monkeypatch):
     if request.param != "one tile":
         monkeypatch.setattr(grid_module, "BAND_ROWS", 16)
         monkeypatch.setattr(grid_module, "BLOCK_COLUMNS", 8)
-        monkeypatch.setattr(grid_module, "MOVES_BYTES", 50)
+        monkeypatch.setattr(traceback, "MOVES_BYTES", 50)
     if request.param == "fronts":
         monkeypatch.setattr(grid_module, "LARGE_CELLS", 4096)
         monkeypatch.setattr(grid_module, "SLICE_CELLS", 4096)
