@@ -13,8 +13,8 @@ from calib.scoring.system import ScoringSystem
 from searcher.database.opening import Database, blast_file, is_packed, open_database, packed_of
 from searcher.database.subjects import Subjects
 from searcher.pipeline.masking import mark_low_complexity
-from searcher.sequences.codes import LETTER_OF_CODE, letter_counts
 from searcher.scoring import Scoring, resolve
+from searcher.sequences.codes import LETTER_OF_CODE, letter_counts
 from searcher.sequences.faults import Faults, record_place
 from searcher.sequences.kinds import Vote, has_all_four_bases, has_only_base_codes, kind_of
 from searcher.sequences.reading import Record, Source, read_records, source_name
@@ -35,7 +35,12 @@ _DESCRIPTIONS = {
 }
 _NUCLEOTIDE_QUERIES = "blastn", "blastx", "tblastx"
 # The programs that each of these settings has an effect on.
-_USED_BY = {"query_gencode": ("blastx", "tblastx"), "db_gencode": ("tblastn", "tblastx"), "strand": _NUCLEOTIDE_QUERIES}
+_USED_BY = {
+    "query_gencode": ("blastx", "tblastx"),
+    "db_gencode": ("tblastn", "tblastx"),
+    "strand": _NUCLEOTIDE_QUERIES,
+    "word_size": ("blastn",),
+}
 
 _FIRST_BYTES = 1 << 16
 
@@ -78,10 +83,12 @@ def _is_surely_protein(record: Record) -> bool:
 
 
 def _warn_of_unused_settings(settings: Settings, program: Program) -> None:
+    if settings.word_size and not settings.seeded:
+        log.warning("--word-size has no effect without --seeded")
     for setting, programs in _USED_BY.items():
         if program not in programs and getattr(settings, setting) != getattr(Settings, setting):
             instead = {"blastx": "--query-gencode", "tblastn": "--db-gencode"}.get(program)
-            advice = f"; its genetic code is set by {instead}" if instead and setting != "strand" else ""
+            advice = f"; its genetic code is set by {instead}" if instead and setting.endswith("gencode") else ""
             flag = "--" + setting.replace("_", "-")
             log.warning("%s has no effect on %s (%s)%s", flag, program, _DESCRIPTIONS[program], advice)
 
