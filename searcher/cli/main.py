@@ -7,7 +7,7 @@ import importlib
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NoReturn
 
 import click
@@ -18,20 +18,23 @@ from searcher.cli.terminal import say, showing_notices
 from searcher.shadowing import check_not_shadowed
 
 # Each command's module is imported when it is asked for, and imports numba or SQLAlchemy only when it runs.
-_MODULES = {
-    **{name: name for name in ("search", "calibrate", "params", "makedb", "audit", "phase", "tail")},
-    **dict.fromkeys(("blastp", "blastn", "blastx", "tblastn"), "blast.commands"),
-}
+_OWN_COMMANDS = "search", "calibrate", "params", "makedb", "audit", "phase", "tail", "shims"
+
+
+def _blast_commands() -> dict[str, click.Command]:
+    from searcher.cli.blast.commands import COMMANDS
+
+    return COMMANDS
 
 
 class _Commands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return list(_MODULES)
+        return [*_OWN_COMMANDS, *_blast_commands()]
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        if cmd_name not in _MODULES:
-            return None
-        return getattr(importlib.import_module(f"searcher.cli.{_MODULES[cmd_name]}"), cmd_name)
+        if cmd_name not in _OWN_COMMANDS:
+            return _blast_commands().get(cmd_name)
+        return getattr(importlib.import_module(f"searcher.cli.{cmd_name}"), cmd_name)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -42,13 +45,24 @@ def searcher() -> None:
 
 def run(args: Sequence[str]) -> int:
     """Runs a command line. Returns 0 when done, 1 for bad data, 2 for bad usage and 130 when interrupted."""
+    return run_command(searcher, args, None, _status)
+
+
+def _status(error: Exception) -> int:
+    return 2 if isinstance(error, OptionError | click.UsageError) else 1
+
+
+def run_command(
+    command: click.Command, args: Sequence[str], role: object, status_of: Callable[[Exception], int]
+) -> int:
+    """The command finds `role` in click's context. `status_of` gives the exit status for bad usage or data."""
     try:
         check_not_shadowed("db")
     except ImportError as error:
         return _fail(str(error), 1)
     try:
-        with showing_notices(), searcher.make_context("searcher", list(args)) as context:
-            searcher.invoke(context)
+        with showing_notices(), command.make_context(command.name, list(args), obj=role) as context:
+            command.invoke(context)
         sys.stdout.flush()
     except click.exceptions.Exit as request:
         return request.exit_code
@@ -56,9 +70,9 @@ def run(args: Sequence[str]) -> int:
         error.show()
         return 2
     except click.UsageError as error:
-        return _fail(_with_advice(error, args), 2)
+        return _fail(_with_advice(error, args), status_of(error))
     except SearcherError as error:
-        return _fail(str(error), 2 if isinstance(error, OptionError) else 1)
+        return _fail(str(error), status_of(error))
     except BrokenPipeError:
         return 0
     except OSError as error:
@@ -88,7 +102,7 @@ def _fail(message: str, status: int) -> int:
     return status
 
 
-def main() -> NoReturn:
+def main(run_line: Callable[[Sequence[str]], int] = run) -> NoReturn:
     # Our threads do the work. Those of BLAS would only spin, and make sums depend on the machine.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.set_threshold(200_000)  # the imports alone would otherwise spend 0.1 s collecting
@@ -97,7 +111,7 @@ def main() -> NoReturn:
         sys.stdout = open(os.devnull, "w")  # noqa: SIM115
     if sys.stderr is None:
         sys.stderr = open(os.devnull, "w")  # noqa: SIM115
-    status = run(sys.argv[1:])
+    status = run_line(sys.argv[1:])
     for stream in sys.stdout, sys.stderr:
         with contextlib.suppress(OSError):
             stream.flush()

@@ -2,64 +2,76 @@
 
 import os
 import sys
-from collections.abc import Sequence
-from contextlib import AbstractContextManager, nullcontext
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any, BinaryIO, TypeGuard
+from typing import Any, BinaryIO, NamedTuple
 
 from calib.runtime.errors import OptionError
 from calib.runtime.files import writing
+from calib.runtime.notices import Progress, no_progress
 from db.store import Store
 from searcher.cli.terminal import progress_bar
+from searcher.database.opening import origin_of, packed_of
 from searcher.database.overwriting import check_not_store, check_replaceable
-from searcher.pipeline.run import results_of, search
+from searcher.hits import Results
+from searcher.pipeline.run import Search, results_of, search
 from searcher.report.context import Context
 from searcher.report.outfmt import Writer
 from searcher.scoring import Scoring
 
 
-def write_results(
-    query: Path,
-    databases: Sequence[Path],
-    scoring: Scoring,
-    options: dict[str, Any],
-    writer: Writer,
-    out: str,
-    **layout: Any,
-) -> None:
-    """`options` are the keywords of `searcher.search`, and `layout` sets fields of the Context."""
-    inputs = [os.fspath(path) for path in (query, *databases, scoring.matrix, scoring.background) if _is_path(path)]
-    if inputs.count("-") > 1:
-        raise OptionError("only one input can come from standard input")
-    if out != "-":
-        check_not_store(out, Store(options.get("store")).path)
-        check_replaceable(out, inputs=inputs)
-    with _destination(out) as stream, progress_bar() as progress:
-        database = databases[0] if len(databases) == 1 else list(databases)
-        found = search(query, database, scoring, progress=progress, **options)
-        run = Context(
-            program=found.program,
-            system=found.system,
-            parameters=found.parameters,
-            settings=found.settings,
-            n_sequences=found.database.n_sequences,
-            n_letters=found.database.n_letters,
-            **{"database": found.database.name, **layout},
-        )
-        shares_terminal = stream.isatty()
-        for text in writer.write(run, results_of(found, spells_rows=writer.needs_alignments)):
+class Output(NamedTuple):
+    stream: BinaryIO
+    progress: Progress
+
+    def write(self, writer: Writer, run: Context, all_results: Iterable[Results]) -> None:
+        shares_terminal = self.stream.isatty()
+        for text in writer.write(run, all_results):
             if shares_terminal and text:
                 # A finished stage takes the bar off the screen, and the next report puts it back below the text.
-                progress("", 1)
-            stream.write(text.encode() if isinstance(text, str) else text)
-            stream.flush()
+                self.progress("", 1)
+            self.stream.write(text.encode() if isinstance(text, str) else text)
+            self.stream.flush()
 
 
-def _is_path(value: object) -> TypeGuard[str | os.PathLike[str]]:
-    return isinstance(value, str | os.PathLike)
-
-
-def _destination(out: str) -> AbstractContextManager[BinaryIO]:
+@contextmanager
+def opened_output(
+    out: str, inputs: Iterable[object], store: str | None = None, *, shows_progress: bool = True
+) -> Iterator[Output]:
+    """Those of the `inputs` that are paths are kept from being written over."""
+    paths = [os.fspath(path) for path in inputs if isinstance(path, str | os.PathLike)]
+    if paths.count("-") > 1:
+        raise OptionError("only one input can come from standard input")
     if out != "-":
-        return writing(out)
-    return nullcontext(sys.stdout.buffer)
+        check_not_store(out, Store(store).path)
+        check_replaceable(out, inputs=paths)
+    bar: AbstractContextManager[Progress] = progress_bar() if shows_progress else nullcontext(no_progress)
+    destination = writing(out) if out != "-" else nullcontext(sys.stdout.buffer)
+    with destination as stream, bar as progress:
+        yield Output(stream, progress)
+
+
+def context_of(found: Search) -> Context:
+    database, origin = found.database, origin_of(found.database)
+    return Context(
+        program=found.program,
+        system=found.system,
+        parameters=found.parameters,
+        settings=found.settings,
+        database=database.name,
+        n_sequences=database.n_sequences,
+        n_letters=database.n_letters,
+        title=origin.title if origin else "",
+        date=origin.date if origin else Context.date,
+        subjects=packed_of(database),
+    )
+
+
+def write_results(
+    query: Path, databases: Sequence[Path], scoring: Scoring, options: dict[str, Any], writer: Writer, out: str
+) -> None:
+    """`options` are the keywords of `searcher.search`."""
+    with opened_output(out, (query, *databases, scoring.matrix, scoring.background), options.get("store")) as output:
+        found = search(query, list(databases), scoring, progress=output.progress, **options)
+        output.write(writer, context_of(found), results_of(found, spells_rows=writer.needs_alignments))

@@ -27,6 +27,8 @@ class Deflines(NamedTuple):
     """NP_000011"""
     label: Spans
     """The id that heads a FASTA record or an alignment."""
+    name: Spans
+    """AB_HUMAN, of sp|P12345|AB_HUMAN. Most ids have none."""
     gi: np.ndarray
     taxid: np.ndarray
     """These two are 0 where there is none."""
@@ -39,7 +41,7 @@ class Deflines(NamedTuple):
     def of_titles(cls, titles: Spans, ordinals: np.ndarray) -> "Deflines":
         """For sequences that have only a FASTA header."""
         words, zeros = id_words(titles), np.zeros(len(ordinals), np.int64)
-        ids = words, words, words, words, words
+        ids = words, words, words, words, words, words._replace(ends=words.starts)
         no_taxids = Spans(zeros[:0], zeros, zeros)
         return cls(np.arange(len(ordinals)), ordinals, zeros > 0, titles, *ids, zeros, zeros, no_taxids, zeros)
 

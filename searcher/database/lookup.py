@@ -27,32 +27,42 @@ class Ids:
     def matches(self, deflines: Deflines) -> Iterator[tuple[int, str]]:
         """Rows, each with an id that names it. A row may come more than once."""
         (plain,), (parsed,) = (~deflines.is_parsed).nonzero(), deflines.is_parsed.nonzero()
-        with_gi = deflines.gi.nonzero()[0]
+        (with_gi,), (named,) = deflines.gi.nonzero(), deflines.name.lengths.nonzero()
         lower_case = np.frombuffer(bytearray(bytes(range(256)).lower()), np.uint8)
         for own, keys, wanted in (
             (plain, id_words(deflines.title.take(plain)).texts(), self._words),
             (parsed, deflines.versioned.take(parsed).gathered(lower_case).texts(), self._parsed),
             (parsed, deflines.accession.take(parsed).gathered(lower_case).texts(), self._parsed),
+            (named, deflines.name.take(named).gathered(lower_case).texts(), self._parsed),
             (with_gi, deflines.gi[with_gi].astype("S").tolist(), self._parsed),
         ):
             for place in np.flatnonzero(list(map(wanted.__contains__, keys))).tolist():
-                yield from ((int(own[place]), text) for text in wanted[keys[place]])
+                row = int(own[place])
+                yield from ((row, text) for text in wanted[keys[place]] if not _is_other_chain(deflines, row, text))
 
     def are_in(self, deflines: Deflines) -> np.ndarray:
         is_named = np.zeros(len(deflines.owner), bool)
         is_named[[row for row, _ in self.matches(deflines)]] = True
         return is_named
 
-    def places(self, subjects: Subjects) -> dict[str, int]:
-        """The first sequence that each id names, for those that name one."""
-        found: dict[str, int] = {}
+    def places(self, subjects: Subjects) -> dict[str, tuple[int, int]]:
+        """The first sequence that each id names, if it names one, and the number of its definition line."""
+        found: dict[str, tuple[int, int]] = {}
         for indices in subjects.chunks():
             deflines = subjects.read_deflines(indices)
+            firsts = deflines.firsts
             for row, text in sorted(self.matches(deflines)):
-                found.setdefault(text, int(indices[deflines.owner[row]]))
+                owner = deflines.owner[row]
+                found.setdefault(text, (int(indices[owner]), int(row - firsts[owner])))
             if len(found) == len(self.ids):
                 break
         return found
+
+
+def _is_other_chain(deflines: Deflines, row: int, text: str) -> bool:
+    """A structure's chains A and a are two sequences, so there the case matters."""
+    long_id = deflines.long_id.letters[deflines.long_id.starts[row] : deflines.long_id.ends[row]].tobytes()
+    return long_id.startswith(b"pdb|") and not text.isdecimal() and not text.encode().endswith(long_id.split(b"|")[2])
 
 
 def taxid_test(taxids: Sequence[int]) -> DeflineTest:

@@ -9,7 +9,7 @@ from calib.runtime.errors import InputError, OptionError
 from calib.runtime.files import named_descriptor, replacing
 from calib.runtime.threads import thread_count
 from searcher.database.ncbi.aliases import BlastDatabase
-from searcher.database.ncbi.names import find, is_database_file
+from searcher.database.ncbi.names import find, is_database_file, is_file
 from searcher.database.overwriting import check_replaceable
 from searcher.database.packed import MAGIC, Entries, Recipe, mapped, pack, pack_for_now, unpack
 from searcher.database.subjects import Subjects
@@ -29,6 +29,7 @@ class Database:
         name: str,
         path: str | None = None,
         origin: BlastDatabase | None = None,
+        size: tuple[int, int] | None = None,
     ) -> None:
         self._subjects, self._origin = subjects, origin
         self.path = path
@@ -36,8 +37,7 @@ class Database:
         self.name = name
         """What the database was made from."""
         self.is_nucleotide = subjects.is_nucleotide
-        size = origin.statistical_size if origin else (subjects.n_sequences, subjects.n_letters)
-        self.n_sequences, self.n_letters = size
+        self.n_sequences, self.n_letters = size or (subjects.n_sequences, subjects.n_letters)
         """What E-values are made from. The alias of a BLAST database may state other totals than the true ones."""
 
     def __repr__(self) -> str:
@@ -50,6 +50,11 @@ def packed_of(database: Database) -> Subjects:
 
 def origin_of(database: Database) -> BlastDatabase | None:
     return database._origin
+
+
+def view_of(database: Database, subjects: Subjects) -> Database:
+    """Some of a database, under its name and title."""
+    return Database(subjects, database.name, origin=database._origin)
 
 
 def checksum_of(database: Database) -> int:
@@ -68,11 +73,13 @@ def is_packed(source: Source) -> bool:
 
 
 def blast_file(source: Source) -> str | None:
-    """The alias or index of the BLAST database that the source names, if it names one."""
+    """The alias or index of the BLAST database that the source names. A file of that very name comes first."""
     if not isinstance(source, str | os.PathLike) or os.fspath(source) == "-" or "\n" in os.fspath(source):
         return None
-    path = find(os.fspath(source), None)
-    return path if path and is_database_file(path) else None
+    name = os.fspath(source)
+    if is_file(name):
+        return name if is_database_file(name) else None
+    return find(name, None)
 
 
 def _parts(source: Source) -> Sequence[Source]:
@@ -126,11 +133,16 @@ def open_database(source: Source, *, threads: int | None = None) -> Database:
 
 def _blast_database(names: Sequence[Source]) -> Database:
     paths, name = [str(blast_file(each)) for each in names], " ".join(map(os.fspath, names))
-    _check_one_kind(name, [path[-3] == "n" for path in paths])
-    found = BlastDatabase(paths)
+    found = open_blast_database(paths)
     if not found.subjects.n_letters:
         raise InputError(f"{name}: holds no sequences")
-    return Database(found.subjects, name, os.path.abspath(paths[0]) if len(paths) == 1 else None, found)
+    path = os.path.abspath(paths[0]) if len(paths) == 1 else None
+    return Database(found.subjects, name, path, found, found.statistical_size)
+
+
+def open_blast_database(paths: Sequence[str], *, shows_gaps: bool = False) -> BlastDatabase:
+    _check_one_kind(" ".join(paths), [path[-3] == "n" for path in paths])
+    return BlastDatabase(paths, shows_gaps)
 
 
 def _check_one_kind(name: str, are_nucleotide: list[bool]) -> None:

@@ -21,8 +21,10 @@ def check_not_store(path: Path, store: Path) -> None:
         raise OptionError(f"{os.fspath(path)} is the store itself")
 
 
-def check_replaceable(path: Path, *, inputs: Iterable[Path] = (), by_database: bool = False) -> None:
-    """Raises OptionError if output must not go to `path`. `by_database` says that the output is a packed database."""
+def check_replaceable(
+    path: Path, *, inputs: Iterable[Path] = (), by_database: bool = False, by_sequences: bool = False
+) -> None:
+    """Raises OptionError if output must not go to `path`. A packed database or sequences may replace their own kind."""
     name = os.fspath(path)
     if not os.path.isfile(path):
         return
@@ -33,7 +35,8 @@ def check_replaceable(path: Path, *, inputs: Iterable[Path] = (), by_database: b
             raise OptionError(f"the output would replace {name}, which is standard input")
     if re.search(r"\.[pn](al|in|sq|hr)$", name):
         raise OptionError(f"the output would replace {name}, a file of a BLAST database; remove it, or name another")
-    if content := _precious_content(path, by_database):
+    content = _precious_content(path, by_database)
+    if content and not (by_sequences and content == "sequences"):
         raise OptionError(f"the output would replace {name}, which holds {content}; remove it first, or name another")
 
 

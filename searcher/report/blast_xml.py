@@ -6,36 +6,38 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from calib.runtime.version import VERSION
-from searcher.hits import Hit, QueryResult
-from searcher.report.context import Context, Subject, printable, subjects_of
+from searcher.hits import Hit, QueryResult, Results
+from searcher.report.context import Context, printable
+from searcher.report.names import Query, Subject, named_queries
 
 _PROLOGUE = (
     '<?xml version="1.0"?>\n<!DOCTYPE BlastOutput PUBLIC "-//NCBI//NCBI BlastOutput/EN" '
     '"http://www.ncbi.nlm.nih.gov/dtd/NCBI_BlastOutput.dtd">\n<BlastOutput>\n'
 )
+_NO_TITLE = "No definition line"
 
 
-def blast_xml(run: Context, results: Iterable[QueryResult]) -> Iterator[str]:
+def blast_xml(run: Context, all_results: Iterable[Results]) -> Iterator[str]:
     """Yields the text query by query. The head of the document repeats the first query."""
-    results = iter(results)
-    first = next(results, None)
+    queries = named_queries(run, all_results)
+    first = next(queries, None)
     head = {
         "program": run.program,
         "version": run.banner,
         "reference": f"searcher {VERSION}: {run.method} Smith-Waterman search with calibrated E-values",
         "db": run.database,
-        **_query(1, first or QueryResult("", 0, (), None)),
+        **_query(1, first),
     }
     yield (
         f"{_PROLOGUE}{_elements('BlastOutput', head, 2)}  <BlastOutput_param>\n"
         f"{_block('Parameters', _search_parameters(run), 4)}  </BlastOutput_param>\n<BlastOutput_iterations>\n"
     )
-    for number, result in enumerate(itertools.chain([first] if first else [], results), 1):
-        hits = "".join(_hit(run, rank, subject) for rank, subject in enumerate(subjects_of(result), 1))
+    for number, query in enumerate(itertools.chain([first] if first else [], queries), 1):
+        hits = "".join(_hit(run, rank, subject) for rank, subject in enumerate(query.subjects, 1))
         yield (
-            f"<Iteration>\n{_elements('Iteration', {'iter-num': number, **_query(number, result)}, 2)}"
+            f"<Iteration>\n{_elements('Iteration', {'iter-num': number, **_query(number, query)}, 2)}"
             f"<Iteration_hits>\n{hits}</Iteration_hits>\n"
-            f"  <Iteration_stat>\n{_block('Statistics', _statistics(run, result), 4)}  </Iteration_stat>\n"
+            f"  <Iteration_stat>\n{_block('Statistics', _statistics(run, query.result), 4)}  </Iteration_stat>\n"
             f"{'' if hits else _elements('Iteration', {'message': 'No hits found'}, 2)}</Iteration>\n"
         )
     yield "</BlastOutput_iterations>\n</BlastOutput>\n"
@@ -57,8 +59,13 @@ def _block(name: str, values: Mapping[str, Any], indent: int) -> str:
     return f"{' ' * indent}<{name}>\n{_elements(name, values, indent + 2)}{' ' * indent}</{name}>\n"
 
 
-def _query(number: int, result: QueryResult) -> dict[str, Any]:
-    return {"query-ID": f"Query_{number}", "query-def": result.title, "query-len": result.length}
+def _query(number: int, query: Query | None) -> dict[str, Any]:
+    name = query.name if query else None
+    return {
+        "query-ID": name.label if name and name.is_parsed else f"Query_{number}",
+        "query-def": (name.title or _NO_TITLE) if name else "",
+        "query-len": query.result.length if query else 0,
+    }
 
 
 def _search_parameters(run: Context) -> dict[str, Any]:
@@ -76,29 +83,32 @@ def _search_parameters(run: Context) -> dict[str, Any]:
 
 
 def _statistics(run: Context, result: QueryResult) -> dict[str, Any]:
-    """The edge correction depends on each pair and its score, so there is no one length adjustment to give."""
-    found = result.parameters
+    found, (lost, space) = result.parameters, run.search_space(result.length)
     unit = run.system.matrix.scale if run.settings.blast else 1
     return {
         "db-num": run.n_sequences,
         "db-len": run.n_letters,
-        "hsp-len": 0,
-        "eff-space": result.length * (run.settings.dbsize or run.n_letters),
+        "hsp-len": lost,
+        "eff-space": space,
         "kappa": found.K if found else 0,
         "lambda": found.lambda_ * unit if found else 0,
         "entropy": found.H if found else 0,
     }
 
 
+def _identity(run: Context, subject: Subject) -> dict[str, Any]:
+    first, *others = subject.names
+    if first.is_parsed:
+        titles = [first.title or _NO_TITLE, *(f"{name.seqid} {name.title}" for name in others)]
+        accession = first.seqid.rpartition("|")[2] if first.seqid.startswith("gnl|") else first.accession
+        return {"id": first.seqid, "def": " >".join(titles), "accession": accession}
+    if run.numbered_subjects:
+        return {"id": f"gnl|BL_ORD_ID|{first.ordinal}", "def": first.title, "accession": first.ordinal}
+    return {"id": first.id(), "def": first.title, "accession": f"Subject_{first.ordinal + 1}"}
+
+
 def _hit(run: Context, rank: int, subject: Subject) -> str:
-    index = subject.hits[0].subject_index
-    values = {
-        "num": rank,
-        "id": f"gnl|BL_ORD_ID|{index}" if run.numbered_subjects else subject.id,
-        "def": subject.title,
-        "accession": index if run.numbered_subjects else f"Subject_{index + 1}",
-        "len": subject.hits[0].subject_length,
-    }
+    values = {"num": rank, **_identity(run, subject), "len": subject.hits[0].subject_length}
     hsps = "".join(_block("Hsp", _hsp(run, number, hit), 4) for number, hit in enumerate(subject.hits, 1))
     return f"<Hit>\n{_elements('Hit', values, 2)}  <Hit_hsps>\n{hsps}  </Hit_hsps>\n</Hit>\n"
 

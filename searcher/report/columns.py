@@ -8,9 +8,20 @@ import numpy as np
 
 from searcher.arrays import Spans
 from searcher.hits import HitTable, Results
-from searcher.report.cells import BITS, EVALUE, WHOLE, btops, first_words, printable_titles
+from searcher.report.cells import BITS, EVALUE, WHOLE, btops
 from searcher.report.context import Context
 from searcher.report.coverage import coverages, percents, unique_coverages
+from searcher.report.name_columns import (
+    OfHits,
+    all_taxa,
+    first_taxon,
+    gis,
+    ids,
+    of_all_lines,
+    of_query,
+    of_subject,
+    titles,
+)
 
 Values = np.ndarray | Spans | None
 """Numbers, text, or nothing where a column does not apply."""
@@ -34,30 +45,12 @@ def _derived(label: str, values: Callable[[HitTable], Values], style: int = WHOL
     return Column(label, lambda _, results: values(results.hits), style)
 
 
-def _name(label: str, values: Callable[[Results], Spans]) -> Column:
-    return Column(label, lambda _, results: values(results), is_title=True)
-
-
-def _constant(label: str, value: int | None) -> Column:
-    return _derived(label, lambda hits: None if value is None else np.full(len(hits.query), value))
+def _name(label: str, values: OfHits) -> Column:
+    return Column(label, values, is_title=True)
 
 
 def _of_bases(label: str, values: Callable[[HitTable], Values]) -> Column:
     return Column(label, lambda run, results: values(results.hits) if run.program == "blastn" else None)
-
-
-def _query_ids(results: Results) -> Spans:
-    each, places = np.unique(results.hits.query, return_inverse=True)
-    titles = Spans.of([results.titles[k].encode(errors="surrogatepass") for k in each.tolist()])
-    return first_words(printable_titles(titles)).take(places)
-
-
-def _subject_titles(results: Results) -> Spans:
-    return printable_titles(results.hits.subject_title)
-
-
-def _subject_ids(results: Results) -> Spans:
-    return first_words(_subject_titles(results))
 
 
 def _frames(hits: HitTable) -> tuple[np.ndarray, np.ndarray]:
@@ -75,17 +68,35 @@ def _strands(hits: HitTable) -> Spans:
     return Spans.of([b"plus", b"minus"]).take((hits.subject_frame < 0).astype(int))
 
 
+_ANNOTATIONS = {
+    "qgi": _name("query gi", of_query(gis)),
+    "sgi": _name("subject gi", of_subject(gis)),
+    "sallgi": _name("subject gis", of_all_lines(gis)),
+    "staxid": _name("subject tax id", first_taxon(None)),
+    "staxids": _name("subject tax ids", all_taxa(None)),
+    "ssciname": _name("subject sci name", first_taxon("scientific_name")),
+    "sscinames": _name("subject sci names", all_taxa("scientific_name")),
+    "scomname": _name("subject com names", first_taxon("common_name")),
+    "scomnames": _name("subject com names", all_taxa("common_name")),
+    "sblastname": _name("subject blast name", first_taxon("blast_name")),
+    "sblastnames": _name("subject blast names", all_taxa("blast_name", once_each=True)),
+    "sskingdom": _name("subject super kingdom", first_taxon("kingdom")),
+    "sskingdoms": _name("subject super kingdoms", all_taxa("kingdom", once_each=True)),
+}
+ANNOTATIONS = frozenset(_ANNOTATIONS)
+"""The columns that only a BLAST database fills. Their text may be a number, a list, or N/A."""
+
 COLUMNS = {
-    "qseqid": _name("query id", _query_ids),
-    "qacc": _name("query acc.", _query_ids),
-    "qaccver": _name("query acc.ver", _query_ids),
-    "sseqid": _name("subject id", _subject_ids),
-    "sacc": _name("subject acc.", _subject_ids),
-    "saccver": _name("subject acc.ver", _subject_ids),
-    "sallseqid": _name("subject ids", _subject_ids),
-    "sallacc": _name("subject accs.", _subject_ids),
-    "stitle": _name("subject title", _subject_titles),
-    "salltitles": _name("subject titles", _subject_titles),
+    "qseqid": _name("query id", of_query(ids("seqid"))),
+    "qacc": _name("query acc.", of_query(ids("accession"))),
+    "qaccver": _name("query acc.ver", of_query(ids("versioned"))),
+    "sseqid": _name("subject id", of_subject(ids("seqid"))),
+    "sacc": _name("subject acc.", of_subject(ids("accession"))),
+    "saccver": _name("subject acc.ver", of_subject(ids("versioned"))),
+    "sallseqid": _name("subject ids", of_all_lines(ids("seqid"))),
+    "sallacc": _name("subject accs.", of_all_lines(ids("accession"))),
+    "stitle": _name("subject title", of_subject(titles)),
+    "salltitles": _name("subject titles", of_all_lines(titles, b"<>")),
     "qlen": _field("query length", "query_length"),
     "slen": _field("subject length", "subject_length"),
     "qstart": _field("q. start", "query_start"),
@@ -118,20 +129,7 @@ COLUMNS = {
         "% query coverage per hsp", lambda hits: percents(abs(hits.query_end - hits.query_start) + 1, hits.query_length)
     ),
     "qcovus": _of_bases("% query coverage per uniq subject", unique_coverages),
-    # FASTA has no GI numbers or taxonomy. These are what BLAST prints for a database without them.
-    "qgi": _constant("query gi", 0),
-    "sgi": _constant("subject gi", 0),
-    "sallgi": _constant("subject gis", 0),
-    "staxid": _constant("subject tax id", None),
-    "staxids": _constant("subject tax ids", 0),
-    "ssciname": _constant("subject sci name", None),
-    "sscinames": _constant("subject sci names", None),
-    "scomname": _constant("subject com names", None),
-    "scomnames": _constant("subject com names", None),
-    "sblastname": _constant("subject blast name", None),
-    "sblastnames": _constant("subject blast names", None),
-    "sskingdom": _constant("subject super kingdom", None),
-    "sskingdoms": _constant("subject super kingdoms", None),
+    **_ANNOTATIONS,
 }
 
 STANDARD = (

@@ -1,17 +1,18 @@
 """What the output formats know of a search, and the wording that they share."""
 
-import itertools
-from dataclasses import dataclass
-from operator import attrgetter
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from calib.parameters import Parameters
 from calib.runtime.version import VERSION
 from calib.scoring.system import ScoringSystem
-from searcher.hits import Hit, HitTable, QueryResult, first_word
-from searcher.settings import Settings
+from searcher.database.ncbi.taxonomy import Taxonomy
+from searcher.database.subjects import Subjects
+from searcher.hits import Hit, HitTable
+from searcher.pipeline.evalues import length_adjustments
+from searcher.settings import PROGRAMS, Settings
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,12 +24,21 @@ class Context:
     database: str
     n_sequences: int
     n_letters: int
+    title: str = ""
+    date: str = "Unknown"
+    """These two are what a BLAST database says of itself."""
+    subjects: Subjects | None = None
+    """Where the definition lines come from. Without it, the titles of the hits are all that is known."""
+    parses_queries: bool = False
+    shows_gis: bool = False
     numbered_subjects: bool = False
     """XML identifies subjects by their place, as BLAST's does for a database from makeblastdb."""
     n_descriptions: int | None = None
     n_alignments: int | None = None
     """These two limit the subjects in the parts of the pairwise report."""
     line_length: int = 60
+    taxonomy: Taxonomy = field(default_factory=Taxonomy)
+    _spaces: dict[int, tuple[int, int]] = field(default_factory=dict, init=False)
 
     @property
     def banner(self) -> str:
@@ -48,27 +58,26 @@ class Context:
             return np.rint(hits.adjusted_score).astype(int) // self.system.matrix.scale
         return np.floor(hits.adjusted_score / self.system.matrix.scale + 0.5).astype(int)
 
+    def search_space(self, query_length: int) -> tuple[int, int]:
+        """The length that BLAST takes off the query and off each subject, and the product of what is left.
+
+        In searcher's own statistics the edge correction depends on each pair and its score, so nothing is taken off.
+        """
+        rules, n_letters = self.settings.blast, self.settings.dbsize or self.n_letters
+        if rules is None or self.parameters is None:
+            return 0, query_length * n_letters
+        if query_length not in self._spaces:
+            query, subject = PROGRAMS[self.program]
+            m, n = max(query_length // query.letter_size, 1), n_letters // subject.letter_size
+            lost = int(length_adjustments(self.parameters, np.array([m]), n, self.n_sequences)[0])
+            self._spaces[query_length] = lost, rules.search_space or (m - lost) * max(n - self.n_sequences * lost, 1)
+        return self._spaces[query_length]
+
     def midline(self, hit: Hit) -> str:
         return hit.midline.translate(_BARS) if self.program == "blastn" else hit.midline
 
 
 _BARS = str.maketrans({**dict.fromkeys("ABCDEFGHIJKLMNOPQRSTUVWXYZ*", "|"), "+": " "})
-
-
-class Subject(NamedTuple):
-    """One subject's alignments with one query."""
-
-    title: str
-    hits: list[Hit]
-
-    @property
-    def id(self) -> str:
-        return first_word(self.title)
-
-
-def subjects_of(result: QueryResult) -> list[Subject]:
-    groups = (list(group) for _, group in itertools.groupby(result.hits, attrgetter("subject_index")))
-    return [Subject(printable(hits[0].subject_title), hits) for hits in groups]
 
 
 def printable(text: str) -> str:

@@ -9,8 +9,9 @@ from calib.parameters import Parameters
 from calib.runtime.version import VERSION
 from searcher.arrays import Spans
 from searcher.hits import Results, first_word
-from searcher.report.columns import COLUMNS, Values
+from searcher.report.columns import ANNOTATIONS, COLUMNS, Values
 from searcher.report.context import Context, printable
+from searcher.report.name_columns import MISSING
 
 JSON_DEFAULT = (
     "qseqid", "sseqid", "stitle", "evalue", "log10_evalue", "sum_evalue", "bitscore", "score", "adjusted_score",
@@ -45,19 +46,24 @@ def json_report(run: Context, all_results: Iterable[Results], names: Sequence[st
             query: dict[str, Any] = {"id": first_word(title), "title": title, "length": results.lengths[k]}
             if run.settings.statistics == "fit":
                 query["parameters"] = _parameters(results.parameters[k])
-            cells = [_cells(values, slice(edges[k], edges[k + 1])) for values in columns]
+            own = slice(edges[k], edges[k + 1])
+            cells = [_cells(values, own, name in ANNOTATIONS) for name, values in zip(names, columns, strict=True)]
             rows = ["\n  " + json.dumps(dict(zip(names, row, strict=True))) for row in zip(*cells, strict=True)]
             yield f"{separator}\n {_opened(query, 'hits')}{','.join(rows)}]}}"
             separator = ","
     yield "\n]}\n"
 
 
-def _cells(values: Values, rows: slice) -> list[Any]:
+def _cells(values: Values, rows: slice, is_annotation: bool) -> list[Any]:
     if values is None or rows.start == rows.stop:
         return [None] * (rows.stop - rows.start)
     if isinstance(values, Spans):
-        return [text.decode() for text in values.take(rows).texts()]
+        return [_annotation(text) if is_annotation else text.decode() for text in values.take(rows).texts()]
     return [_number(value) for value in values[rows].tolist()]
+
+
+def _annotation(text: bytes) -> int | str | None:
+    return None if text == MISSING else int(text) if text.isdigit() else text.decode()
 
 
 def _opened(members: dict[str, Any], last: str) -> str:

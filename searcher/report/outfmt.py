@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from calib.runtime.errors import OptionError
 from calib.runtime.notices import log
-from searcher.hits import QueryResult, Results
+from searcher.hits import Results
 from searcher.report.blast_xml import blast_xml
 from searcher.report.columns import COLUMNS, NEED_ALIGNMENTS, STANDARD
 from searcher.report.context import Context
@@ -22,13 +22,9 @@ class Writer(NamedTuple):
     needs_alignments: bool
 
 
-def _by_query(write: Callable[[Context, Iterable[QueryResult]], Iterator[str]]) -> Callable[..., Iterator[str]]:
-    return lambda run, all_results: write(run, (each for results in all_results for each in results.by_query()))
-
-
 _WRITERS: dict[str, Callable[..., Iterator[str | bytes]]] = {
-    "0": _by_query(pairwise),
-    "5": _by_query(blast_xml),
+    "0": pairwise,
+    "5": blast_xml,
     "6": table,
     "7": partial(table, comments=True),
     "10": partial(table, delimiter=","),

@@ -2,10 +2,15 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 
+from calib.methods.ungapped import ungapped_parameters
 from calib.parameters import Parameters
-from searcher.hits import Hit, QueryResult
-from searcher.report.context import Context, Subject, bits_text, evalue_text, percent, printable, subjects_of
+from calib.runtime.errors import ScoringError
+from searcher.hits import Hit, QueryResult, Results
+from searcher.report.context import Context, bits_text, evalue_text, percent, printable
+from searcher.report.names import Subject, named_queries
+from searcher.settings import PROGRAMS
 
 _TITLE_WIDTH = 68
 _ORIGINS = {
@@ -23,38 +28,80 @@ _COMPOSITION = {
 }
 
 
-def pairwise(run: Context, results: Iterable[QueryResult]) -> Iterator[str]:
+def pairwise(run: Context, all_results: Iterable[Results]) -> Iterator[str]:
     """Yields the text query by query."""
     yield "\n".join([*_heading(run), ""])
-    for result in results:
-        lines = ["", "", f"Query= {printable(result.title)}", "", f"Length={result.length}"]
+    ungapped = _without_gaps(run)
+    for name, result, subjects in named_queries(run, all_results):
+        lines = ["", "", f"Query= {name.header()}", "", f"Length={result.length}"]
         if result.parameters and result.parameters.source == "fitted":
             lines += _statistics(run, result.parameters)
-        subjects = subjects_of(result)
         if not subjects:
             lines += ["", "", "***** No hits found *****"]
         elif run.n_descriptions != 0:
             lines += _hit_table(run, subjects[: run.n_descriptions])
         for subject in subjects[: run.n_alignments]:
-            lines += ["", "", f">{subject.title}", f"Length={subject.hits[0].subject_length}"]
+            headers = "\n ".join(each.header(run.shows_gis) for each in subject.names)
+            lines += ["", "", f">{headers}", f"Length={subject.hits[0].subject_length}"]
             for hit in subject.hits:
                 lines += ["", *_summary(run, hit, len(subject.hits)), *_alignment(run, hit)]
-        yield "\n".join([*lines, ""])
+        yield "\n".join([*lines, *_query_footer(run, result, ungapped), ""])
+    yield "\n".join([*_footer(run), ""])
+
+
+def _scoring(run: Context) -> list[str]:
+    matrix, gaps = run.system.matrix, run.system.gaps
+    costs = "no gaps are allowed"
+    if gaps:
+        costs = f"Existence: {gaps.open / matrix.scale:g}, Extension: {gaps.extend / matrix.scale:g}"
+    return [f"Matrix: {printable(matrix.name)}", f"Gap Penalties: {costs}"]
+
+
+def _without_gaps(run: Context) -> Parameters | None:
+    """BLAST prints these too, though no E-value of a gapped search comes from them."""
+    try:
+        return ungapped_parameters(replace(run.system, gaps=None)) if run.parameters and run.system.gaps else None
+    except ScoringError:
+        return None
+
+
+def _query_footer(run: Context, result: QueryResult, ungapped: Parameters | None) -> list[str]:
+    """BioPerl takes these lines for the end of a query's results."""
+    if result.parameters is None:
+        return []
+    unit = run.system.matrix.scale if run.settings.blast else 1
+
+    def table(found: Parameters) -> list[str]:
+        return ["Lambda      K        H", f"{found.lambda_ * unit:#8.3g} {found.K:#8.3g} {found.H:#8.3g} ", ""]
+
+    lines = table(result.parameters)
+    if run.system.gaps:
+        lines = [*(table(ungapped) if ungapped else []), "Gapped", *lines]
+    return ["", "", "", *lines, f"Effective search space used: {run.search_space(result.length)[1]}"]
+
+
+def _footer(run: Context) -> list[str]:
+    return [
+        *("", ""),
+        f"  Database: {printable(run.title or run.database)}",
+        f"    Posted date:  {printable(run.date)}",
+        f"  Number of letters in database: {run.n_letters:,}",
+        f"  Number of sequences in database:  {run.n_sequences:,}",
+        *("", "", ""),
+        *_scoring(run),
+    ]
 
 
 def _heading(run: Context) -> list[str]:
-    matrix, gaps, settings = run.system.matrix, run.system.gaps, run.settings
+    matrix, settings = run.system.matrix, run.settings
     lines = [
         run.banner,
         "",
-        f"Database: {printable(run.database)}",
+        f"Database: {printable(run.title or run.database)}",
         f"           {run.n_sequences:,} sequences; {run.n_letters:,} total letters",
         "",
         f"Search: {run.method}",
-        f"Matrix: {printable(matrix.name)}",
-        f"Gap Penalties: Existence: {gaps.open / matrix.scale:g}, Extension: {gaps.extend / matrix.scale:g}"
-        if gaps
-        else "Gap Penalties: no gaps are allowed",
+        *_scoring(run),
     ]
     if matrix.scale != 1 and not settings.blast:
         lines.append(f"Scale: {matrix.scale} (scores and lambda are for the matrix and gap costs times {matrix.scale})")
@@ -103,10 +150,11 @@ def _hit_table(run: Context, subjects: list[Subject]) -> Iterator[str]:
     )
     yield ""
     for subject in subjects:
-        best = subject.hits[0]
+        best, name = subject.hits[0], subject.names[0]
         # An id is never cut short.
-        room = max(_TITLE_WIDTH - 3, len(subject.id))
-        title = subject.title if len(subject.title) <= room + 3 else subject.title[:room] + "..."
+        room = max(_TITLE_WIDTH - 3, len(name.id(run.shows_gis)))
+        title = name.header(run.shows_gis)
+        title = title if len(title) <= room + 3 else title[:room] + "..."
         if has_statistics:
             yield f"{title:{_TITLE_WIDTH}}  {bits_text(best.bit_score):7} {_evalue(run, best.log_evalue)}"
         else:
@@ -131,23 +179,24 @@ def _summary(run: Context, hit: Hit, n_alignments: int) -> Iterator[str]:
     if run.program == "blastn":
         yield f" Strand=Plus/{'Plus' if hit.subject_frame > 0 else 'Minus'}"
     elif run.program != "blastp":
-        yield f" Frame = {hit.query_frame or hit.subject_frame:+d}"
+        yield " Frame = " + "/".join(f"{frame:+d}" for frame in (hit.query_frame, hit.subject_frame) if frame)
 
 
 def _alignment(run: Context, hit: Hit) -> Iterator[str]:
     width = len(str(max(hit.query_start, hit.query_end, hit.subject_start, hit.subject_end)))
 
-    def rows(label: str, letters: str, position: int, frame: int, is_translated: bool) -> Iterator[str]:
+    def rows(label: str, letters: str, position: int, frame: int, letter_size: int) -> Iterator[str]:
         direction = -1 if frame < 0 else 1
         for start in range(0, len(letters), run.line_length):
             piece = letters[start : start + run.line_length]
-            following = position + direction * (len(piece) - piece.count("-")) * (3 if is_translated else 1)
+            following = position + direction * (len(piece) - piece.count("-")) * letter_size
             first, last = (position, following - direction) if following != position else ("", "")
             yield f"{label}  {first:<{width}}  {piece}  {last}"
             position = following
 
-    query = rows("Query", hit.query_aligned, hit.query_start, hit.query_frame, run.program == "blastx")
-    subject = rows("Sbjct", hit.subject_aligned, hit.subject_start, hit.subject_frame, run.program == "tblastn")
+    query_side, subject_side = PROGRAMS[run.program]
+    query = rows("Query", hit.query_aligned, hit.query_start, hit.query_frame, query_side.letter_size)
+    subject = rows("Sbjct", hit.subject_aligned, hit.subject_start, hit.subject_frame, subject_side.letter_size)
     midline, margin = run.midline(hit), " " * (width + 9)
     for start, above, below in zip(range(0, hit.length, run.line_length), query, subject, strict=True):
         yield f"\n{above}\n{margin}{midline[start : start + run.line_length]}\n{below}"

@@ -7,6 +7,7 @@ from searcher.hits import Results
 from searcher.report.cells import lines_of, quoted_titles
 from searcher.report.columns import COLUMNS
 from searcher.report.context import Context, printable
+from searcher.report.names import query_names
 
 
 def table(
@@ -31,9 +32,9 @@ def table(
             continue
         edges = results.edges()
         offsets, parts = lines.offsets[edges].tolist(), []
-        for k, title in enumerate(results.titles):
+        for k, name in enumerate(query_names(run, results.titles)):
             count = edges[k + 1] - edges[k]
-            head = f"# {run.banner}\n# Query: {printable(title)}\n# Database: {printable(run.database)}\n"
+            head = f"# {run.banner}\n# Query: {name.header()}\n# Database: {printable(run.database)}\n"
             parts += [
                 f"{head}{method}{fields if count else ''}# {count} hits found\n".encode(),
                 text[offsets[k] : offsets[k + 1]],

@@ -1,6 +1,7 @@
 """A whole BLAST database: the volumes that its alias files list, less the sequences that they leave out."""
 
 import os
+import time
 import zlib
 from collections.abc import Sequence
 from functools import partial
@@ -37,14 +38,15 @@ class _Node(NamedTuple):
 
 
 class BlastDatabase:
-    def __init__(self, paths: Sequence[str]) -> None:
-        """`paths` are aliases and indexes, all of one kind."""
+    def __init__(self, paths: Sequence[str], shows_gaps: bool = False) -> None:
+        """`paths` are aliases and indexes, all of one kind. One that shows gaps is for printing, not for searching."""
         self._root = _Node("", {}, [_node(path, ()) for path in paths])
         routes: dict[str, list[list[_Node]]] = {}
         for route in self._root.routes():
             routes.setdefault(route[-1].path, []).append(route)
         # As in BLAST, each volume counts once, and they are numbered in the order of their names.
-        self._volumes = {path: Volume(path) for path in sorted(routes, key=lambda p: (os.path.basename(p)[:-4], p))}
+        in_order = sorted(routes, key=lambda path: (os.path.basename(path)[:-4], path))
+        self._volumes = {path: Volume(path, shows_gaps) for path in in_order}
         self.volumes = list(self._volumes.values())
         parts, kept, first = [], [], 0
         for path, volume in self._volumes.items():
@@ -66,6 +68,11 @@ class BlastDatabase:
         """The sequences and letters that E-values are made from."""
 
     @property
+    def date(self) -> str:
+        """That of the newest volume."""
+        return max((volume.date for volume in self.volumes), key=_moment)
+
+    @property
     def checksum(self) -> int:
         described = [volume.checksum for volume in self.volumes], self.statistical_size
         return zlib.crc32(self._is_kept.data, zlib.crc32(repr(described).encode()))
@@ -73,7 +80,7 @@ class BlastDatabase:
     def _title(self, node: _Node) -> str:
         if not node.children:
             return self._volumes[node.path].title
-        return node.keys.get("TITLE") or "; ".join(dict.fromkeys(map(self._title, node.children)))
+        return node.keys.get("TITLE") or "; ".join(map(self._title, node.children))
 
     def _total(self, attribute: str, *keys: str) -> int:
         """An alias that states a total speaks for all below it. Masks and ranges alone do not shrink one."""
@@ -83,6 +90,13 @@ class BlastDatabase:
             path, total = stated[0] if stated else (route[-1].path, getattr(self._volumes[route[-1].path], attribute))
             totals[path] = total
         return sum(totals.values())
+
+
+def _moment(date: str) -> tuple[int, ...]:
+    try:
+        return time.strptime(date, "%b %d, %Y %I:%M %p")[:5]
+    except ValueError:
+        return ()
 
 
 def _node(path: str, above: tuple[str, ...]) -> _Node:

@@ -11,7 +11,7 @@ import re
 import numpy as np
 
 from calib.runtime.errors import InputError
-from calib.simd.compiler import inlined, kernel
+from calib.simd.compiler import inlined, kernel, signed
 from searcher.arrays import Spans, read_only
 from searcher.database.deflines import Deflines
 
@@ -29,6 +29,7 @@ ORDINAL_DATABASE = "BL_ORD_ID"
 MAX_DEPTH = 12  # a patent's number, the deepest of all values, is at 10
 _SMALLEST_DEFLINE = 16  # bytes, for one with nothing but an empty id
 _PATENT, _GENERAL, _GI, _PDB, _SWISSPROT = map(KINDS.index, ("pat", "gnl", "gi", "pdb", "sp"))
+_NAMELESS = [KINDS.index(kind) for kind in ("lcl", "bbs", "bbm", "gim", "pat", "gnl", "gi", "pdb")]
 # Of several ids BLAST shows the gi and one other, for choice an accession.
 _RANKS = np.array([{"gi": 1, "bbs": 2, "bbm": 2, "gim": 2, "lcl": 3, "gnl": 4, "pat": 5}.get(k, 6) for k in KINDS])
 
@@ -80,7 +81,7 @@ def _parse(
         while depth or at == starts[owner]:
             if at + 2 > end:
                 return -1, owner
-            tag, size = np.int64(data[at]), np.int64(data[at + 1])
+            tag, size = signed(data[at]), signed(data[at + 1])
             at += 2
             if tag == 0:
                 if size or not depth or (depth == 2 and numbers[row, _KIND] < 0):
@@ -109,15 +110,15 @@ def _parse(
                 if not 1 <= n_bytes <= min(4, end - at):
                     return -1, owner
                 for k in range(n_bytes):
-                    size = size << 8 | np.int64(data[at + k])
+                    size = size << 8 | signed(data[at + k])
                 at += n_bytes
             if depth < 3 or size > end - at or (tag == INTEGER and not 1 <= size <= 8):
                 return -1, owner
             value = 0
             if tag == INTEGER:
-                value = np.int64(np.int8(data[at]))
+                value = signed(np.int8(data[at]))
                 for k in range(1, size):
-                    value = value << 8 | np.int64(data[at + k])
+                    value = value << 8 | signed(data[at + k])
 
             field, which = tags[2] - FIELD, -1
             if field == TITLE:
@@ -259,6 +260,7 @@ def read_headers(headers: Spans, ordinals: np.ndarray, file_name: str) -> Deflin
         versioned=versioned,
         accession=accession,
         label=label,
+        name=texts(0).parts(0 * kinds, texts(0).lengths * ~np.isin(kinds, _NAMELESS)),
         gi=gis,
         taxid=first_taxids,
         taxids=Spans.in_a_row(taxids[: taxid_ends.max(initial=0)], np.diff(taxid_ends, prepend=0)),

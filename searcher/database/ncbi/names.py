@@ -29,21 +29,17 @@ def is_database_file(path: str) -> bool:
 
 
 def find(name: str, is_nucleotide: bool | None) -> str | None:
-    """The first file of this name on the search path: an alias or an index if there is one, or else any other.
-
-    If the kind is not known, a file of the very name is meant, and a database must be of one kind only.
-    """
+    """The alias or index of the first database of this name on the search path. With None, either kind will do."""
     for directory in search_path():
-        base = os.path.join(directory, name)
-        is_file = os.path.exists(base) and not os.path.isdir(base)
-        if is_nucleotide is None and is_file and not directory:
-            return base
         kinds = (False, True) if is_nucleotide is None else (is_nucleotide,)
-        found = [path for kind in kinds if (path := file_at(base, kind))]
+        found = [path for kind in kinds if (path := file_at(os.path.join(directory, name), kind))]
         if len(found) > 1:
             raise InputError(f"{name} is both a protein and a nucleotide database; name {found[0]} or {found[1]}")
         if found:
             return found[0]
-        if is_file:
-            return base
     return None
+
+
+def is_file(path: str) -> bool:
+    """Pipes count too."""
+    return os.path.exists(path) and not os.path.isdir(path)

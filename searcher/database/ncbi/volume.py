@@ -3,17 +3,18 @@
 import mmap
 import os
 import struct
+import time
 import zlib
 
 import numpy as np
 
 from calib.runtime.errors import InputError
-from calib.simd.compiler import inlined, kernel
+from calib.simd.compiler import inlined, kernel, signed
 from searcher.arrays import Spans
 from searcher.database.deflines import Deflines
 from searcher.database.ncbi.headers import read_headers
 from searcher.database.subjects import Subjects
-from searcher.sequences.codes import encode
+from searcher.sequences.codes import LETTER, encode
 
 RESIDUES = b"-ABCDEFGHIKLMNPQRSTVWXYZU*OJ"
 BASE_SETS = b"-ACMGRSVTWYHKDBN"
@@ -21,17 +22,21 @@ BASE_SETS = b"-ACMGRSVTWYHKDBN"
 LONG_RUNS = 1 << 31
 """In the first word of a table of ambiguous bases: each run takes two words."""
 
-# makeblastdb keeps a gap as a position. It is read as an unknown letter, so that coordinates stay BLAST's.
-_RESIDUE_CODES = encode(RESIDUES.replace(b"-", b"X"))
-_BASE_SET_CODES = encode(BASE_SETS.replace(b"-", b"N"))
+_GAP = LETTER  # a code that no letter has, and that `decode` prints as a dash
 _BASE_CODES = encode(b"ACGT")
 
 
 class Volume(Subjects):
-    def __init__(self, index_path: str) -> None:
-        """Checks all the offsets, since kernels trust them."""
+    def __init__(self, index_path: str, shows_gaps: bool = False) -> None:
+        """Checks all the offsets, since kernels trust them.
+
+        makeblastdb keeps a gap as a position. A search reads it as an unknown letter, so that coordinates stay BLAST's.
+        """
         self.path, stem = index_path, index_path.removesuffix("in")
         self.is_nucleotide = stem.endswith("n")
+        self._codes = encode(b"N" + BASE_SETS[1:] if self.is_nucleotide else b"X" + RESIDUES[1:])
+        if shows_gaps:
+            self._codes[0] = _GAP
         self._sequence_path, self._header_path = stem + "sq", stem + "hr"
         index, self._sequences, self._headers = map(_mapped, (index_path, self._sequence_path, self._header_path))
         self.n_bytes = len(index) + len(self._sequences) + len(self._headers)
@@ -58,17 +63,17 @@ class Volume(Subjects):
 
     def _read_index(self, index: np.ndarray) -> np.ndarray:
         """Sets what the index says of the volume, and returns its rows of offsets."""
-        self.version, is_protein = struct.unpack_from(">2I", index)
+        self.version, is_protein = struct.unpack_from(">2I", index.data)
         if self.version not in (4, 5):
             raise InputError(f"{self.path}: is no BLAST database of version 4 or 5")
         at, strings = 12 if self.version == 5 else 8, []
         for _ in range(3 if self.version == 5 else 2):
-            (size,) = struct.unpack_from(">I", index, at)
+            (size,) = struct.unpack_from(">I", index.data, at)
             strings.append(index[at + 4 : at + 4 + size])
             at += 4 + size
-        (self.n_sequences,) = struct.unpack_from(">I", index, at)
-        (self.n_letters,) = struct.unpack_from("<Q", index, at + 4)  # the one number with its low byte first
-        (self.longest,) = struct.unpack_from(">I", index, at + 12)
+        (self.n_sequences,) = struct.unpack_from(">I", index.data, at)
+        (self.n_letters,) = struct.unpack_from("<Q", index.data, at + 4)  # the one number with its low byte first
+        (self.longest,) = struct.unpack_from(">I", index.data, at + 12)
         self.title, self.date = (strings[k].tobytes().rstrip(b"\0").decode(errors="replace") for k in (0, -1))
         if is_protein != (not self.is_nucleotide):
             raise _damaged(self.path)
@@ -94,9 +99,10 @@ class Volume(Subjects):
         if self.is_nucleotide:
             _unpack_bases(self._sequences, firsts, starts, sizes, out)
             tables = self._table_starts[indices].astype(np.int64), self._starts[indices + 1].astype(np.int64)
-            is_sound = _restore_ambiguous(self._sequences, *tables, self.lengths(indices), starts, sizes, out)
+            lengths = self.lengths(indices)
+            is_sound = _restore_ambiguous(self._sequences, self._codes, *tables, lengths, starts, sizes, out)
         else:
-            is_sound = _decode_residues(self._sequences, firsts + starts, sizes, out)
+            is_sound = _decode_residues(self._sequences, self._codes, firsts + starts, sizes, out)
             is_sound &= not self._sequences[self._starts[indices + 1] - 1].any()
         if not is_sound:
             raise _damaged(self._sequence_path)
@@ -105,6 +111,11 @@ class Volume(Subjects):
     def read_deflines(self, indices: np.ndarray) -> Deflines:
         starts, ends = (self._header_starts[which].astype(np.int64) for which in (indices, indices + 1))
         return read_headers(Spans(self._headers, starts, ends), indices, self._header_path)
+
+
+def date_text(moment: time.struct_time) -> str:
+    """As an index has it: Mar 20, 2013  8:17 AM."""
+    return time.strftime(f"%b {moment.tm_mday}, %Y  {(moment.tm_hour - 1) % 12 + 1}:%M %p", moment)
 
 
 def _damaged(path: str) -> InputError:
@@ -121,15 +132,17 @@ def _mapped(path: str) -> np.ndarray:
 
 
 @kernel
-def _decode_residues(data: np.ndarray, firsts: np.ndarray, sizes: np.ndarray, out: np.ndarray) -> bool:
+def _decode_residues(
+    data: np.ndarray, codes: np.ndarray, firsts: np.ndarray, sizes: np.ndarray, out: np.ndarray
+) -> bool:
     """False if a byte is no residue."""
     to = 0
     for k in range(len(firsts)):
         for at in range(sizes[k]):
             code = data[np.uint64(firsts[k] + at)]
-            if code >= len(_RESIDUE_CODES):
+            if code >= len(codes):
                 return False
-            out[np.uint64(to + at)] = _RESIDUE_CODES[code]
+            out[np.uint64(to + at)] = codes[code]
         to += sizes[k]
     return True
 
@@ -149,7 +162,7 @@ def _unpack_bases(data: np.ndarray, firsts: np.ndarray, starts: np.ndarray, size
 def _word(data: np.ndarray, at: int) -> int:
     word = 0
     for k in range(4):
-        word = word << 8 | np.int64(data[at + k])
+        word = word << 8 | signed(data[at + k])
     return word
 
 
@@ -166,6 +179,7 @@ def _run(data: np.ndarray, table: int, number: int, is_long: bool) -> tuple[int,
 @kernel
 def _restore_ambiguous(
     data: np.ndarray,
+    codes: np.ndarray,
     tables: np.ndarray,
     table_ends: np.ndarray,
     lengths: np.ndarray,
@@ -201,5 +215,5 @@ def _restore_ambiguous(
             if run_start >= end:
                 break
             for at in range(max(run_start, start), min(run_end, end)):
-                out[to - end + at] = _BASE_SET_CODES[code]
+                out[to - end + at] = codes[code]
     return True

@@ -19,7 +19,8 @@ from searcher.database.ncbi.volume import BASE_SETS, LONG_RUNS, RESIDUES
 from searcher.sequences.reading import Record
 
 LONGEST_RUN = 1 << 12  # of ambiguous bases, in one entry of the table
-_RECORDS_AT_ONCE = 1000
+_RECORDS_AT_ONCE, _LETTERS_AT_ONCE = 1000, 1 << 22
+_LONGEST_LOCAL_ID = 50
 _NOT_PRINTABLE = bytes([ord(" "), 1, *[ord(" ")] * 30, *range(32, 127), *[ord("#")] * 129])
 _SUFFIXES = "al in sq hr si sd ni nd og hi hd db os ot tf to js"
 """After the p or n, of all the files that makeblastdb may have written."""
@@ -100,12 +101,24 @@ class _Entry(NamedTuple):
     ambiguities: bytes
 
 
+def _chunks(records: Iterable[Record]) -> Iterator[list[Record]]:
+    chunk, size = [], 0
+    for record in records:
+        chunk.append(record)
+        size += len(record.letters)
+        if len(chunk) == _RECORDS_AT_ONCE or size >= _LETTERS_AT_ONCE:
+            yield chunk
+            chunk, size = [], 0
+    if chunk:
+        yield chunk
+
+
 def _entries(records: Iterable[Record], layout: Layout) -> Iterator[_Entry]:
-    records, seen = iter(records), set()
-    while chunk := list(itertools.islice(records, _RECORDS_AT_ONCE)):
+    seen: set[str] = set()
+    for chunk in _chunks(records):
         # As in makeblastdb, titles are kept to ASCII.
         titles = [record.title.encode(errors="replace").translate(_NOT_PRINTABLE).decode() for record in chunk]
-        taxids = iter(_checked_taxids(titles, layout, seen)) if layout.parses_ids else itertools.repeat(layout.taxid)
+        taxids = iter(_checked_taxids(titles, layout, seen) if layout.parses_ids else itertools.repeat(layout.taxid))
         for title, (_, letters) in zip(titles, chunk, strict=True):
             stored = _packed_bases(letters) if layout.is_nucleotide else (letters.translate(_RESIDUE_CODING), b"\0")
             yield _Entry(title, [next(taxids) for _ in header_lines(title)], len(letters), *stored)
@@ -117,9 +130,13 @@ def _checked_taxids(titles: list[str], layout: Layout, seen: set[str]) -> list[i
     columns = deflines.versioned, deflines.accession, deflines.seqid, deflines.long_id
     for gi, *texts in zip(deflines.gi.tolist(), *(column.texts() for column in columns), strict=True):
         keys = [text.decode().lower() for text in texts] + [str(gi), f"gi|{gi}"] * bool(gi)
-        if keys[0] in seen:
-            raise InputError(f"the id {texts[0].decode()} occurs twice, in upper or lower case; parsed ids must differ")
-        seen.add(keys[0])
+        name, long_id = texts[0].decode(), texts[-1].decode()
+        key = long_id if long_id.startswith("pdb|") else long_id.lower()  # chains A and a are two sequences
+        if key in seen:
+            raise InputError(f"the id {name} occurs twice, in upper or lower case; parsed ids must differ")
+        if long_id.startswith("lcl|") and len(name) > _LONGEST_LOCAL_ID:
+            raise InputError(f"the id {name} is too long to parse; BLAST+ allows {_LONGEST_LOCAL_ID} characters")
+        seen.add(key)
         taxids.append(next((layout.taxid_map[key] for key in keys if key in layout.taxid_map), layout.taxid))
     return taxids
 

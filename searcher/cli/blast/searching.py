@@ -1,0 +1,80 @@
+"""Runs one of BLAST+'s search programs."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+from calib.runtime.errors import OptionError
+from calib.runtime.notices import log
+from searcher.cli.blast.flags import ID_FILTERS, BlastProgram
+from searcher.cli.blast.meaning import culling_of, scoring_of, settings_of, subject_limits
+from searcher.cli.blast.narrowing import Narrowing
+from searcher.cli.blast.syntax import Flags, database_files, standing_in
+from searcher.cli.results import context_of, opened_output
+from searcher.database.opening import open_database
+from searcher.hits import Results
+from searcher.pipeline.run import results_of, search
+from searcher.report.culling import culled
+from searcher.report.outfmt import writer_for
+
+_ALL_SUBJECTS = 2**31
+
+
+def run_search(program: BlastProgram, flags: Flags) -> None:
+    log.addFilter(_is_not_about_scale)
+    try:
+        _run(program, flags)
+    finally:
+        log.removeFilter(_is_not_about_scale)
+
+
+def _is_not_about_scale(record: logging.LogRecord) -> bool:
+    """These commands print scores in the matrix's own units, so its scale is of no concern."""
+    return not hasattr(record, "scale")
+
+
+def _subject_files(program: BlastProgram, flags: Flags) -> list[Path]:
+    if bool(flags["subject"]) == bool((flags["db"] or "").strip()):
+        raise OptionError("give either -db or -subject")
+    names = [flags["subject"]] if flags["subject"] else database_files(flags["db"], program.has_nucleotide_subjects)
+    return [Path(name) for name in names]
+
+
+def _run(program: BlastProgram, flags: Flags) -> None:
+    stand_in = standing_in()
+    if stand_in and not stand_in.is_exact and not program.aligns_only_proteins:
+        flags = {**flags, "seeded": True}
+    settings, scoring, culling = settings_of(program, flags), scoring_of(program, flags), culling_of(flags)
+    writer = writer_for(flags["outfmt"], skip_unknown=True)
+    n_descriptions, n_alignments = subject_limits(flags)
+    max_subjects = max(n_descriptions, n_alignments, 1)
+    # A weak subject may be the only one for its part of the query, so the list is cut only after the culling.
+    settings["max_target_seqs"] = _ALL_SUBJECTS if culling.compares_subjects else max_subjects
+    files, narrowing = _subject_files(program, flags), Narrowing(program, flags)
+    inputs = [flags["query"], *files, scoring.matrix, *(flags[name] for name in ID_FILTERS if name.endswith("list"))]
+
+    with opened_output(flags["out"], inputs, shows_progress=not stand_in) as output:
+        whole = open_database(files[0] if len(files) == 1 else files, threads=settings["threads"])
+        found = search(narrowing.queries(), narrowing.database(whole), scoring, progress=output.progress, **settings)
+        run = replace(
+            context_of(found),
+            database=flags["db"] or f"User specified sequence set (Input: {flags['subject']})",
+            numbered_subjects=bool(flags["db"]),
+            parses_queries=flags["parse_deflines"],
+            shows_gis=flags["show_gis"],
+            n_descriptions=n_descriptions,
+            n_alignments=n_alignments,
+            line_length=flags["line_length"],
+        )
+        if narrowing.leaves_nothing:
+            run = replace(run, n_sequences=0, n_letters=0)
+
+        def reported() -> Iterator[Results]:
+            for results in results_of(found, spells_rows=writer.needs_alignments):
+                if any(culling):
+                    hits = culled(results.hits, run.score(results.hits), culling, program.query, max_subjects)
+                    results = results._replace(hits=hits)
+                yield narrowing.widened(results)
+
+        output.write(writer, run, reported())

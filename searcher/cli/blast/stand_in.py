@@ -1,0 +1,40 @@
+"""What a shim runs: `python -m searcher.cli.blast.stand_in seeded|exact COMMAND FLAGS...`."""
+
+import logging
+from collections.abc import Sequence
+
+from calib.runtime.notices import log
+from searcher.cli.blast.commands import COMMANDS
+from searcher.cli.blast.syntax import MissingDatabaseError, StandIn
+from searcher.cli.main import main, run_command
+
+# Some pipelines take any text on standard error for a failure. These are the faults that BLAST+ warns of too.
+_SHARED_WARNINGS = (
+    "the query is empty",
+    "is empty and is left out",
+    "has characters that are no letters",
+    "leaves the database empty",
+    "names of taxa need",
+)
+
+
+def _would_blast_say(record: logging.LogRecord) -> bool:
+    return any(words in record.getMessage() for words in _SHARED_WARNINGS)
+
+
+def _status(error: Exception) -> int:
+    return 2 if isinstance(error, MissingDatabaseError) else 1
+
+
+def run(args: Sequence[str]) -> int:
+    mode, name, *flags = args
+    if "-verbose" not in flags:
+        log.addFilter(_would_blast_say)
+    try:
+        return run_command(COMMANDS[name], flags, StandIn(is_exact=mode == "exact"), _status)
+    finally:
+        log.removeFilter(_would_blast_say)
+
+
+if __name__ == "__main__":
+    main(run)
