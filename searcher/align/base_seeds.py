@@ -11,7 +11,7 @@ import numpy as np
 from calib.runtime.threads import cancellation_point
 from calib.simd.bits import WORD_LETTERS, equal_bits, leading_zeros, lowest_bit
 from calib.simd.compiler import inlined, kernel, signed
-from searcher.align.words import BLOCK, WordIndex, fill_keys, keep_used
+from searcher.align.words import BLOCK, WordIndex, fill_keys, keep_used, list_matches
 
 
 class SeedTest(NamedTuple):
@@ -60,6 +60,8 @@ def _find(
     min_score: int,
     found: np.ndarray,
     keys: np.ndarray,
+    slots: np.ndarray,
+    words: np.ndarray,
 ) -> int:
     """Returns how many seeds there are, which may be more than `found` holds."""
     n_found, pattern = 0, np.uint64(0)
@@ -68,21 +70,26 @@ def _find(
     for start in range(first, end, BLOCK * step):
         count = min(BLOCK, (end - start + step - 1) // step)
         fill_keys(subject, start, step, count, shape, n_classes, n_bits, keys)
-        for k in range(keep_used(keys, count, is_used)):
-            bucket, word = np.uint64(keys[k]), start + keys[BLOCK + k] * step
-            for slot in range(firsts[bucket], firsts[bucket + np.uint64(1)]):
-                i, j = signed(places[slot]), word
+        k, n_kept = 0, keep_used(keys, count, is_used)
+        while k < n_kept:
+            k, n_listed = list_matches(keys, k, n_kept, firsts, slots, words)
+            for match in range(n_listed):
+                slots[match] = places[np.uint32(slots[match])]
+            n_seeds = 0
+            for match in range(n_listed):
+                i, j = signed(np.uint32(slots[match])), start + words[match] * step
                 ahead = equal_bits(query, i, subject, j, 0xF0)
-                if ahead & pattern != pattern:
-                    continue
                 before = leading_zeros(~equal_bits(query, i - WORD_LETTERS, subject, j - WORD_LETTERS, 0xF0))
                 # Only the first word of a run is a seed, and it is moved to a fixed place in the run.
                 if run_length:
-                    if before >= spacing or before + lowest_bit(~ahead) < run_length:
-                        continue
-                    i, j = i - before + run_length // 2, j - before + run_length // 2
-                elif before and ahead << np.uint64(1) & pattern == pattern - np.uint64(1):
-                    continue
+                    is_first = (before < spacing) & (before + lowest_bit(~ahead) >= run_length)
+                    move = run_length // 2 - before
+                else:
+                    is_first, move = (before == 0) | (ahead << np.uint64(1) & pattern != pattern - np.uint64(1)), 0
+                slots[np.uint64(n_seeds)], words[np.uint64(n_seeds)] = i + move, j + move - start
+                n_seeds += is_first & (ahead & pattern == pattern)
+            for match in range(n_seeds):
+                i, j = signed(np.uint32(slots[match])), start + words[match]
                 behind = equal_bits(query, i - WORD_LETTERS, subject, j - WORD_LETTERS, 0x0F)
                 score = _ungapped_score(behind, equal_bits(query, i, subject, j, 0x0F), steps)
                 if score >= min_score:
@@ -96,10 +103,10 @@ def find_seeds(
     queries: np.ndarray, index: WordIndex, subjects: np.ndarray, part: slice, step: int, test: SeedTest
 ) -> np.ndarray:
     """A row for each seed in a part of the subjects: its place in each buffer, and its ungapped score."""
-    n_found, keys = 1 << 17, np.empty(2 * BLOCK, np.int32)
+    n_found, scratch = 1 << 17, index.scratch()
     while True:
         cancellation_point()
         found = np.empty((n_found, 3), np.int64)
-        n_found = _find(queries, subjects, part.start, part.stop, step, *index, *test, found, keys)
+        n_found = _find(queries, subjects, part.start, part.stop, step, *index, *test, found, *scratch)
         if n_found <= len(found):
             return found[:n_found].copy()

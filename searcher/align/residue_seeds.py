@@ -11,7 +11,7 @@ import numpy as np
 from calib.runtime.threads import cancellation_point
 from calib.simd.bits import WORD_LETTERS, count_bits, equal_bits
 from calib.simd.compiler import inlined, kernel, signed
-from searcher.align.words import BLOCK, WordIndex, fill_keys, keep_used
+from searcher.align.words import BLOCK, WordIndex, fill_keys, keep_used, list_matches
 
 BEFORE = 27  # of the letters that are counted, so that a word is in their middle
 REACH = 100  # of the ungapped extension, on each side
@@ -65,19 +65,26 @@ def _find(
     found: np.ndarray,
     n_found: int,
     keys: np.ndarray,
+    slots: np.ndarray,
+    words: np.ndarray,
 ) -> int:
     """Adds rows to `found`, and stops when it is full. `is_found` has a bit for each pair from `origin` on."""
     for start in range(first, end, BLOCK):
         count = min(BLOCK, end - start)
         fill_keys(subject, start, 1, count, shape, n_classes, n_bits, keys)
-        for k in range(keep_used(keys, count, is_used)):
-            bucket, j = np.uint64(keys[k]), start + keys[BLOCK + k]
-            for slot in range(firsts[bucket], firsts[bucket + np.uint64(1)]):
-                i = signed(places[slot])
-                alike = count_bits(equal_bits(query, i - BEFORE, subject, j - BEFORE, 0xF0))
-                alike += count_bits(equal_bits(query, i - BEFORE, subject, j - BEFORE, 0xFF))
-                if alike < min_counts[slot]:
-                    continue
+        k, n_kept = 0, keep_used(keys, count, is_used)
+        while k < n_kept:
+            k, n_listed = list_matches(keys, k, n_kept, firsts, slots, words)
+            n_alike = 0
+            for match in range(n_listed):
+                slot, word = np.uint32(slots[match]), words[match]
+                i, j = signed(places[slot]) - BEFORE, start + word - BEFORE
+                alike = count_bits(equal_bits(query, i, subject, j, 0xF0))
+                alike += count_bits(equal_bits(query, i, subject, j, 0xFF))
+                slots[np.uint64(n_alike)], words[np.uint64(n_alike)] = i + BEFORE, word
+                n_alike += alike >= min_counts[slot]
+            for match in range(n_alike):
+                i, j = signed(slots[match]), start + words[match]
                 a, b = query_segments[i // WORD_LETTERS], subject_segments[j // WORD_LETTERS]
                 row, column = b - subject_segments[first // WORD_LETTERS], a - origin
                 if is_found[row, column >> 3] >> (column & 7) & 1:
@@ -113,9 +120,10 @@ class SeededPairs:
     def add(self, index: WordIndex, min_counts: np.ndarray, enough: np.ndarray, table: np.ndarray, drop: int) -> None:
         sides = *self._queries, *self._subjects, self._part.start, self._part.stop
         tests = min_counts.take(index.places[: index.firsts[-1]]), enough, table, drop, self._origin, self._is_found
+        scratch = index.scratch()
         while True:
             cancellation_point()
-            self._n_found = _find(*sides, *index, *tests, self._found, self._n_found, np.empty(2 * BLOCK, np.int32))
+            self._n_found = _find(*sides, *index, *tests, self._found, self._n_found, *scratch)
             if self._n_found < len(self._found):
                 return
             self._found = np.concatenate([self._found, np.empty((7 * self._n_found, 3), np.int64)])

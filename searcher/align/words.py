@@ -8,10 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.simd.compiler import inlined, kernel
+from calib.simd.compiler import inlined, kernel, signed
+from calib.simd.lanes import add, load, splat, store, width
 
 NO_CLASS = 14
 BLOCK = 2048  # words whose keys are made together
+MATCHES = 2048  # that are listed and then checked together, so that their cache misses overlap
+_MOST_LANES = 16
 _GOLDEN = 0x9E3779B1
 
 # A word that has come this often in so many letters is a tandem repeat. Its first copies give seeds enough.
@@ -30,6 +33,13 @@ class WordIndex(NamedTuple):
     """The words in bucket b start at places[firsts[b]:firsts[b + 1]]."""
     is_used: np.ndarray
     """A bit for each of eight parts of a bucket. Most words are turned down by this small table alone."""
+
+    def scratch(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The keys, slots and words of `fill_keys` and `list_matches`."""
+        room = MATCHES + int(np.diff(self.firsts).max()) + _MOST_LANES
+        slots, words = np.empty((2, room + _MOST_LANES), np.int32)
+        slots[room:] = range(_MOST_LANES)
+        return np.empty(2 * BLOCK, np.int32), slots, words
 
 
 @inlined
@@ -74,6 +84,23 @@ def keep_used(keys: np.ndarray, count: int, is_used: np.ndarray) -> int:
         keys[np.uint64(n_kept)], keys[np.uint64(BLOCK + n_kept)] = key >> 3, k
         n_kept += (is_used[np.uint64(max(key, 0) >> 3)] >> (key & 7) & 1) & (key >= 0)
     return n_kept
+
+
+@inlined
+def list_matches(
+    keys: np.ndarray, k: int, n_kept: int, firsts: np.ndarray, slots: np.ndarray, words: np.ndarray
+) -> tuple[int, int]:
+    """Pairs the kept words from k on with the slots of their buckets. Returns the next k, and how many pairs."""
+    lanes, n_listed = load(slots, len(slots) - _MOST_LANES), 0
+    while k < n_kept and n_listed < MATCHES:
+        bucket = np.uint64(keys[k])
+        first, end, word = signed(firsts[bucket]), signed(firsts[bucket + np.uint64(1)]), splat(words, keys[BLOCK + k])
+        # Whole vectors, so that the size of a bucket seldom decides a branch.
+        for slot in range(first, max(end, first + 1), width(slots)):
+            store(slots, n_listed + slot - first, add(lanes, splat(slots, slot)))
+            store(words, n_listed + slot - first, word)
+        k, n_listed = k + 1, n_listed + end - first
+    return k, n_listed
 
 
 @kernel

@@ -19,8 +19,8 @@ from searcher.sequences.codes import LETTER, MASKED, code_of
 
 # For residues: the chance that two random letters share a class, and that two random places share a word.
 CLASS_CHANCE, WORD_CHANCE = 0.11, 2e-5
-N_SHAPES = 8
-COUNT_CHANCE = 0.02  # that a chance word has enough like letters around it
+N_SHAPES = 6
+COUNT_CHANCE = 0.01  # that a chance word has enough like letters around it
 RESIDUE_DROP_BITS = 9
 
 # For bases, BLAST's: the drops that end a trial extension and the final one.

@@ -34,7 +34,7 @@ INDEXED_WORDS, LOOKED_UP = 1 << 18, 1 << 22
 FEWEST_LETTERS = 1 << 16  # of a side of a task
 
 # A pair of proteins is aligned if it has an ungapped score that chance gives to about this share of pairs.
-PAIR_CHANCE, UNGAPPED_K = 0.05, 0.13
+PAIR_CHANCE, UNGAPPED_K = 0.015, 0.13
 SEGMENT = 256  # of a long sequence
 WINDOW_LENGTHS = 2  # a seed's window reaches so many lengths of the shorter sequence to each side
 

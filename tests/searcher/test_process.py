@@ -1,5 +1,6 @@
 """What only a real process shows."""
 
+import functools
 import os
 import signal
 import subprocess
@@ -58,7 +59,10 @@ def test_ctrl_c_ends_the_work_at_once_and_keeps_the_old_output(work, tmp_path, s
         long = records([random_dna(np.random.default_rng(1), 500_000)])
         fasta = write_fasta(tmp_path / "in.fa", PROTEINS * 30 if work == "scan" else long)
         arguments = ["search", fasta, fasta, "--out", out]
-    with subprocess.Popen([*SEARCHER, *arguments, "--threads", "2"], stderr=subprocess.PIPE, text=True) as process:
+    # A shell's background job ignores Ctrl-C, and its children would inherit that.
+    listens = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    command = [*SEARCHER, *arguments, "--threads", "2"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, preexec_fn=listens) as process:
         time.sleep(4)
         process.send_signal(signal.SIGINT)
         try:
