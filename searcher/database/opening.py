@@ -132,12 +132,16 @@ def open_database(source: Source, *, threads: int | None = None) -> Database:
 
 
 def _blast_database(names: Sequence[Source]) -> Database:
-    paths, name = [str(blast_file(each)) for each in names], " ".join(map(os.fspath, names))
+    paths, name = [str(blast_file(each)) for each in names], " ".join(map(_without_suffix, names))
     found = open_blast_database(paths)
     if not found.subjects.n_letters:
         raise InputError(f"{name}: holds no sequences")
     path = os.path.abspath(paths[0]) if len(paths) == 1 else None
     return Database(found.subjects, name, path, found, found.statistical_size)
+
+
+def _without_suffix(name: Source) -> str:
+    return os.path.splitext(name)[0] if is_database_file(os.fspath(name)) else os.fspath(name)
 
 
 def open_blast_database(paths: Sequence[str], *, shows_gaps: bool = False) -> BlastDatabase:

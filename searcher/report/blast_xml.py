@@ -7,7 +7,7 @@ from typing import Any
 
 from calib.runtime.version import VERSION
 from searcher.hits import Hit, QueryResult, Results
-from searcher.report.context import Context, printable
+from searcher.report.context import LEAST_EVALUE, Context, printable
 from searcher.report.names import Query, Subject, named_queries
 
 _PROLOGUE = (
@@ -123,7 +123,7 @@ def _hsp(run: Context, number: int, hit: Hit) -> dict[str, Any]:
         "num": number,
         "bit-score": hit.bit_score,
         "score": run.score(hit),
-        "evalue": hit.evalue,
+        "evalue": 0 if run.settings.blast and hit.evalue < LEAST_EVALUE else hit.evalue,
         "query-from": query[0],
         "query-to": query[1],
         "hit-from": subject[0],

@@ -14,6 +14,9 @@ from searcher.hits import Hit, HitTable
 from searcher.pipeline.evalues import length_adjustments
 from searcher.settings import PROGRAMS, Settings
 
+LEAST_EVALUE = 1e-180
+"""BLAST prints any below this as 0."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Context:
@@ -89,7 +92,7 @@ def printable(text: str) -> str:
 
 def evalue_text(evalue: float, digits: int = 2) -> str:
     """BLAST's rounding. `digits` follow the point in the exponential form."""
-    if evalue < 1e-180:
+    if evalue < LEAST_EVALUE:
         return "0.0"
     if evalue < 0.0009:
         return f"{evalue:.{digits}e}"

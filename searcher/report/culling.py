@@ -14,7 +14,7 @@ from searcher.pipeline.ranking import best_subjects
 from searcher.settings import Side
 
 _CULLING, _BEST_HIT, _SUBJECT_BEST_HIT = range(3)
-_START, _END, _REACH, _SCORE, _LOG_EVALUE, _SUBJECT, _SUBJECT_START = range(7)
+_START, _END, _REACH, _SCORE, _EVALUE, _SUBJECT, _SUBJECT_START = range(7)
 _SUBJECT_REACH = 3  # letters, by which a hit may stick out of a better one of its subject
 
 
@@ -38,7 +38,7 @@ def culled(hits: HitTable, scores: np.ndarray, culling: Culling, query: Side, ma
     starts = (np.minimum(hits.query_start, hits.query_end) - 1) // query.letter_size
     lengths = (abs(hits.query_end - hits.query_start) + 1) // query.letter_size
     subject_starts = np.minimum(hits.subject_start, hits.subject_end)
-    columns = starts, starts + lengths, 0 * starts, scores, hits.log_evalue, hits.subject_index, subject_starts
+    columns = starts, starts + lengths, 0 * starts, scores, hits.evalue, hits.subject_index, subject_starts
     table, kept = np.column_stack(columns).astype(float), np.arange(len(scores))
     if culling.limit:
         kept = _survivors(table, kept, (hits.query, hits.query_frame), _CULLING, culling.limit)
@@ -89,7 +89,7 @@ def _beats(table: np.ndarray, one: int, other: int, rule: int, edge: float) -> b
     if rule == _SUBJECT_BEST_HIT:
         return one < other
     is_denser = score / length * (1 - edge) > other_score / other_length
-    return is_denser and table[one, _LOG_EVALUE] <= table[other, _LOG_EVALUE]
+    return is_denser and table[one, _EVALUE] <= table[other, _EVALUE]
 
 
 @kernel

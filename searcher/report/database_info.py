@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from glob import escape, glob
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,7 +40,9 @@ def describe(files: Sequence[str]) -> Described:
             n_sequences=found.n_sequences,
             n_letters=found.n_letters,
             longest=max(volume.longest for volume in found.volumes),
-            n_bytes=sum(volume.n_bytes for volume in found.volumes),
+            n_bytes=sum(
+                os.path.getsize(file) for each in found.volumes for file in glob(escape(each.path[:-2]) + "??")
+            ),
             version=str(found.volumes[0].version),
             volumes=[os.path.splitext(volume.path)[0] for volume in found.volumes],
         )

@@ -5,21 +5,13 @@ from collections.abc import Sequence
 
 from calib.runtime.notices import log
 from searcher.cli.blast.commands import COMMANDS
+from searcher.cli.blast.flags import BLAST_PROGRAMS
 from searcher.cli.blast.syntax import MissingDatabaseError, StandIn
 from searcher.cli.main import main, run_command
 
 # Some pipelines take any text on standard error for a failure. These are the faults that BLAST+ warns of too.
-_SHARED_WARNINGS = (
-    "the query is empty",
-    "is empty and is left out",
-    "has characters that are no letters",
-    "leaves the database empty",
-    "names of taxa need",
-)
-
-
-def _would_blast_say(record: logging.LogRecord) -> bool:
-    return any(words in record.getMessage() for words in _SHARED_WARNINGS)
+_INPUT_FAULTS = "the query is empty", "is empty and is left out", "has characters that are no letters"
+_SEARCH_FAULTS = "leaves the database empty", "names of taxa need"
 
 
 def _status(error: Exception) -> int:
@@ -28,12 +20,16 @@ def _status(error: Exception) -> int:
 
 def run(args: Sequence[str]) -> int:
     mode, name, *flags = args
-    if "-verbose" not in flags:
-        log.addFilter(_would_blast_say)
+    faults = _INPUT_FAULTS + _SEARCH_FAULTS * (name in BLAST_PROGRAMS)
+
+    def is_shown(record: logging.LogRecord) -> bool:
+        return "-verbose" in flags or any(words in record.getMessage() for words in faults)
+
+    log.addFilter(is_shown)
     try:
         return run_command(COMMANDS[name], flags, StandIn(is_exact=mode == "exact"), _status)
     finally:
-        log.removeFilter(_would_blast_say)
+        log.removeFilter(is_shown)
 
 
 if __name__ == "__main__":

@@ -39,7 +39,6 @@ class Volume(Subjects):
             self._codes[0] = _GAP
         self._sequence_path, self._header_path = stem + "sq", stem + "hr"
         index, self._sequences, self._headers = map(_mapped, (index_path, self._sequence_path, self._header_path))
-        self.n_bytes = len(index) + len(self._sequences) + len(self._headers)
         try:
             tables = self._read_index(index)
         except (struct.error, ValueError):
