@@ -13,7 +13,7 @@ from searcher.align.pairs import PATH, Pairs, Paths
 from searcher.align.striped import LAYOUT
 from searcher.align.traceback import LONGEST, trace
 from searcher.align.xdrop import Extension, extend
-from searcher.arrays import Spans, slices, starts_of
+from searcher.arrays import Spans, distinct, runs, slices, starts_of
 
 SLICE_COLUMNS = 1 << 19  # for one call of a kernel: about 10 ms
 MOST_NOTED = 1 << 22  # columns of an extension whose band is remembered; beyond, its whole rectangle counts
@@ -21,12 +21,8 @@ NEIGHBOURHOOD = 5000  # columns beyond an alignment's end from which a seed coul
 NEAR, LONG = 5, 1000  # diagonals, and columns
 TRACED_BAND = 1 << 16
 
-SEED = np.dtype(
-    [
-        (name, np.int32)
-        for name in ("i", "j", "is_covered", "score", "query_start", "query_end", "subject_start", "subject_end")
-    ]
-)
+_STARTS, _ENDS = ("query_start", "subject_start"), ("query_end", "subject_end")
+SEED = np.dtype([(name, np.int32) for name in ("i", "j", "is_covered", "is_limited", "score", *_STARTS, *_ENDS)])
 """A point in a pair, and the bounds that its alignment must keep. Once extended, it has that alignment's own."""
 
 SEEDED_PAIR = np.dtype([(name, np.int64) for name in ("query", "subject", "first", "end", "min_score", "budget")])
@@ -55,11 +51,14 @@ def _extend_seeds(
     gap_next: int,
     drop: int,
     trial_drop: int,
+    longest_gap: int,
     state: np.ndarray,
     notes: np.ndarray,
 ) -> None:
-    """A pair's seeds are sorted by j, and `order` has them best first. `notes` is by side, column and bound."""
-    longest_gap = max(drop - gap_first, 0) // gap_next + 1
+    """A pair's seeds are sorted by j, and `order` has them best first. `notes` is by side, column and bound.
+
+    A seed that is up to `longest_gap` diagonals off the end of an alignment is kept from running into that.
+    """
     for number in range(len(pairs)):
         pair = pairs[number]
         for place in order[pair.first : pair.end]:
@@ -108,12 +107,14 @@ def _extend_seeds(
                         # Past an end, it is enough to keep out of the alignment's rows, or out of its columns.
                         if near.i >= seed.query_end or near.j >= seed.subject_end:
                             offset = near.i - near.j - diagonals[2]
+                            near.is_limited |= abs(offset) <= longest_gap
                             if 0 <= offset <= longest_gap:
                                 near.query_start = max(near.query_start, seed.query_end)
                             elif -longest_gap <= offset < 0:
                                 near.subject_start = max(near.subject_start, seed.subject_end)
                         elif near.i < seed.query_start or near.j < seed.subject_start:
                             offset = near.i - near.j - diagonals[1]
+                            near.is_limited |= abs(offset) <= longest_gap
                             if 0 <= offset <= longest_gap:
                                 near.subject_end = min(near.subject_end, seed.subject_start)
                             elif -longest_gap <= offset < 0:
@@ -127,19 +128,53 @@ def _extend_seeds(
 
 
 def extend_seeds(
-    strands: Strands, pairs: np.ndarray, seeds: np.ndarray, order: np.ndarray, scoring: Extension, trial_drop: int
-) -> None:
-    """Extends each pair's seeds, best first, but for those in the band of an earlier alignment. These score 0."""
-    widths = seeds["subject_end"][pairs["first"]]
-    costs = np.minimum(seeds["query_end"][pairs["first"]], widths) + 100 * (pairs["end"] - pairs["first"])
+    strands: Strands, pairs: np.ndarray, seeds: np.ndarray, scores: np.ndarray, scoring: Extension, trial_drop: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The alignments that reach their pair's minimum, as rows of type SEED, and the number of each one's pair.
 
-    def fill(part: slice) -> None:
-        notes = np.empty((2, min(widths[part].max(), MOST_NOTED), 2), np.int32)
-        _extend_seeds(pairs[part], seeds, order, *strands, *scoring, trial_drop, scoring.scratch(), notes)
+    A pair's seeds are extended in the order of their ungapped `scores`, but for those in the band of an earlier one.
+    """
 
-    share(fill, slices(costs, SLICE_COLUMNS))
-    if seeds["score"].max(initial=0) >= MAX_SCORE:
-        raise InputError(f"an alignment scores more than the limit of {MAX_SCORE:,}; use a matrix with smaller scores")
+    def extended(pairs: np.ndarray, seeds: np.ndarray, order: np.ndarray, longest_gap: int) -> None:
+        def fill(part: slice) -> None:
+            notes = np.empty((2, min(widths[part].max(), MOST_NOTED), 2), np.int32)
+            limits = trial_drop, longest_gap
+            _extend_seeds(pairs[part], seeds, order, *strands, *scoring, *limits, scoring.scratch(), notes)
+
+        widths = seeds["subject_end"][pairs["first"]]
+        costs = np.minimum(seeds["query_end"][pairs["first"]], widths) + 100 * (pairs["end"] - pairs["first"])
+        share(fill, slices(costs, SLICE_COLUMNS))
+        if seeds["score"].max(initial=0) >= MAX_SCORE:
+            raise InputError(f"an alignment scores more than the limit of {MAX_SCORE:,}; use smaller scores")
+
+    owners, free, budgets = np.arange(len(pairs)).repeat(pairs["end"] - pairs["first"]), seeds.copy(), pairs["budget"] // 4
+    longest_gap = max(scoring.drop - scoring.gap_first, 0) // scoring.gap_next + 1
+    extended(pairs, seeds, np.argsort((owners << 32) - scores, kind="stable"), longest_gap)
+
+    # A seed that was kept out of a neighbour gets a second try without limits, which may join the two.
+    (again,) = (seeds["is_limited"] & (seeds["score"] > 0)).nonzero()
+    free, (firsts, sizes) = free[again], runs(owners[again])
+    own = pairs[owners[again[firsts]]]
+    own["first"], own["end"], own["budget"] = firsts, firsts + sizes, budgets[owners[again[firsts]]]
+    extended(own, free, np.argsort((owners[again] << 32) - seeds["score"][again], kind="stable"), -1)
+
+    (passing,) = (seeds["score"] >= pairs["min_score"][owners]).nonzero()
+    found, owners = np.append(seeds[passing], free), np.append(owners[passing], owners[again])
+    is_kept = found["score"] >= pairs["min_score"][owners]
+    is_kept[len(passing) :] &= _are_best_at_their_ends(found, owners, _STARTS, _ENDS)[len(passing) :]
+    found, owners = found[is_kept], owners[is_kept]
+    for corner in _STARTS, _ENDS:
+        is_kept = _are_best_at_their_ends(found, owners, corner)
+        found, owners = found[is_kept], owners[is_kept]
+    return found, owners
+
+
+def _are_best_at_their_ends(found: np.ndarray, owners: np.ndarray, *corners: tuple[str, ...]) -> np.ndarray:
+    """Alignments that start or end together have run into one another. Of equal scores, the first is the best."""
+    order, n_wins = np.argsort(-found["score"], kind="stable"), np.zeros(len(found), int)
+    for names in corners:
+        n_wins[order[distinct(owners[order], *(found[name][order] for name in names))[0]]] += 1
+    return n_wins == len(corners)
 
 
 @kernel

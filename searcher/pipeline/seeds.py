@@ -202,34 +202,26 @@ def _extended_seeds(job: Job, seeds: BaseSeeds, task: ScanTask) -> tuple[Candida
     i, j, scores, frames, targets = (column[kept] for column in (i, j, scores, frames, targets))
 
     firsts, sizes = runs(frames, targets)
-    min_points = _min_points(plan, m, frames[firsts], n[targets[firsts]]).repeat(sizes)
+    min_points = _min_points(plan, m, frames[firsts], n[targets[firsts]])
     points, pairs = np.zeros(len(i), SEED), np.zeros(len(firsts), SEEDED_PAIR)
     points["i"], points["j"] = i - queries.starts[frames], j - subjects.starts[targets]
     points["query_end"], points["subject_end"] = m[frames], n[targets]
     pairs["query"], pairs["subject"] = queries.starts[frames[firsts]], subjects.starts[targets[firsts]]
-    pairs["first"], pairs["end"], pairs["min_score"] = firsts, firsts + sizes, min_points[firsts]
+    pairs["first"], pairs["end"], pairs["min_score"] = firsts, firsts + sizes, min_points
     pairs["budget"] = BUDGET_LENGTHS * (m[frames[firsts]] + n[targets[firsts]]) + FEWEST_COLUMNS
     padded = task.letters.gathered(seeds.codes[masking.query_codes[masking.extended_under]], padding=WORD_LETTERS)
     forward = padded.letters.astype(seeds.extension.ramps.dtype)
     scored = stored.gathered(seeds.codes[masking.subject_codes[masking.extended_under]], padding=WORD_LETTERS).letters
-    best_first = np.argsort((firsts.repeat(sizes) << 32) - scores, kind="stable")
-    extend_seeds(
-        Strands(forward, forward[::-1].copy(), scored),
-        pairs,
-        points,
-        best_first,
-        seeds.extension,
-        seeds.trial_drop,
-    )
+    strands = Strands(forward, forward[::-1].copy(), scored)
+    aligned, owners = extend_seeds(strands, pairs, points, scores, seeds.extension, seeds.trial_drop)
 
-    kept = _without_shared_ends(points, np.flatnonzero(points["score"] >= min_points), firsts.repeat(sizes))
     fields = "query_start", "query_end", "subject_start", "subject_end", "score"
     columns = (
-        task.queries.owners[frames[kept]],
-        task.targets.owners[targets[kept]],
-        *(points[name][kept].astype(np.int64) for name in fields),
+        task.queries.owners[frames[firsts[owners]]],
+        task.targets.owners[targets[firsts[owners]]],
+        *(aligned[name].astype(np.int64) for name in fields),
     )
-    candidates = Candidates._make([*columns, np.ones(len(kept), bool), np.full(len(kept), plan.highest_ratio)])
+    candidates = Candidates._make([*columns, np.ones(len(owners), bool), np.full(len(owners), plan.highest_ratio)])
     return candidates, task.queries.owners[frames[firsts[pairs["budget"] < 0]]]
 
 
@@ -248,11 +240,3 @@ def _word_matches(
     sides = _parts(queries, INDEXED_WORDS * steps[0], steps[0]), _parts(subjects, LOOKED_UP * steps[1], steps[1])
     share(look_up, list(itertools.product(*sides)))
     return found
-
-
-def _without_shared_ends(points: np.ndarray, kept: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Alignments that start or end together have run into one another. The best stands for them."""
-    kept = kept[np.argsort(-points["score"][kept], kind="stable")]
-    for ends in ("query_start", "subject_start"), ("query_end", "subject_end"):
-        kept = kept[np.sort(distinct(pairs[kept], *(points[name][kept] for name in ends))[0])]
-    return kept
