@@ -9,6 +9,7 @@ from calib.runtime.threads import share
 from calib.simd.bits import WORD_LETTERS
 from calib.simd.compiler import kernel, signed
 from calib.simd.widths import MAX_SCORE
+from searcher.align.grid import Grid
 from searcher.align.pairs import PATH, Pairs, Paths
 from searcher.align.striped import LAYOUT
 from searcher.align.traceback import LONGEST, trace
@@ -20,6 +21,7 @@ MOST_NOTED = 1 << 22  # columns of an extension whose band is remembered; beyond
 NEIGHBOURHOOD = 5000  # columns beyond an alignment's end from which a seed could run back into it
 NEAR, LONG = 5, 1000  # diagonals, and columns
 TRACED_BAND = 1 << 16
+SHORTEST_CORNER, LONGEST_CORNER = 16, 4096
 
 _STARTS, _ENDS = ("query_start", "subject_start"), ("query_end", "subject_end")
 SEED = np.dtype([(name, np.int32) for name in ("i", "j", "is_covered", "is_limited", "score", *_STARTS, *_ENDS)])
@@ -147,7 +149,11 @@ def extend_seeds(
         if seeds["score"].max(initial=0) >= MAX_SCORE:
             raise InputError(f"an alignment scores more than the limit of {MAX_SCORE:,}; use smaller scores")
 
-    owners, free, budgets = np.arange(len(pairs)).repeat(pairs["end"] - pairs["first"]), seeds.copy(), pairs["budget"] // 4
+    owners, free, budgets = (
+        np.arange(len(pairs)).repeat(pairs["end"] - pairs["first"]),
+        seeds.copy(),
+        pairs["budget"] // 4,
+    )
     longest_gap = max(scoring.drop - scoring.gap_first, 0) // scoring.gap_next + 1
     extended(pairs, seeds, np.argsort((owners << 32) - scores, kind="stable"), longest_gap)
 
@@ -225,3 +231,26 @@ def banded_paths(pairs: Pairs, scoring: Extension, codes: np.ndarray) -> Paths:
     return trace(
         records[records["score"] > 0], pairs, (layouts, peaks.ravel(), nothing.ravel(), nothing), LONGEST, TRACED_BAND
     )
+
+
+def corner_paths(pairs: Pairs, paths: Paths, min_scores: np.ndarray) -> Paths:
+    """The best path in each corner that a pair's own has left: an extension may have crossed a valley from there."""
+    records, own = paths.records, pairs.records[paths.records["pair"]]
+    corners, shifts = np.append(own, own), []
+    for side, length in ("query", "m"), ("subject", "n"):
+        before = np.minimum(records[f"{side}_start"], LONGEST_CORNER)
+        after = np.minimum(own[length] - records[f"{side}_end"], LONGEST_CORNER)
+        shifts.append(np.append(0 * before, own[length] - after))
+        corners[side] += shifts[-1]
+        corners[length] = np.append(before, after)
+    (wide,) = (np.minimum(corners["m"], corners["n"]) >= SHORTEST_CORNER).nonzero()
+    if not len(wide):
+        return Paths.none()
+    owners = np.tile(records["pair"], 2)[wide]
+    grid = Grid(pairs._replace(records=corners[wide]), 0 * wide, is_traced=True)
+    found = grid.best_paths(np.arange(len(wide)), min_scores[owners], prefers_longer=True)[1]
+    for side, shift in zip(("query", "subject"), shifts, strict=True):
+        for field in f"{side}_start", f"{side}_end":
+            found.records[field] += shift[wide[found.records["pair"]]]
+    found.records["pair"] = owners[found.records["pair"]]
+    return found

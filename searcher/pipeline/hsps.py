@@ -12,7 +12,7 @@ import numpy as np
 
 from calib.runtime.errors import ScoringError
 from calib.simd.widths import MAX_SCORE
-from searcher.align.extension import banded_paths
+from searcher.align.extension import banded_paths, corner_paths
 from searcher.align.grid import Grid
 from searcher.align.pairs import Paths
 from searcher.align.paths import bridged_parts, measure
@@ -81,6 +81,7 @@ def _one_each(
     seeds, never = comparison.plan.extension, np.zeros(len(min_points), bool)
     assert seeds
     paths = banded_paths(comparison.plain(comparison.plan.masking.extended_under), seeds.extension, seeds.codes)
+    paths = stacked([paths, corner_paths(scoring.pairs, paths, min_points)])
     measures = measure(scoring.pairs, paths)
     paths.records["score"] = measures.paired - measures.gap_cost
     is_accepted, parts = judge.verdicts(paths, min_points)

@@ -14,6 +14,7 @@ from searcher.calibration import StoreName, parameters_for
 from searcher.database.opening import open_database, packed_of
 from searcher.hits import Hit, QueryResult, Results, joined_columns
 from searcher.pipeline.counts import Counts
+from searcher.pipeline.forecast import with_forecast
 from searcher.pipeline.notices import Notices
 from searcher.pipeline.plan import make_plan
 from searcher.pipeline.program import choose, read_queries
@@ -41,7 +42,7 @@ class Search:
         progress: Progress,
         verbose: bool,
     ) -> None:
-        self._verbose = verbose
+        self._query, self._verbose = query, verbose
         self._threads, self._client, self._progress = thread_count(threads), client, progress
         for gencode in {settings.query_gencode, settings.db_gencode} - {1}:
             codon_table(gencode)
@@ -76,7 +77,11 @@ class Search:
     def _results(self, job: Job) -> Iterator[Results]:
         counts, notices = Counts(), Notices(job.plan)
         with self._workers(job) as workers:
-            for group, finished in finished_groups(job, self._records, workers, counts, self._progress):
+            records = self._records
+            if not self.settings.seeded:
+                flag = "-seeded" if self.settings.blast else "--seeded"
+                records = with_forecast(job, self._query, records, workers.n_threads(), flag)
+            for group, finished in finished_groups(job, records, workers, counts, self._progress):
                 titles = [record.title for record in group.records]
                 parameters = [self.parameters] * len(titles)
                 for place, fitted in finished.fitted.items():

@@ -47,6 +47,16 @@ _END_OF_ALIGNMENT = re.compile(r"^\0(?=[>#\r\n]|\Z)", re.MULTILINE)
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[mK]")
 
 
+def approximate_size(path: str | os.PathLike[str]) -> int:
+    """Of a regular file's sequences and titles, judged by its first bytes. Sequences compress about so much."""
+    with open(path, "rb") as stream:
+        head = _Peeked(stream)
+    size = os.path.getsize(path)
+    if head.which(_COMPRESSIONS):
+        return 2 * size
+    return size // 2 if head.head.startswith((b"@", b"LOCUS", b"ID ")) else size
+
+
 class _Peeked(io.RawIOBase):
     """A stream with its first bytes on view. A pipe can neither seek, nor promise that one read returns them all."""
 

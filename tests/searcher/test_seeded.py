@@ -1,0 +1,182 @@
+"""Seeded searches against exact ones and against planted sites, and the audit of their loss."""
+
+import json
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+from Bio.Data.CodonTable import standard_dna_table
+from Bio.Seq import reverse_complement
+
+import searcher
+from searcher.pipeline import forecast, schedule, seeds
+from tests.plain import mutated
+from tests.samples import CUSTOM_MATRIX, DATABASE, PROTEINS, QUERY, random_dna, records, write_fasta
+
+CODONS = {letter: codon for codon, letter in standard_dna_table.forward_table.items()}
+
+
+def diverged(rng, dna, rate):
+    return "".join("ACGT"[k] for k in mutated(rng, ["ACGT".index(base) for base in dna], 4, rate))
+
+
+def rows(*arguments, **options):
+    return [hit.to_row() for hit in searcher.search(*arguments, **options)]
+
+
+@pytest.fixture(scope="module")
+def genome():
+    """Genes, and a chromosome with a copy of each on either strand."""
+    rng = np.random.default_rng(1)
+    genes = [random_dna(rng, length) for length in rng.integers(100, 900, 20)]
+    copies = [diverged(rng, gene, 0.04) for gene in genes]
+    copies += [reverse_complement(diverged(rng, gene, 0.08)) for gene in genes]
+    return records(genes, "gene"), records(["".join(copy + random_dna(rng, 700) for copy in copies)])
+
+
+@pytest.mark.parametrize(
+    "scoring",
+    [searcher.Scoring(), searcher.Scoring("PAM30"), searcher.Scoring(CUSTOM_MATRIX), searcher.Scoring(ungapped=True)],
+    ids=["BLOSUM62", "PAM30", "custom", "ungapped"],
+)
+def test_pairs_of_proteins_that_pass_are_as_in_the_exact_search(scoring):
+    exact, seeded = (rows(PROTEINS[::12], DATABASE, scoring, seeded=way) for way in (False, True))
+    strong = [row for row in exact if row["evalue"] < 1e-10]
+    assert len(strong) > 100
+    assert [row for row in exact if row in seeded] == seeded
+    assert sum(row in seeded for row in strong) >= 0.99 * len(strong)
+    assert len(seeded) < len(exact)
+
+
+@pytest.mark.parametrize("program", ["blastx", "tblastn"])
+def test_translated_hits_are_as_in_the_exact_search_also_in_a_long_subject(program):
+    rng = np.random.default_rng(2)
+    genes = ["".join(CODONS.get(letter, "NNN") for letter in protein.letters.decode()) for protein in PROTEINS[:60:5]]
+    chromosome = records(["".join(reverse_complement(gene) + random_dna(rng, 5000) for gene in genes)])
+    sides = (records(genes), DATABASE) if program == "blastx" else (PROTEINS[:60:5], chromosome)
+    exact, seeded = (rows(*sides, program=program, evalue=1e-20, seeded=way) for way in (False, True))
+    assert len(exact) >= len(genes)
+    assert seeded == exact
+
+
+def test_every_copy_of_a_gene_is_found_with_its_exact_score(genome):
+    exact, seeded = (rows(*genome, max_hsps=0, evalue=1e-10, seeded=way) for way in (False, True))
+    assert len(exact) == 40
+    fields = "query_id", "subject_frame", "score"
+    assert [[row[name] for name in fields] for row in seeded] == [[row[name] for name in fields] for row in exact]
+
+
+@pytest.mark.parametrize("word_size", [7, 11, 20, 28, 70])
+def test_a_match_of_the_word_size_is_found_at_any_place_and_a_shorter_one_is_not(word_size):
+    rng = np.random.default_rng(word_size)
+    word = "G" + random_dna(rng, word_size - 2) + "G"
+    subjects = records("A" * k + word + "A" * (40 - k) for k in range(40))
+    options = {"seeded": True, "word_size": word_size, "mask": False, "composition": "off", "program": "blastn"}
+    options |= {"evalue": 1e4, "strand": "plus"}
+    assert len(rows("CCC" + word + "CC", subjects, **options)) == 40
+    if word_size < 64:
+        assert not rows("CCC" + word[:-1] + "TCC", subjects, **options)
+
+
+def test_a_whole_chromosome_is_one_alignment():
+    rng = np.random.default_rng(3)
+    chromosome = random_dna(rng, 300_000)
+    other = chromosome[:100_000] + "ACGTTGCA" + chromosome[100_000:200_000] + "N" + chromosome[200_001:]
+    (hit,) = searcher.search(records([chromosome]), records([other]), seeded=True, max_hsps=0, evalue=1e-10)
+    assert (hit.query_start, hit.query_end, hit.subject_end, hit.gaps, hit.gap_opens) == (1, 300_000, 300_008, 8, 1)
+    assert hit.identities == 299_999
+
+
+def test_a_soft_mask_keeps_seeds_out_and_lets_alignments_through(cli, tmp_path):
+    gene = random_dna(np.random.default_rng(4), 300)
+    queries = write_fasta(tmp_path / "q", records([gene[:100] + gene[100:].lower(), gene.lower()], "q"))
+    subjects = write_fasta(tmp_path / "s", records([gene]))
+    flags = "-seeded", "-lcase_masking", "-outfmt", "6 qseqid length nident"
+    assert cli("blastn", "-query", queries, "-subject", subjects, *flags).out == "q0\t300\t300\n"
+
+
+def test_a_microsatellite_gives_a_bounded_list():
+    repeat = records(["TTAGGG" * 5000])
+    hits = list(searcher.search(repeat, repeat, seeded=True, max_hsps=0, mask=False, program="blastn"))
+    assert hits[0].length == 30_000
+    assert len(hits) < 200
+
+
+@pytest.mark.parametrize("kind", ["bases", "proteins"])
+def test_results_do_not_depend_on_batches_tasks_or_threads(kind, genome, monkeypatch):
+    queries, subjects = (genome[0], genome[1] + genome[0]) if kind == "bases" else (PROTEINS[::20], DATABASE)
+    whole = rows(queries, subjects, seeded=True, max_hsps=0, threads=1)
+    assert len(whole) > 50
+    assert [row for query in queries for row in rows([query], subjects, seeded=True, max_hsps=0)] == whole
+    monkeypatch.setattr(seeds, "INDEXED_WORDS", 97)
+    monkeypatch.setattr(seeds, "LOOKED_UP", 9001)
+    monkeypatch.setattr(schedule, "BATCH_QUERIES", 2)
+    assert rows(queries, subjects, seeded=True, max_hsps=0, threads=5) == whole
+
+
+@pytest.mark.skipif(not shutil.which("blastn"), reason="needs BLAST+")
+@pytest.mark.parametrize("task", ["megablast", "dc-megablast", "blastn", "blastn-short"])
+def test_each_of_blasts_rows_lies_within_one_as_good(task, genome, cli, tmp_path):
+    query, subject = (write_fasta(tmp_path / name, side) for name, side in zip("qs", genome, strict=True))
+    flags = ["-query", query, "-subject", subject, "-task", task, "-evalue", "1e-10"]
+    flags += ["-outfmt", "6 qseqid sstrand qstart qend score"]
+    outputs = subprocess.check_output(["blastn", *flags], text=True), cli("blastn", "-seeded", *flags).out
+    theirs, ours = ([(r[:2], *map(int, r[2:])) for r in map(str.split, text.splitlines())] for text in outputs)
+    assert len(theirs) > 30
+    for key, start, end, score in theirs:
+        assert any(k == key and a <= start and b >= end and s >= score for k, a, b, s in ours)
+
+
+@pytest.mark.parametrize(("outfmt", "text"), [("0", "Search: {}"), ("5", "{} Smith"), ("json", '"search": "{}"')])
+def test_reports_state_the_kind_of_search(outfmt, text, cli):
+    assert text.format("exact") in cli("search", QUERY, DATABASE, "--outfmt", outfmt).out
+    assert text.format("seeded") in cli("search", QUERY, DATABASE, "--outfmt", outfmt, "--seeded").out
+
+
+def test_a_word_size_without_effect_is_pointed_out(cli):
+    assert "no effect without --seeded" in cli("search", QUERY, DATABASE, "--word-size", 9).err
+    assert "no effect on blastp" in cli("search", QUERY, DATABASE, "--word-size", 9, "--seeded").err
+
+
+def test_a_long_exact_search_is_foretold_once(cli, tmp_path, monkeypatch, caplog):
+    queries = write_fasta(tmp_path / "q", PROTEINS[:40])
+    arguments = "search", queries, DATABASE, "--threads", 2, "--outfmt", 6
+    quick = cli(*arguments)
+    assert "--seeded" not in quick.err
+    cells = sum(len(x.letters) for x in PROTEINS[:40]) * sum(len(x.letters) for x in PROTEINS)
+    monkeypatch.setattr(forecast, "CELLS_PER_SECOND", cells / (2 * 3 * 3600))
+    slow = cli(*arguments)
+    assert slow.err.count("will take about 3 hours; --seeded") == slow.err.count("--seeded") == 1
+    assert slow.out == quick.out
+    assert "will take" not in cli(*arguments, "--seeded").err
+    peptides = write_fasta(tmp_path / "p", [(title, letters[:12]) for title, letters in PROTEINS])
+    assert "will take" not in cli("search", peptides, *arguments[2:]).err
+    with caplog.at_level("INFO", "searcher"):
+        caplog.clear()
+        list(searcher.search(iter(PROTEINS[:40]), DATABASE, threads=2))
+    assert caplog.text.count("will take over") == 1
+
+
+def test_the_audit_counts_what_the_two_searches_find(cli, tmp_path):
+    queries = write_fasta(tmp_path / "q", PROTEINS[::10])
+    report = json.loads(cli("audit", DATABASE, "--seeded", "--query", queries, "--json").out)
+    exact, seeded = (rows(queries, DATABASE, evalue=0.1, seeded=way) for way in (False, True))
+    assert len(seeded) < len(exact)
+    for level in report["levels"]:
+        counts = [sum(row["evalue"] <= level["evalue"] for row in found) for found in (exact, seeded)]
+        assert [level["exact"], level["kept"]] == counts
+        assert level["low"] < level["share"] <= level["high"]
+    assert min(report["exact_seconds"], report["seeded_seconds"]) > 0
+
+
+def test_the_audit_of_a_database_leaves_out_each_samples_own_place(cli, tmp_path):
+    rng = np.random.default_rng(5)
+    repeat = random_dna(rng, 1000)
+    # No run of 11 identical bases is left in the second copy.
+    hidden = "".join("CGTA"["ACGT".index(base)] if k % 9 == 0 else base for k, base in enumerate(repeat))
+    database = write_fasta(tmp_path / "db", records([repeat + random_dna(rng, 8000) + hidden]))
+    strongest = json.loads(cli("audit", database, "--seeded", "--json").out)["levels"][0]
+    assert (strongest["exact"], strongest["kept"]) == (2, 0)
+    assert " 2         2  100.0%" in cli("audit", database, "--seeded", "--word-size", 8).out
+    assert cli("audit", database, "--query", database).status == 2
