@@ -67,6 +67,8 @@ def prepare_prokka(folder: Path) -> None:
     write_slices(folder)
     (folder / "db/kingdom/Bacteria").mkdir(parents=True)
     (folder / "db/cm").mkdir()
+    for kingdom in "Archaea", "Bacteria", "Viruses":  # --setupdb insists on models of RNA, which a search does not use
+        shutil.copy("/usr/share/prokka/db/cm/Viruses", folder / "db/cm" / kingdom)
     shutil.copy("/usr/share/prokka/db/genus/Escherichia", folder / "db/kingdom/Bacteria/sprot")
 
 

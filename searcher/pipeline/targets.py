@@ -21,6 +21,7 @@ from searcher.sequences.translation import as_given, frame_lengths, translated
 BLOCK_TARGETS = 1 << 16  # sorted by length together
 LONG_TARGET = 1 << 14  # from here, a target's counts are remembered
 CHUNK_LETTERS = 1 << 22  # counted at a time
+MOST_REMEMBERED = 1 << 21  # proteins whose counts are kept, at 108 bytes each, if their database stores none
 _UNMARKED = UNCHANGED & ~np.uint8(MASKED)
 _STORED_CODES = 2 * LOWER_CASE
 
@@ -35,6 +36,10 @@ class Targets:
         """That of a packed database. Other forms store no masks, and get the same ones as they are read."""
         self._histograms: dict[tuple[int, Filter], np.ndarray] = {}
         self._locks: dict[int, threading.Lock] = defaultdict(threading.Lock)
+        self._compositions, self._is_counted = subjects.compositions, None
+        if self._compositions is None and self._stored_filter and subjects.n_sequences <= MOST_REMEMBERED:
+            self._compositions = np.zeros((subjects.n_sequences, len(LETTERS)), np.uint32)
+            self._is_counted = np.zeros(subjects.n_sequences, bool)
 
     def subjects_of(self, targets: np.ndarray) -> np.ndarray:
         return targets // len(self._frames)
@@ -98,16 +103,24 @@ class Targets:
         return not self._side.is_translated and (method == "tantan" or method == self._stored_filter)
 
     def has_counts(self, method: Filter, table: np.ndarray) -> bool:
-        """Whether `counts` has these at hand."""
+        """Whether `counts` has these at hand, or works them out only once."""
         hides_lower_case = table[LOWER_CASE] & MASKED
-        return self.subjects.compositions is not None and self._is_as_packed(method) and not hides_lower_case
+        return self._compositions is not None and self._is_as_packed(method) and not hides_lower_case
 
     def counts(self, targets: np.ndarray, method: Filter, table: np.ndarray) -> np.ndarray:
         """The letter counts of whole targets, outside the masks that the filter and the table of codes give."""
         leaves_masks_out = self._stored_filter is None or table[MASKED] != 0
-        if self.has_counts(method, table) and leaves_masks_out:
-            assert self.subjects.compositions is not None
-            return self.subjects.compositions.take(targets, axis=0)
+        if not (self.has_counts(method, table) and leaves_masks_out):
+            return self._counted(targets, method, table)
+        assert self._compositions is not None
+        if self._is_counted is not None:
+            # Two threads may count the same target, and then write the same numbers.
+            new = np.unique(targets[~self._is_counted[targets]])
+            self._compositions[new] = self._counted(new, method, UNCHANGED)
+            self._is_counted[new] = True
+        return self._compositions.take(targets, axis=0)
+
+    def _counted(self, targets: np.ndarray, method: Filter, table: np.ndarray) -> np.ndarray:
         each, places = np.unique(targets, return_inverse=True)
         counts, lengths = np.empty((len(each), len(LETTERS)), np.uint32), self.lengths(each)
         (short,) = (lengths < LONG_TARGET).nonzero()

@@ -1,20 +1,23 @@
 """BLAST's three ways of dropping a hit because a better one covers the same part of the query.
 
-The tests for "better" are those of NCBI's BLAST+ 2.12. As there, hits are taken from the best subject down.
+The tests for "better" are those of NCBI's BLAST+ 2.12.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from calib.simd.compiler import inlined, kernel
-from searcher.arrays import rows, runs
+from searcher.arrays import distinct, ranks, rows, runs
 from searcher.hits import HitTable
 from searcher.pipeline.ranking import best_subjects
-from searcher.settings import Side
+from searcher.report.context import Context
+from searcher.settings import PROGRAMS
 
 _CULLING, _BEST_HIT, _SUBJECT_BEST_HIT = range(3)
 _START, _END, _REACH, _SCORE, _EVALUE, _SUBJECT, _SUBJECT_START = range(7)
+_SPARE_LIVES = 3
 _SUBJECT_REACH = 3  # letters, by which a hit may stick out of a better one of its subject
 
 
@@ -30,43 +33,66 @@ class Culling(NamedTuple):
         return bool(self.limit or self.best_hit)
 
 
-def culled(hits: HitTable, scores: np.ndarray, culling: Culling, query: Side, max_subjects: int) -> HitTable:
-    """The hits that stay, ranked again. `scores` are BLAST's whole numbers."""
-    if not len(scores):
-        return hits
-    # In the letters that are aligned. Each frame of a translated query is a sequence of its own.
-    starts = (np.minimum(hits.query_start, hits.query_end) - 1) // query.letter_size
-    lengths = (abs(hits.query_end - hits.query_start) + 1) // query.letter_size
-    subject_starts = np.minimum(hits.subject_start, hits.subject_end)
-    columns = starts, starts + lengths, 0 * starts, scores, hits.evalue, hits.subject_index, subject_starts
-    table, kept = np.column_stack(columns).astype(float), np.arange(len(scores))
+class _Contest(NamedTuple):
+    rule: int
+    lives: int = 1
+    overhang: float = 0.0
+    edge: float = 0.0
+    in_database_order: bool = False
+    """Otherwise from the best subject down."""
+
+
+def _contests(culling: Culling) -> Iterator[_Contest]:
+    """A hit that is dropped beats no later one, so order matters. BLAST culls as it scans, and again as it ranks."""
     if culling.limit:
-        kept = _survivors(table, kept, (hits.query, hits.query_frame), _CULLING, culling.limit)
+        yield _Contest(_CULLING, culling.limit + _SPARE_LIVES * (culling.limit > 1), in_database_order=True)
+        yield _Contest(_CULLING, culling.limit)
     if culling.best_hit:
-        overhang, edge = culling.best_hit
-        table[:, _REACH] = np.floor(overhang * lengths)
-        kept = _survivors(table, kept, (hits.query, hits.query_frame < 0), _BEST_HIT, edge=edge)
+        yield _Contest(_BEST_HIT, 1, *culling.best_hit, in_database_order=True)
+        yield _Contest(_BEST_HIT, 1, *culling.best_hit)
     if culling.subject_best_hit:
-        table[:, _REACH] = _SUBJECT_REACH
-        kept = _survivors(table, kept, (hits.query, hits.query_frame, hits.subject_index), _SUBJECT_BEST_HIT)
-    return best_subjects(rows(hits, kept), max_subjects)
+        yield _Contest(_SUBJECT_BEST_HIT)
 
 
-def _survivors(
-    table: np.ndarray, kept: np.ndarray, keys: tuple[np.ndarray, ...], rule: int, limit: int = 1, edge: float = 0.0
-) -> np.ndarray:
-    """Of the rows `kept`. Only hits that agree in the keys compete."""
-    # A genome has thousands of hits. They are parted into piles that touch one another, and compared within those.
-    lows, highs = table[kept, _START] - table[kept, _REACH], table[kept, _END] + table[kept, _REACH]
-    order = np.lexsort((lows, *(key[kept] for key in keys)))
-    sizes = runs(*(key[kept[order]] for key in keys))[1]
-    shifts = np.arange(len(sizes)).repeat(sizes) << 33
-    reached = np.maximum.accumulate(highs[order].astype(np.int64) + shifts)
-    piles = np.append(0, np.cumsum(lows[order].astype(np.int64)[1:] + shifts[1:] > reached[:-1]))
-    members = kept[order][np.lexsort((order, piles))]
-    lives = np.full(len(members), min(limit, len(members)))
-    _compete(table[members], piles, rule, edge, lives, np.empty(len(members), np.int64))
-    return np.sort(members[lives > 0])
+def culled(run: Context, hits: HitTable, culling: Culling, max_target_seqs: int, max_hsps: int) -> HitTable:
+    """The hits that stay, ranked again and cut to the limits. `max_hsps` may be 0 for all."""
+    if not len(hits.query):
+        return hits
+    for contest in _contests(culling):
+        hits = best_subjects(rows(hits, _survivors(run, hits, contest)), len(hits.query))
+    if max_hsps:
+        hits = rows(hits, ranks(runs(hits.query, hits.subject_index)[1]) < max_hsps)
+    return best_subjects(hits, max_target_seqs)
+
+
+def _survivors(run: Context, hits: HitTable, contest: _Contest) -> np.ndarray:
+    # In the letters that are aligned. Each frame of a translated query is a sequence of its own.
+    letter_size = PROGRAMS[run.program][0].letter_size
+    starts = (np.minimum(hits.query_start, hits.query_end) - 1) // letter_size
+    ends = starts + (abs(hits.query_end - hits.query_start) + 1) // letter_size
+    reaches = (contest.overhang * (ends - starts)).astype(int) + _SUBJECT_REACH * (contest.rule == _SUBJECT_BEST_HIT)
+    rivals = {
+        _CULLING: (hits.query, hits.query_frame),
+        _BEST_HIT: (hits.query, hits.query_frame < 0),
+        _SUBJECT_BEST_HIT: (hits.query, hits.query_frame, hits.subject_index),
+    }
+    piles = _piles(starts - reaches, ends + reaches, rivals[contest.rule])
+    order = np.lexsort((hits.subject_index * contest.in_database_order, piles))
+    subject_starts = np.minimum(hits.subject_start, hits.subject_end)
+    table = np.column_stack([starts, ends, reaches, run.score(hits), hits.evalue, hits.subject_index, subject_starts])
+    lives = np.full(len(order), min(contest.lives, len(order)))
+    _compete(table[order], piles[order], contest.rule, contest.edge, lives, np.empty_like(order))
+    return np.sort(order[lives > 0])
+
+
+def _piles(starts: np.ndarray, ends: np.ndarray, keys: tuple[np.ndarray, ...]) -> np.ndarray:
+    """Numbers the groups of spans that agree in the keys and touch. A genome has too many hits to compare them all."""
+    shifts = distinct(*keys)[1] << 33
+    order = np.argsort(starts + shifts)
+    reached = np.maximum.accumulate((ends + shifts)[order])
+    piles = np.zeros(len(order), np.int64)
+    piles[order[1:]] = np.cumsum((starts + shifts)[order[1:]] > reached[:-1])
+    return piles
 
 
 @inlined
@@ -77,7 +103,7 @@ def _beats(table: np.ndarray, one: int, other: int, rule: int, edge: float) -> b
     if rule == _CULLING:
         if 2 * (min(end, other_end) - max(start, other_start)) < other_length:
             return False
-        # A lead in score counts about three times as much as the same share in length.
+        # A lead in score counts three times as much as the same share in length.
         lead = score * (2 * length + other_length) - other_score * (length + 2 * other_length)
         if lead != 0 or score != other_score:
             return lead > 0 or (lead == 0 and score > other_score)
@@ -89,7 +115,7 @@ def _beats(table: np.ndarray, one: int, other: int, rule: int, edge: float) -> b
     if rule == _SUBJECT_BEST_HIT:
         return one < other
     is_denser = score / length * (1 - edge) > other_score / other_length
-    return is_denser and table[one, _EVALUE] <= table[other, _EVALUE]
+    return is_denser and table[one, _EVALUE] <= table[other, _EVALUE] * (1 + 1e-9)  # equal but for rounding
 
 
 @kernel

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from calib.runtime.errors import OptionError
-from searcher.arrays import rows, slices
+from searcher.arrays import Spans, rows, slices
 from searcher.database.deflines import Deflines, either
+from searcher.database.ncbi.headers import ORDINAL_DATABASE
 from searcher.database.ncbi.taxonomy import Taxonomy
 from searcher.database.subjects import CHUNK_LETTERS, CHUNK_SEQUENCES, Subjects
 from searcher.sequences.codes import decode
@@ -68,6 +69,8 @@ def written_entries(subjects: Subjects, entries: Iterable[Entry], form: EntryFor
     while chunk := list(itertools.islice(entries, CHUNK_SEQUENCES)):
         for some in slices(subjects.lengths(np.array([entry.subject for entry in chunk])), CHUNK_LETTERS):
             batch = _read(subjects, chunk[some], needs_letters=not codes.isdisjoint("fs"))
+            if codes <= set("slo"):  # these are the same for all of a sequence's definition lines
+                batch = batch._replace(deflines=rows(batch.deflines, batch.deflines.firsts))
             yield _fasta(batch, form) if "f" in codes else _lines(batch, pieces, taxonomy)
 
 
@@ -124,6 +127,12 @@ def _lines(batch: _Batch, pieces: list[str], taxonomy: Taxonomy) -> bytes:
     return b"".join(b"".join(cells) + b"\n" for cells in zip(*columns, strict=False))
 
 
+def _numbered_across_volumes(ids: Spans, deflines: Deflines, prefix: bytes) -> list[bytes]:
+    """An id that was not parsed is stored as the sequence's place in its own volume."""
+    pairs = zip(ids.texts(), deflines.ordinal.tolist(), strict=True)
+    return [b"%b%d" % (prefix, ordinal) if text.startswith(prefix) else text for text, ordinal in pairs]
+
+
 def _field(batch: _Batch, code: str, taxonomy: Taxonomy) -> Iterable[bytes]:
     deflines = batch.deflines
 
@@ -132,12 +141,16 @@ def _field(batch: _Batch, code: str, taxonomy: Taxonomy) -> Iterable[bytes]:
         for start, end in zip(starts, ends, strict=True):
             yield ";".join(str(spell(taxid)) for taxid in sorted({*taxids[start:end]}) or [0]).encode()
 
-    texts = {"a": deflines.versioned, "i": deflines.long_id, "t": deflines.title}
     numbers = {"o": deflines.ordinal, "l": batch.lengths[deflines.owner], "T": deflines.taxid, "e": deflines.membership}
-    if code in texts:
-        return texts[code].texts()
+    if code == "t":
+        return deflines.title.texts()
     if code in numbers:
         return numbers[code].astype("S").tolist()
+    if code == "a":
+        accessions = either(deflines.gi != 0, deflines.versioned, deflines.label)
+        return _numbered_across_volumes(accessions, deflines, f"{ORDINAL_DATABASE}:".encode())
+    if code == "i":
+        return _numbered_across_volumes(deflines.long_id, deflines, f"gnl|{ORDINAL_DATABASE}|".encode())
     if code == "s":
         return [batch.letters[owner] for owner in deflines.owner.tolist()]
     if code == "g":

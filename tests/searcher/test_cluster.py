@@ -7,7 +7,7 @@ import pytest
 
 import searcher
 from searcher.pipeline import cluster, schedule
-from tests.samples import PROTEINS, QUERY, random_letters, records, write_fasta
+from tests.samples import DATABASE, PROTEINS, QUERY, random_letters, records, write_fasta
 
 distributed = pytest.importorskip("distributed")
 
@@ -43,6 +43,14 @@ def test_output_is_the_same_bytes_in_every_statistics_mode_and_when_a_worker_die
     client.cluster.workers[0].process.process._process.kill()
     expected = searcher.search(PROTEINS[::3], database).by_query()
     assert [result.hits for result in (first, *results)] == [result.hits for result in expected]
+
+
+def test_workers_read_a_blast_database_in_volumes(cli, client, tmp_path):
+    make = "makeblastdb", "-in", DATABASE, "-dbtype", "prot", "-parse_seqids", "-out", tmp_path / "db"
+    assert cli(*make, "-max_file_sz", "40KB").status == 0
+    hits = list(searcher.search(QUERY, tmp_path / "db", client=client))
+    assert hits == list(searcher.search(QUERY, tmp_path / "db"))
+    assert hits[0].subject_id == "Q7VQM2"
 
 
 def test_an_unreachable_scheduler_is_one_error(cli, database, monkeypatch):

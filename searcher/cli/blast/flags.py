@@ -73,7 +73,7 @@ BLAST_PROGRAMS = {
 COMPOSITIONS = {**dict.fromkeys("0Ff", "off"), "1": "rescale", **dict.fromkeys("2TtDd3", "adjust")}
 
 HEURISTIC = {
-    **dict.fromkeys(["threshold", "window_size", "xdrop_ungap", "xdrop_gap", "xdrop_gap_final"], True),
+    **dict.fromkeys(["threshold", "window_size", "xdrop_ungap", "xdrop_gap"], True),
     **dict.fromkeys(["min_raw_gapped_score", "off_diagonal_range", "template_type", "template_length"], True),
     **dict.fromkeys(["use_index", "index_name", "mt_mode"], True),
     **dict.fromkeys(["no_greedy", "use_sw_tback"], False),
@@ -99,6 +99,9 @@ def options_of(program: BlastProgram) -> Iterator[click.Option]:
     yield option("num_threads", click.IntRange(1), 1, "Threads to use.")
     yield switch("seeded", "Align only where seeds match, as BLAST+ does: far faster, and may miss weak hits.")
     yield option("word_size", int, None, "With blastn -seeded, the identical bases in a row that make a seed.")
+    yield option(
+        "xdrop_gap_final", click.FloatRange(0), None, "With blastn -seeded, the fall in bits that ends an alignment."
+    )
     yield switch("verbose", "Show each stage's counts and time on standard error.")
     for name, has_value in HEURISTIC.items():
         yield click.Option([f"-{name}"], is_flag=not has_value, hidden=True)

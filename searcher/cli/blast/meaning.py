@@ -14,6 +14,7 @@ _REWARD_PENALTY = {"megablast": (1, -2), "blastn": (2, -3), "dc-megablast": (2, 
 _WORD_SIZES = {"megablast": 28, "blastn": 11, "dc-megablast": 11, "blastn-short": 7}
 _UNGAPPED_COST = 32767  # how BLAST's tables of supported costs write ungapped alignment
 _BLAST_SEG = Seg(12, 2.2, 2.5)
+_MOST_DROP_BITS = 1000  # the band of an extension widens with it
 _BEST_HIT_SHARE = 0.1  # of the two best-hit flags, for the one that is not given
 
 
@@ -54,11 +55,11 @@ def _query_filter(flags: Flags) -> Seg | Dust | None:
 
 
 def settings_of(program: BlastProgram, flags: Flags) -> dict[str, Any]:
-    """Keywords of `searcher.search`."""
+    """Keywords of `searcher.search`, but for the limits on subjects and alignments."""
     if flags.get("sum_stats"):
         raise OptionError(f"{program.search} does not support -sum_stats true; the column sum_evalue joins alignments")
     takes_words = program.aligns_bases and flags["seeded"]
-    unused = [*HEURISTIC] if takes_words else ["word_size", *HEURISTIC]
+    unused = [*HEURISTIC] if takes_words else ["word_size", "xdrop_gap_final", *HEURISTIC]
     if ignored := [f"-{name}" for name in unused if flags[name]]:
         why = (
             "these seeds have no such setting" if flags["seeded"] else "the search is exact, with no heuristic to steer"
@@ -75,6 +76,8 @@ def settings_of(program: BlastProgram, flags: Flags) -> dict[str, Any]:
         hard_masks=program.aligns_bases and not flags["soft_masking"],
         search_space=flags["searchsp"] or None,
         spaced_words=flags["task"] == "dc-megablast",
+        final_drop_bits=min(flags["xdrop_gap_final"] or 0, _MOST_DROP_BITS) or None,
+        is_greedy=flags["task"] == "megablast" and not flags["no_greedy"],
     )
     return {
         "program": program.search,
@@ -82,7 +85,6 @@ def settings_of(program: BlastProgram, flags: Flags) -> dict[str, Any]:
         "word_size": (flags["word_size"] or _WORD_SIZES[flags["task"]]) if takes_words else None,
         "verbose": flags["verbose"],
         "evalue": flags["evalue"],
-        "max_hsps": flags["max_hsps"] or 0,
         "composition": COMPOSITIONS[composition],
         "mask_lowercase": lowercase,
         "dbsize": flags["dbsize"] or None,

@@ -18,7 +18,7 @@ from searcher.pipeline.run import results_of, search
 from searcher.report.culling import culled
 from searcher.report.outfmt import writer_for
 
-_ALL_SUBJECTS = 2**31
+_NO_LIMITS = {"max_target_seqs": 2**31, "max_hsps": 0}
 
 
 def run_search(program: BlastProgram, flags: Flags) -> None:
@@ -48,9 +48,9 @@ def _run(program: BlastProgram, flags: Flags) -> None:
     settings, scoring, culling = settings_of(program, flags), scoring_of(program, flags), culling_of(flags)
     writer = writer_for(flags["outfmt"], skip_unknown=True)
     n_descriptions, n_alignments = subject_limits(flags)
-    max_subjects = max(n_descriptions, n_alignments, 1)
-    # A weak subject may be the only one for its part of the query, so the list is cut only after the culling.
-    settings["max_target_seqs"] = _ALL_SUBJECTS if culling.compares_subjects else max_subjects
+    limits = {"max_target_seqs": max(n_descriptions, n_alignments, 1), "max_hsps": flags["max_hsps"] or 0}
+    # A weak hit may be the only one for its part of the query, so the lists are cut only after the culling.
+    settings |= _NO_LIMITS if culling.compares_subjects else limits
     files, narrowing = _subject_files(program, flags), Narrowing(program, flags)
     inputs = [flags["query"], *files, scoring.matrix, *(flags[name] for name in ID_FILTERS if name.endswith("list"))]
 
@@ -73,8 +73,7 @@ def _run(program: BlastProgram, flags: Flags) -> None:
         def reported() -> Iterator[Results]:
             for results in results_of(found, spells_rows=writer.needs_alignments):
                 if any(culling):
-                    hits = culled(results.hits, run.score(results.hits), culling, program.query, max_subjects)
-                    results = results._replace(hits=hits)
+                    results = results._replace(hits=culled(run, results.hits, culling, **limits))
                 yield narrowing.widened(results)
 
         output.write(writer, run, reported())

@@ -75,7 +75,7 @@ def _parse(
     taxids: np.ndarray,
 ) -> tuple[int, int]:
     """Returns the number of deflines and the size of their text, or -1 and the first header that is malformed."""
-    row, n_text, n_taxids = -1, 0, 0
+    row, member_row, n_text, n_taxids = -1, -1, 0, 0
     for owner in range(len(starts)):
         at, end, depth, last_row, is_shown = starts[owner], ends[owner], 0, row, False
         while depth or at == starts[owner]:
@@ -127,8 +127,8 @@ def _parse(
                 which, numbers[row, _GI_NUMBER] = _GI_TEXT, value
             elif field == IDS and depth > 4 and is_shown and _text_of_id(tags, depth) < _GI_TEXT:
                 which = _text_of_id(tags, depth)
-            elif field == MEMBERSHIPS and data[at - 4] == RECORD:  # the first of the list
-                numbers[row, _MEMBERSHIP] = value
+            elif field == MEMBERSHIPS and member_row != row:  # the first of the list
+                numbers[row, _MEMBERSHIP], member_row = value, row
             elif field in (TAXID, MORE_TAXIDS) and value:
                 taxids[n_taxids] = value
                 n_taxids += 1
@@ -163,7 +163,7 @@ def _forms(kind: str, has_accession: bool) -> tuple[str, str, str, str]:
         return "lcl|{0}{1}", "{0}{1}", "{0}{1}", "{0}{1}"
     if kind in ("gi", "bbs", "bbm", "gim"):
         number = "{4}" if kind == "gi" else "{0}"
-        return f"{kind}|{number}", number, number, f"{kind}|{number}"
+        return f"{kind}|{number}", number, number, f"gi|{number}" if kind == "gi" else number
     if kind in ("pat", "gnl", "pdb"):
         long, short = {
             "pat": ("pat|{1}|{2}|{0}", "{1}{2}_{0}"),

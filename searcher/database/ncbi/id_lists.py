@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from calib.runtime.errors import InputError
 from searcher.sequences.text import file_name, text_blocks
 
-_LONG_ID = 0xFF  # in place of a size: the size follows in four bytes
+LONG_ID = 0xFF  # in place of a size: the size follows in four bytes
 
 
 def lines_in(path: str) -> Iterator[tuple[int, list[str]]]:
@@ -43,7 +43,7 @@ def _binary_seqids(content: bytes, path: str) -> list[str]:
         ids = []
         for _ in range(count):
             length = number("B")
-            ids.append(stream.read(number("I") if length == _LONG_ID else length).decode())
+            ids.append(stream.read(number("I") if length == LONG_ID else length).decode())
         if size == len(content) + 1 and not stream.read(1):
             return ids
     except (struct.error, UnicodeDecodeError):

@@ -49,6 +49,7 @@ _ACCESSIONS = {
     },
 }
 _BARE = re.compile("(?:" + "|".join(f"(?P<{kind}>{form})" for kind, form in _ACCESSIONS.items()) + r")(?:\.\d+)?")
+_OF_PROTEIN = re.compile(r"[A-Z]P_|[A-Z]{3}\d")
 _STRUCTURE = re.compile(r"(\d[A-Za-z\d]{3})(?:_([A-Za-z\d]{1,4}))?")
 _NUMBER = re.compile(r"0|[1-9][0-9]{0,8}")
 _N_FIELDS = {
@@ -118,9 +119,11 @@ def _whole_number(text: str) -> int:
     return int(text)
 
 
-def _seqids(word: str) -> list[bytes]:
+def _seqids(word: str, is_nucleotide: bool | None) -> list[bytes]:
     """The ids in a header's first word, such as gi|11|ref|NP_000011.1|. What is no id of NCBI's is a local one."""
-    if bare := _BARE.fullmatch(word):
+    bare = _BARE.fullmatch(word)
+    # An accession of the other kind of molecule is taken for a coincidence.
+    if bare and is_nucleotide != (bare.lastgroup == "sp" or bool(_OF_PROTEIN.match(word))):
         return [_seqid(str(bare.lastgroup), word)]
     if not word.isdecimal() and (structure := _STRUCTURE.fullmatch(word)):
         return [_seqid("pdb", *structure.groups(""))]
@@ -148,14 +151,16 @@ def header_lines(title: str) -> list[str]:
     return [line for line in title.split("\x01") if line.strip()] or ["unnamed"]
 
 
-def parsed_header(title: str, taxids: Sequence[int] = ()) -> bytes:
+def parsed_header(title: str, is_nucleotide: bool | None = None, taxids: Sequence[int] = ()) -> bytes:
     """`taxids` has one for each definition line, if it has any."""
     deflines = []
     for k, line in enumerate(header_lines(title)):
         word, *rest = line.split(None, 1)
-        deflines.append(_defline("".join(rest), _seqids(word), taxids[k] if taxids else 0))
+        deflines.append(_defline("".join(rest), _seqids(word, is_nucleotide), taxids[k] if taxids else 0))
     return _list(*deflines)
 
 
-def parsed_deflines(titles: Sequence[str]) -> Deflines:
-    return read_headers(Spans.of([parsed_header(title) for title in titles]), np.arange(len(titles)), "FASTA")
+def parsed_deflines(titles: Sequence[str], is_nucleotide: bool | None = None) -> Deflines:
+    return read_headers(
+        Spans.of([parsed_header(title, is_nucleotide) for title in titles]), np.arange(len(titles)), "FASTA"
+    )

@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from calib.runtime.errors import InputError
-from searcher.arrays import Spans, ranks, runs
-from searcher.database.ncbi.headers import read_headers
+from searcher.arrays import ranks, runs
 from searcher.database.ncbi.id_index import write_id_index
+from searcher.database.ncbi.lookup_tables import write_lookup_tables
 from searcher.database.ncbi.seqids import header_lines, parsed_deflines, parsed_header, plain_header
-from searcher.database.ncbi.volume import BASE_SETS, LONG_RUNS, RESIDUES
+from searcher.database.ncbi.volume import BASE_SETS, LONG_RUNS, RESIDUES, Volume
 from searcher.sequences.reading import Record
 
 LONGEST_RUN = 1 << 12  # of ambiguous bases, in one entry of the table
@@ -57,20 +57,28 @@ def write_database(records: Iterable[Record], base: str, layout: Layout) -> int:
     try:
         os.makedirs(folder, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".makeblastdb", dir=folder) as scratch:
-            sizes = _write_volumes(records, os.path.join(scratch, name), kind, layout)
-            if len(sizes) > 1:
-                _write_alias(os.path.join(scratch, f"{name}.{kind}al"), name, len(sizes), layout.title)
+            volumes = _write_volumes(records, os.path.join(scratch, name), kind, layout)
+            _write_indexes(os.path.join(scratch, name), kind, volumes, layout)
             # An old alias or id index would be read in place of the new files, or along with them.
             is_old = re.compile(rf"{re.escape(name)}\.{kind}({_SUFFIXES.replace(' ', '|')})").fullmatch
             for old in [*filter(is_old, os.listdir(folder)), *_old_volumes(folder, name, kind)]:
                 os.remove(os.path.join(folder, old))
             for new in os.listdir(scratch):
-                final = new if len(sizes) > 1 else name + new[-4:]
-                os.replace(os.path.join(scratch, new), os.path.join(folder, final))
+                os.replace(os.path.join(scratch, new), os.path.join(folder, new))
     except OSError as error:
         error.filename = base
         raise
-    return sum(sizes)
+    return sum(volume.n_sequences for volume in volumes)
+
+
+def _write_indexes(base: str, kind: str, volumes: list[Volume], layout: Layout) -> None:
+    if len(volumes) > 1:
+        _write_alias(f"{base}.{kind}al", os.path.basename(base), len(volumes), layout.title)
+    if layout.parses_ids:
+        for volume in volumes:
+            write_id_index(volume.path[:-2], volume.read_deflines(np.arange(volume.n_sequences)), layout.version)
+    if layout.version == 5:
+        write_lookup_tables(f"{base}.{kind}", volumes, layout.parses_ids)
 
 
 def _old_volumes(folder: str, name: str, kind: str) -> list[str]:
@@ -116,8 +124,9 @@ def _chunks(records: Iterable[Record]) -> Iterator[list[Record]]:
 def _entries(records: Iterable[Record], layout: Layout) -> Iterator[_Entry]:
     seen: set[str] = set()
     for chunk in _chunks(records):
-        # As in makeblastdb, titles are kept to ASCII.
-        titles = [record.title.encode(errors="replace").translate(_NOT_PRINTABLE).decode() for record in chunk]
+        # As in makeblastdb, titles are kept to ASCII, and a tab becomes three spaces.
+        titles = [record.title.replace("\t", "   ") for record in chunk]
+        titles = [title.encode(errors="replace").translate(_NOT_PRINTABLE).decode() for title in titles]
         taxids = iter(_checked_taxids(titles, layout, seen) if layout.parses_ids else itertools.repeat(layout.taxid))
         for title, (_, letters) in zip(titles, chunk, strict=True):
             stored = _packed_bases(letters) if layout.is_nucleotide else (letters.translate(_RESIDUE_CODING), b"\0")
@@ -126,12 +135,12 @@ def _entries(records: Iterable[Record], layout: Layout) -> Iterator[_Entry]:
 
 def _checked_taxids(titles: list[str], layout: Layout, seen: set[str]) -> list[int]:
     """One for each definition line. `seen` has the ids so far, which must all differ."""
-    deflines, taxids = parsed_deflines(titles), []
+    deflines, taxids = parsed_deflines(titles, layout.is_nucleotide), []
     columns = deflines.versioned, deflines.accession, deflines.seqid, deflines.long_id
     for gi, *texts in zip(deflines.gi.tolist(), *(column.texts() for column in columns), strict=True):
         keys = [text.decode().lower() for text in texts] + [str(gi), f"gi|{gi}"] * bool(gi)
         name, long_id = texts[0].decode(), texts[-1].decode()
-        key = long_id if long_id.startswith("pdb|") else long_id.lower()  # chains A and a are two sequences
+        key = long_id if long_id.startswith("pdb|") else keys[0]  # chains A and a are two sequences
         if key in seen:
             raise InputError(f"the id {name} occurs twice, in upper or lower case; parsed ids must differ")
         if long_id.startswith("lcl|") and len(name) > _LONGEST_LOCAL_ID:
@@ -157,18 +166,17 @@ def _packed_bases(letters: bytes) -> tuple[bytes, bytes]:
     return packed, np.append(LONG_RUNS | words.size, words).astype(">u4").tobytes()
 
 
-def _write_volumes(records: Iterable[Record], base: str, kind: str, layout: Layout) -> list[int]:
-    """Returns the number of sequences in each."""
+def _write_volumes(records: Iterable[Record], base: str, kind: str, layout: Layout) -> list[Volume]:
     entries = _entries(records, layout)
-    entry, sizes = next(entries, None), list[int]()
+    entry, stems = next(entries, None), list[str]()
     while entry:
-        stem = f"{base}.{len(sizes):02}.{kind}"
+        stem = f"{base}.{len(stems):02}.{kind}"
         lengths, header_starts, starts, table_starts = list[int](), [0], [1], []
         with open(stem + "sq", "wb") as sequences, open(stem + "hr", "wb") as headers:
             sequences.write(b"\0")
             while entry:
                 if layout.parses_ids:
-                    header = parsed_header(entry.title, entry.taxids)
+                    header = parsed_header(entry.title, layout.is_nucleotide, entry.taxids)
                 else:
                     header = plain_header(entry.title, len(lengths), layout.taxid)
                 end, header_end = starts[-1] + len(entry.sequence + entry.ambiguities), header_starts[-1] + len(header)
@@ -182,22 +190,23 @@ def _write_volumes(records: Iterable[Record], base: str, kind: str, layout: Layo
                 header_starts.append(header_end)
                 entry = next(entries, None)
         tables = [header_starts, starts, [*table_starts, starts[-1]]][: 2 + layout.is_nucleotide]
+        head = _index_head(layout, len(stems), f"{os.path.basename(base)}.{kind}db", lengths)
         with open(stem + "in", "wb") as index:
-            index.writelines([_index_head(layout, len(sizes), lengths), np.array(tables, ">u4").tobytes()])
-        if layout.parses_ids:
-            written = Spans.in_a_row(np.fromfile(stem + "hr", np.uint8), np.diff(header_starts))
-            write_id_index(stem, read_headers(written, np.arange(len(lengths)), stem + "hr"))
-        sizes.append(len(lengths))
-    return sizes
+            index.writelines([head, np.array(tables, ">u4").tobytes()])
+        stems.append(stem)
+    if len(stems) == 1:  # a lone volume has no number
+        for suffix in "in", "sq", "hr":
+            os.replace(stems[0] + suffix, f"{base}.{kind}{suffix}")
+        stems = [f"{base}.{kind}"]
+    return [Volume(stem + "in") for stem in stems]
 
 
-def _index_head(layout: Layout, number: int, lengths: list[int]) -> bytes:
+def _index_head(layout: Layout, number: int, lookup_file: str, lengths: list[int]) -> bytes:
     def string(text: bytes) -> bytes:
         return struct.pack(">I", len(text)) + text
 
     head, title = struct.pack(">2I", layout.version, not layout.is_nucleotide), string(os.fsencode(layout.title))
-    # Version 5 names an LMDB file of ids here. Where it names none, BLAST+ looks for version 4's index.
-    head += struct.pack(">I", number) + title + string(b"") if layout.version == 5 else title
+    head += struct.pack(">I", number) + title + string(os.fsencode(lookup_file)) if layout.version == 5 else title
     date = layout.date.encode()
     head += string(date + bytes(-(len(head) + 4 + len(date)) % 8))
     return head + struct.pack(">I", len(lengths)) + struct.pack("<Q", sum(lengths)) + struct.pack(">I", max(lengths))

@@ -3,6 +3,7 @@
 import random
 import shutil
 import subprocess
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
@@ -10,8 +11,7 @@ from Bio.Data.CodonTable import unambiguous_dna_by_id
 from Bio.Seq import reverse_complement
 
 from calib.scoring.background import ROBINSON
-
-needs_blast = pytest.mark.skipif(not shutil.which("makeblastdb"), reason="BLAST+ is not installed")
+from tests.blast_plus import needs_blast, real
 
 FILES = {
     "blastp": ("q.faa", "db.faa"),
@@ -69,7 +69,7 @@ def both(cli):
     """The output of our command and of BLAST+'s, for the same command line."""
 
     def run(program, *flags):
-        query, database = FILES[program]
+        query, database = FILES.get(program, FILES["blastn"])
         line = [program, "-query", query, "-db", database, "-evalue", "1e-20", *flags]
         ours = cli(*line)
         assert ours.status == 0, ours.err
@@ -96,6 +96,9 @@ def both(cli):
         "blastx -sum_stats false",
         "tblastn -sum_stats false -comp_based_stats 0",
         "tblastn -sum_stats false -comp_based_stats 0 -seg no -db_gencode 2",
+        "blastn -task blastn -searchsp 123456789",
+        "blastp -comp_based_stats 0 -searchsp 123456789",
+        "blastp -query_loc 31-140",
     ],
 )
 def test_clear_homologs_get_blasts_rows(both, line):
@@ -143,6 +146,7 @@ def test_format_7_differs_only_in_its_version_line(both):
 def test_the_xml_has_blasts_elements_and_places(both, program):
     def contents(text):
         wanted = "Hit_", "Hsp_query", "Hsp_hit", "Iteration_query", "Parameters_gap", "Parameters_sc", "Statistics_db"
+        wanted += "Statistics_hsp", "Statistics_eff"
         elements = [element for element in ElementTree.fromstring(text).iter() if element.tag != "Parameters_matrix"]
         return [(element.tag, element.tag.startswith(wanted) and element.text.strip()) for element in elements]
 
@@ -156,6 +160,7 @@ def test_the_xml_has_blasts_elements_and_places(both, program):
 def test_the_reports_alignments_are_laid_out_as_blasts(both, program):
     def alignments(text):
         starts = "Query ", "Query=", "Sbjct", ">", "Length=", " Identities", " Strand", " Frame", "sp|"
+        starts += "Effective", "Gapped", "  Database:", "    Posted", "  Number of"
         return [line.split() for line in text.splitlines() if line.startswith(starts)]
 
     plain = ["-task", "blastn"] if program == "blastn" else ["-comp_based_stats", "0", "-seg", "no"]
@@ -165,20 +170,70 @@ def test_the_reports_alignments_are_laid_out_as_blasts(both, program):
 
 
 @needs_blast
-def test_a_makeblastdb_database_is_searched_through_its_fasta(cli, tmp_path, monkeypatch):
-    shutil.copy("db.faa", tmp_path / "proteins.txt")
-    make = ["makeblastdb", "-in", "proteins.txt", "-dbtype", "prot", "-out", "mine"]
-    subprocess.run(make, cwd=tmp_path, check=True, capture_output=True)
-    monkeypatch.setenv("BLASTDB", str(tmp_path))
+@pytest.mark.parametrize("program", FILES)
+def test_stretches_give_blasts_coordinates_and_frames(cli, program):
+    query, subject = FILES[program]
+    line = [program, "-query", query, "-subject", subject, "-evalue", "1e-15", "-query_loc"]
+    line += ["14-449" if query.endswith("fna") else "14-140"]
+    line += ["-subject_loc", "9-470", "-outfmt", "6 qseqid sseqid qstart qend sstart send frames qlen slen score"]
+    line += ["-task", "blastn"] if program == "blastn" else ["-comp_based_stats", "0"]
+    line += [] if program == "blastp" else ["-sum_stats", "false"]
+    assert cli(*line).out == real(*line) != ""
+
+
+@needs_blast
+@pytest.mark.parametrize("flags", ["", "-seg no -strand minus -query_gencode 5 -db_gencode 2 -matrix BLOSUM80"])
+def test_tblastx_has_blasts_alignments_or_better_ones_in_their_frames(both, flags):
+    columns = "6 qseqid sseqid frames score qstart qend sstart send length nident"
+    outputs = both("tblastx", "-sum_stats", "false", "-outfmt", columns, *flags.split())
+    ours, theirs = ([row.split() for row in out.splitlines()] for out in outputs)
+    # BLAST stops where the score drops a little.
+    shorter = [row for row in theirs if row not in ours]
+    assert all(any(own[:3] == row[:3] and int(own[3]) > int(row[3]) for own in ours) for row in shorter)
+    assert len(theirs) > 15 > 3 * len(shorter)
+
+
+@needs_blast
+def test_tblastx_shows_both_frames(both):
+    ours, theirs = (
+        [line.split() for line in text.splitlines() if line.startswith(("Query ", "Sbjct", " Frame", "Effective"))]
+        for text in both("tblastx", "-seg", "no", "-sum_stats", "false", "-num_alignments", "1")
+    )
+    assert ours == theirs
+    assert ["Frame", "=", "-3/-3"] in ours
+
+
+def test_tblastx_is_a_program_of_search_too(cli):
+    line = "search", "q.fna", "db.fna", "--evalue", 1e-30, "--outfmt", "6 qseqid sseqid qframe sframe"
+    rows = [row.split() for row in cli(*line, "--program", "tblastx").out.splitlines()]
+    assert {(query, subject) for query, subject, *_ in rows} == {
+        (q, f"sp|{q}|{n}") for q in ("q0", "q1") for n in "012"
+    }
+    assert all(int(frame) for row in rows for frame in row[2:])
+
+
+def test_a_database_is_read_and_no_fasta_beside_it(cli, tmp_path, monkeypatch):
     line = "blastp", "-query", "q.faa", "-outfmt", 6
-    expected = cli(*line, "-subject", "db.faa").out
-    assert cli(*line, "-db", "mine").out == expected != ""
-    (tmp_path / "proteins.txt").rename(tmp_path / "mine.fasta")
-    assert cli(*line, "-db", "mine").out == expected
-    (tmp_path / "mine.fasta").unlink()
-    status, _, err = cli(*line, "-db", "mine")
-    assert status == 2
-    assert err.endswith(f"blastdbcmd -db mine -entry all -out {tmp_path}/mine.fasta\n")
+    expected, place = cli(*line, "-subject", "db.faa").out, tmp_path / "my folder"
+    assert cli("makeblastdb", "-in", "db.faa", "-dbtype", "prot", "-out", place / "q.faa").status == 0
+    for name in "db.faa", "q.faa":
+        shutil.copy("q.faa", place / name)
+    assert cli(*line, "-db", place / "q.faa").out == expected != ""
+    assert cli(*line, "-db", f'"{place}/q.faa"').out == expected
+    # The working directory has a file of this name, and comes first.
+    monkeypatch.setenv("BLASTDB", str(place))
+    assert cli(*line, "-db", "q.faa").out == expected
+
+
+def test_databases_of_every_form_can_be_listed_together(cli, tmp_path):
+    records = [">" + text for text in Path("db.faa").read_text().split(">")[1:]]
+    for name, part in ("a", records[:21]), ("b b", records[21:24]), ("c", records[24:]):
+        (tmp_path / name).write_text("".join(part))
+    cli("makeblastdb", "-in", tmp_path / "a", "-dbtype", "prot")
+    cli("makedb", tmp_path / "c", "--out", tmp_path / "packed")
+    line = "blastp", "-query", "q.faa", "-outfmt", "6 std stitle"
+    listed = f'{tmp_path}/a "{tmp_path}/b b" {tmp_path}/packed'
+    assert cli(*line, "-db", listed).out == cli(*line, "-subject", "db.faa").out != ""
 
 
 def test_heuristic_flags_get_a_notice_and_change_nothing(cli):
@@ -198,8 +253,17 @@ def test_costs_that_blast_refuses_are_calibrated(cli):
     ("line", "status", "cause"),
     [
         ("blastp -db db.faa -remote", 2, "does not support -remote"),
-        ("blastp -db db.faa -html", 2, "does not support -html"),
-        ("blastn -db db.fna -penalty -2 -culling_limit 1", 2, "does not support -culling_limit"),
+        ("blastn -db db.fna -penalty -2 -gilist x", 2, "does not support -gilist"),
+        ("tblastx -db db.fna -gapopen 11", 2, "does not support -gapopen"),
+        ("blastp -db db.faa -culling_limit 1 -best_hit_overhang 0.1", 2, "does not go with"),
+        ("blastp -db db.faa -taxids 1 -seqidlist x", 2, "does not go with"),
+        ("blastp -db db.faa -subject_loc 1-9", 2, "does not go with"),
+        ("blastp -db db.faa -query_loc 9-1", 2, "takes a range"),
+        ("blastp -query q.faa -db db.faa -query_loc 900-999", 1, "every query ends before"),
+        ("blastp -query q.faa -subject db.faa -subject_loc 900-999", 1, "every subject ends before"),
+        ("blastp -query q.faa -db db.faa -taxids human", 2, "'human' is no taxid"),
+        ("blastp -query q.faa -db db.faa -taxids 2", 2, "descendants are not included"),
+        ("blastp -query q.faa -db db.faa -seqidlist nowhere", 1, "nowhere: No such file"),
         ("blastp -db db.faa -outfmt 11", 2, "format '11' is not supported"),
         ("blastp -db db.faa -seg 12", 2, "-seg takes"),
         ("blastp -db db.faa -max_target_seqs 5 -num_alignments 5", 2, "does not go with"),
