@@ -107,6 +107,6 @@ def find_seeds(
     while True:
         cancellation_point()
         found = np.empty((n_found, 3), np.int64)
-        n_found = _find(queries, subjects, part.start, part.stop, step, *index, *test, found, *scratch)
+        n_found = _find(queries, subjects, part.start, part.stop, step, *index[:-1], *test, found, *scratch)
         if n_found <= len(found):
             return found[:n_found].copy()

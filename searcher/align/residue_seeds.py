@@ -123,7 +123,7 @@ class SeededPairs:
         scratch = index.scratch()
         while True:
             cancellation_point()
-            self._n_found = _find(*sides, *index, *tests, self._found, self._n_found, *scratch)
+            self._n_found = _find(*sides, *index[:-1], *tests, self._found, self._n_found, *scratch)
             if self._n_found < len(self._found):
                 return
             self._found = np.concatenate([self._found, np.empty((7 * self._n_found, 3), np.int64)])

@@ -33,10 +33,12 @@ class WordIndex(NamedTuple):
     """The words in bucket b start at places[firsts[b]:firsts[b + 1]]."""
     is_used: np.ndarray
     """A bit for each of eight parts of a bucket. Most words are turned down by this small table alone."""
+    fullest: int
+    """The most words in one bucket."""
 
     def scratch(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The keys, slots and words of `fill_keys` and `list_matches`."""
-        room = MATCHES + int(np.diff(self.firsts).max()) + _MOST_LANES
+        room = MATCHES + self.fullest + _MOST_LANES
         slots, words = np.empty((2, room + _MOST_LANES), np.int32)
         slots[room:] = range(_MOST_LANES)
         return np.empty(2 * BLOCK, np.int32), slots, words
@@ -116,8 +118,9 @@ def _fill_index(
     places: np.ndarray,
     is_used: np.ndarray,
     keys: np.ndarray,
-) -> None:
-    """A counting sort. The first pass counts, and the second fills each bucket from its end."""
+) -> int:
+    """A counting sort. The first pass counts, and the second fills each bucket from its end. Returns `fullest`."""
+    fullest = 0
     for is_filling in range(2):
         for start in range(first, end, BLOCK * step):
             count = min(BLOCK, (end - start + step - 1) // step)
@@ -129,8 +132,11 @@ def _fill_index(
                     if is_filling:
                         places[firsts[bucket]] = start + k * step
                         is_used[bucket] |= 1 << (keys[k] & 7)
-        for k in range(1, 0 if is_filling else len(firsts)):
-            firsts[k] += firsts[k - 1]
+        total = 0
+        for k in range(0 if is_filling else len(firsts)):
+            fullest, total = max(fullest, signed(firsts[k])), total + signed(firsts[k])
+            firsts[k] = total
+    return fullest
 
 
 def index_words(codes: np.ndarray, part: slice, step: int, shape: np.ndarray, n_classes: int) -> WordIndex:
@@ -138,8 +144,9 @@ def index_words(codes: np.ndarray, part: slice, step: int, shape: np.ndarray, n_
     count = (part.stop - part.start) // step + 1
     n_bits = min(max(count.bit_length(), 12), (n_classes ** len(shape)).bit_length() + 1, 24)
     arrays = np.zeros((1 << n_bits) + 1, np.uint32), np.empty(count, np.uint32), np.zeros(1 << n_bits, np.uint8)
-    _fill_index(codes, part.start, part.stop, step, shape, n_classes, n_bits, *arrays, np.empty(2 * BLOCK, np.int32))
-    return WordIndex(shape, n_classes, n_bits, *arrays)
+    keys = np.empty(2 * BLOCK, np.int32)
+    fullest = _fill_index(codes, part.start, part.stop, step, shape, n_classes, n_bits, *arrays, keys)
+    return WordIndex(shape, n_classes, n_bits, *arrays, fullest)
 
 
 @kernel

@@ -19,7 +19,7 @@ from searcher.sequences.codes import LETTER, MASKED, code_of
 
 # For residues: the chance that two random letters share a class, and that two random places share a word.
 CLASS_CHANCE, WORD_CHANCE = 0.11, 2e-5
-N_SHAPES = 5
+N_SHAPES = 4
 COUNT_CHANCE = 0.01  # that a chance word has enough like letters around it
 RESIDUE_DROP_BITS = 9
 

@@ -15,6 +15,7 @@ from calib.simd.bits import WORD_LETTERS
 from searcher.align.base_seeds import SeedTest, find_seeds
 from searcher.align.extension import SEED, SEEDED_PAIR, Strands, extend_seeds
 from searcher.align.residue_seeds import BEFORE, SeededPairs, Segments
+from searcher.align.scan import UNKNOWN
 from searcher.align.windows import WHOLE_OCTAVE, Windows, groups
 from searcher.align.words import NO_CLASS, hide_repeats, index_words
 from searcher.arrays import Spans, distinct, ranks, runs
@@ -30,7 +31,7 @@ from searcher.pipeline.seed_design import BaseSeeds, ResidueSeeds
 from searcher.pipeline.targets import Job
 
 # Words that are indexed at a time, so that the index stays in the caches, and that are looked up in one call.
-INDEXED_WORDS, LOOKED_UP = 1 << 18, 1 << 22
+INDEXED_WORDS, LOOKED_UP = 1 << 19, 1 << 22
 FEWEST_LETTERS = 1 << 16  # of a side of a task
 
 # A pair of proteins is aligned if it has an ungapped score that chance gives to about this share of pairs.
@@ -46,7 +47,7 @@ BUDGET_LENGTHS, FEWEST_COLUMNS = 16, 1 << 20  # the columns that a pair's extens
 def seed_tasks(job: Job, queries: Queries, task_cells: int, min_tasks: int) -> Iterator[ScanTask]:
     """As `scan_tasks`, but a task has whole sequences, with their stored codes."""
     lengths = queries.frames.lengths
-    most = INDEXED_WORDS * (8 if job.plan.extension else 1)
+    most = 4 * INDEXED_WORDS if job.plan.extension else INDEXED_WORDS // 2
     # Where the tasks are too few, the longer side is cut finer.
     query_letters, target_letters = (
         max(min(len(queries.frames.letters), most), 1),
@@ -114,7 +115,7 @@ def _segments(padded: Spans, nats_per_point: float, log_factor: float) -> tuple[
 
 
 def _seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
-    """Whole pairs, or for a long sequence the windows around its seeds. A score is an estimate."""
+    """Whole pairs, or for a long sequence the windows around its seeds. A score is an estimate, or UNKNOWN if high."""
     plan, m, n = job.plan, task.frame_lengths, task.targets.ends
     queries = task.letters.gathered(
         seeds.query_codes[scanned_codes(plan)], padding=WORD_LETTERS, fill=seeds.query_codes[PADDING]
@@ -145,9 +146,10 @@ def _seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
             pairs.add(index, min_counts, enough[query_windows.owners], seeds.table, seeds.drop)
         found.append(pairs.rows)
 
-    share(search, list(itertools.product(_parts(queries, 2 * INDEXED_WORDS), _parts(subjects, LOOKED_UP))))
+    share(search, list(itertools.product(_parts(queries, INDEXED_WORDS), _parts(subjects, LOOKED_UP))))
     a, b, scores = np.concatenate(found).T
     in_query, in_target = query_windows.take(a), target_windows.take(b)
+    scores[scores >= enough[in_query.owners]] = UNKNOWN
     m, n = m[in_query.owners], n[in_target.owners]
     reach = WINDOW_LENGTHS * np.minimum(m, n)
     sides = []

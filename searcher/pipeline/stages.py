@@ -8,6 +8,7 @@ import numpy as np
 
 from calib.methods.database_fit import CENSORING_EVALUE, fit_database
 from calib.parameters import Parameters
+from searcher.align.scan import UNKNOWN
 from searcher.arrays import distinct, ranks, rows, runs, slices, stacked
 from searcher.hits import HitTable
 from searcher.pipeline.candidates import (
@@ -88,7 +89,7 @@ def _score_exactly(
         # Bounds depend on how the work was cut. They must not pick the pairs to adjust, or the windows to join.
         is_window = candidates.cells < queries.frames.lengths[candidates.frame] * job.targets.lengths(candidates.target)
         is_needed = is_window | (queries.lengths[candidates.frame] <= SHORT_QUERY)
-        is_needed |= plan.is_adjusted or plan.is_fitted or plan.seeds is not None
+        is_needed |= plan.is_adjusted or plan.is_fitted or (plan.seeds is not None) & (candidates.score < UNKNOWN)
         candidates, n_cells = with_exact_scores(
             job, queries.frames.gathered(scanned_codes(plan)), candidates, is_needed
         )
