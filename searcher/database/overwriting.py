@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 
 from calib.runtime.errors import InputError, OptionError
+from searcher.database.ncbi.names import is_part_of_database
 from searcher.sequences.formats import is_sequence_file
 from searcher.sequences.text import PACKED_SIGNATURE, text_blocks
 
@@ -33,7 +34,7 @@ def check_replaceable(
     with contextlib.suppress(OSError):
         if os.path.samestat(os.fstat(0), os.stat(path)):
             raise OptionError(f"the output would replace {name}, which is standard input")
-    if re.search(r"\.[pn](al|in|sq|hr)$", name):
+    if is_part_of_database(name):
         raise OptionError(f"the output would replace {name}, a file of a BLAST database; remove it, or name another")
     content = _precious_content(path, by_database)
     if content and not (by_sequences and content == "sequences"):

@@ -10,7 +10,7 @@ from calib.runtime.errors import InputError, OptionError
 from calib.runtime.notices import log
 from calib.scoring.alphabet import AMINO_ACIDS, BASES, LETTERS
 from calib.scoring.system import ScoringSystem
-from searcher.database.opening import Database, blast_file, is_packed, open_database, packed_of
+from searcher.database.opening import Database, blast_file, is_packed, open_database, origin_of, packed_of
 from searcher.database.subjects import Subjects
 from searcher.pipeline.masking import mark_low_complexity
 from searcher.scoring import Scoring, resolve
@@ -132,6 +132,8 @@ def _choose(
         )
     if program in ("blastn", "tblastn", "tblastx") and not database.is_nucleotide:
         raise InputError(f"{database.name} holds proteins, and {program} needs nucleotides")
+    if program in ("blastp", "blastx") and database.is_nucleotide and origin_of(database):
+        raise InputError(f"{database.name} is a nucleotide database, and {program} needs proteins")
     if asked == "auto":
         log.info("chose %s: %s", program, _DESCRIPTIONS[program])
     elif program in ("blastp", "blastx") and database.is_nucleotide and kind == "protein":

@@ -5,7 +5,7 @@ Those rows have one of these causes:
   a fit, or which further alignments a repeat has.
 - Matrix adjustment is tried on more pairs, and finds some that were lost.
 - A soft mask is judged at E = 10, whatever the cut-off.
-- Reports state the kind of search.
+- Reports state the kind of search, and format 0 has BLAST's footer.
 """
 
 import difflib

@@ -73,4 +73,6 @@ def read_taxid_map(path: str) -> dict[str, int]:
         if len(words) != 2:
             raise InputError(f"{place}: expected an id and a taxid, with a space or a tab between them")
         (taxids[words[0].lower()],) = taxids_of(words[1:], place)
+    if not taxids:
+        raise InputError(f"{file_name(path)}: holds no ids with taxids")
     return taxids

@@ -42,7 +42,8 @@ def write_lookup_tables(stem: str, volumes: Sequence[Volume], has_ids: bool) -> 
                 id_lists += _id_lists(deflines)
     if has_ids:
         _write_lists(stem + "os", np.array([len(ids) for ids in id_lists]), b"".join(id_lists))
-    _write_taxids(stem, *np.concatenate(taxid_pairs).T, room)
+    pairs = np.concatenate(taxid_pairs)
+    _write_taxids(stem, pairs[:, 0], pairs[:, 1], room)
 
 
 @contextmanager

@@ -6,6 +6,8 @@ import re
 from calib.runtime.errors import InputError
 
 _OWN_SUFFIXES = ".pal", ".pin", ".nal", ".nin"
+SUFFIXES = "al", "in", "sq", "hr", "si", "sd", "ni", "nd", "og", "hi", "hd", "db", "os", "ot", "tf", "to", "js"
+"""After the p or n, of all the files that makeblastdb may have written."""
 
 
 def split_names(text: str) -> list[str]:
@@ -26,6 +28,12 @@ def file_at(base: str, is_nucleotide: bool) -> str | None:
 
 def is_database_file(path: str) -> bool:
     return path.endswith(_OWN_SUFFIXES) and os.path.isfile(path)
+
+
+def is_part_of_database(path: str) -> bool:
+    """Not every .pdb file is."""
+    base, suffix = os.path.splitext(path)
+    return suffix[:2] in (".p", ".n") and suffix[2:] in SUFFIXES and file_at(base, suffix[1] == "n") is not None
 
 
 def find(name: str, is_nucleotide: bool | None) -> str | None:

@@ -14,6 +14,7 @@ from calib.runtime.errors import InputError
 from searcher.arrays import ranks, runs
 from searcher.database.ncbi.id_index import write_id_index
 from searcher.database.ncbi.lookup_tables import write_lookup_tables
+from searcher.database.ncbi.names import SUFFIXES
 from searcher.database.ncbi.seqids import header_lines, parsed_deflines, parsed_header, plain_header
 from searcher.database.ncbi.volume import BASE_SETS, LONG_RUNS, RESIDUES, Volume
 from searcher.sequences.reading import Record
@@ -22,8 +23,6 @@ LONGEST_RUN = 1 << 12  # of ambiguous bases, in one entry of the table
 _RECORDS_AT_ONCE, _LETTERS_AT_ONCE = 1000, 1 << 22
 _LONGEST_LOCAL_ID = 50
 _NOT_PRINTABLE = bytes([ord(" "), 1, *[ord(" ")] * 30, *range(32, 127), *[ord("#")] * 129])
-_SUFFIXES = "al in sq hr si sd ni nd og hi hd db os ot tf to js"
-"""After the p or n, of all the files that makeblastdb may have written."""
 
 
 def _coding(letters: bytes, unknown: bytes) -> bytes:
@@ -60,7 +59,7 @@ def write_database(records: Iterable[Record], base: str, layout: Layout) -> int:
             volumes = _write_volumes(records, os.path.join(scratch, name), kind, layout)
             _write_indexes(os.path.join(scratch, name), kind, volumes, layout)
             # An old alias or id index would be read in place of the new files, or along with them.
-            is_old = re.compile(rf"{re.escape(name)}\.{kind}({_SUFFIXES.replace(' ', '|')})").fullmatch
+            is_old = re.compile(rf"{re.escape(name)}\.{kind}({'|'.join(SUFFIXES)})").fullmatch
             for old in [*filter(is_old, os.listdir(folder)), *_old_volumes(folder, name, kind)]:
                 os.remove(os.path.join(folder, old))
             for new in os.listdir(scratch):
@@ -87,7 +86,7 @@ def _old_volumes(folder: str, name: str, kind: str) -> list[str]:
         return []
     files = []
     for number in itertools.count():
-        own = [f"{name}.{number:02}.{kind}{suffix}" for suffix in _SUFFIXES.split()]
+        own = [f"{name}.{number:02}.{kind}{suffix}" for suffix in SUFFIXES]
         if not (found := [file for file in own if os.path.isfile(os.path.join(folder, file))]):
             break
         files += found
@@ -122,7 +121,7 @@ def _chunks(records: Iterable[Record]) -> Iterator[list[Record]]:
 
 
 def _entries(records: Iterable[Record], layout: Layout) -> Iterator[_Entry]:
-    seen: set[str] = set()
+    seen, has_taxids = set[str](), False
     for chunk in _chunks(records):
         # As in makeblastdb, titles are kept to ASCII, and a tab becomes three spaces.
         titles = [record.title.replace("\t", "   ") for record in chunk]
@@ -130,7 +129,11 @@ def _entries(records: Iterable[Record], layout: Layout) -> Iterator[_Entry]:
         taxids = iter(_checked_taxids(titles, layout, seen) if layout.parses_ids else itertools.repeat(layout.taxid))
         for title, (_, letters) in zip(titles, chunk, strict=True):
             stored = _packed_bases(letters) if layout.is_nucleotide else (letters.translate(_RESIDUE_CODING), b"\0")
-            yield _Entry(title, [next(taxids) for _ in header_lines(title)], len(letters), *stored)
+            own = [next(taxids) for _ in header_lines(title)]
+            has_taxids |= any(own)
+            yield _Entry(title, own, len(letters), *stored)
+    if layout.taxid_map and not has_taxids:
+        raise InputError("none of the ids of -taxid_map is that of a sequence")
 
 
 def _checked_taxids(titles: list[str], layout: Layout, seen: set[str]) -> list[int]:

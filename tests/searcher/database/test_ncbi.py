@@ -304,6 +304,12 @@ def test_an_alias_that_cannot_be_honoured_gets_one_line(cli, alias, cause):
     assert cause in refusal(cli, "search", "prot.query", "bad")
 
 
+def test_a_database_is_neither_written_over_nor_read_as_the_other_kind(cli):
+    for suffix in "pin", "psq", "pdb":
+        assert cli("search", "prot.query", "prot", "--out", f"ours-prot-5-plain.{suffix}").status == 2
+    assert "is a nucleotide database" in refusal(cli, *searching("prot", "-db", "ours-nucl-4-plain.nin"))
+
+
 def test_a_damaged_binary_list_of_ids_is_refused(tmp_path):
     (tmp_path / "ids").write_bytes(b"\0" + struct.pack("<QQIBQ", 34, 2**60, 0, 0, 0) + b"\x03abc")
     with pytest.raises(searcher.InputError, match="damaged"):
@@ -318,6 +324,7 @@ def test_a_damaged_binary_list_of_ids_is_refused(tmp_path):
         (">abc\nMKVLAWQEEFLLP", "-dbtype nucl", 1, "holds proteins"),
         ("", "-dbtype prot", 1, "holds no sequences"),
         (">abc\nMKVLAWQ", "-dbtype prot -parse_seqids -taxid_map prot", 1, "prot, line 1: expected an id and a taxid"),
+        (">xyz\nMKVLAWQ", "-dbtype prot -parse_seqids -taxid_map taxids", 1, "none of the ids"),
         (">abc\nMKVLAWQ", "-dbtype prot -taxid_map taxids", 2, "needs -parse_seqids"),
         (">abc\nMKVLAWQ", "-dbtype prot -max_file_sz 9GB", 2, "below 4GiB"),
         (">abc\nMKVLAWQ", "", 2, "needs -dbtype"),
