@@ -1,6 +1,6 @@
 """How often the BLAST+ commands print what the real programs print, for clear homologs.
 
-    python benchmarks/blast_agreement.py blastp QUERY.fasta DATABASE.fasta [BLAST+ flags]
+    python benchmarks/blast_agreement.py blastp QUERY.fasta DATABASE.fasta [BLAST+ flags] [-seeded]
 
 Each pair of query and subject to which BLAST+ gives an E-value up to 1e-10 is judged by its best alignment.
 """
@@ -33,13 +33,14 @@ def verdict(ours: list[str] | None, theirs: list[str]) -> str:
 
 
 def main(program: str, query: str, database: str, *flags: str) -> None:
-    common = ["-query", query, "-evalue", "1e-3", "-max_target_seqs", "100000", *flags]
+    line = [program, "-query", query, "-evalue", "1e-3", "-max_target_seqs", "100000", *flags]
     with tempfile.TemporaryDirectory() as folder:
-        kind = "nucl" if program in ("blastn", "tblastn") else "prot"
+        kind = "nucl" if program in ("blastn", "tblastn", "tblastx") else "prot"
         make = ["makeblastdb", "-in", database, "-dbtype", kind, "-out", f"{folder}/db"]
         subprocess.run(make, check=True, stdout=subprocess.DEVNULL)
-        theirs = best_rows([program, "-db", f"{folder}/db", *common])
-    ours = best_rows([sys.executable, "-m", "searcher", program, "-db", database, *common])
+        line += ["-db", f"{folder}/db"]
+        theirs = best_rows([word for word in line if word != "-seeded"])
+        ours = best_rows([sys.executable, "-m", "searcher", *line])
     verdicts = {pair: verdict(ours.get(pair), row) for pair, row in theirs.items() if float(row[-1]) <= CLEAR}
     for pair, found in verdicts.items():
         if found != "same":

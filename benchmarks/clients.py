@@ -143,7 +143,7 @@ CLIENTS = {
     "kaptive": Client(
         prepare_kaptive,
         "kaptive.py -a assembly.fasta -o out -t 1 "
-        "-k /usr/share/kaptive/reference_database/Klebsiella_k_locus_primary_reference.gbk",
+        "-k /usr/share/kaptive/reference_database/Klebsiella_o_locus_primary_reference.gbk",
         lambda folder: table(folder / "out_table.txt", "Assembly"),
     ),
     "kleborate": Client(
@@ -155,7 +155,8 @@ CLIENTS = {
 
 
 def run(command: str, folder: Path, path: str) -> None:
-    environment = {**os.environ, "PATH": path}
+    # Some clients print sets, whose order would otherwise change from run to run.
+    environment = {**os.environ, "PATH": path, "PYTHONHASHSEED": "0", "PERL_HASH_SEED": "0"}
     done = subprocess.run(command, shell=True, cwd=folder, env=environment, capture_output=True, text=True, check=False)
     if done.returncode:
         sys.exit(f"{command} failed in {folder}:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
