@@ -18,6 +18,7 @@ from searcher.database.ncbi.id_lists import LONG_ID
 from searcher.database.ncbi.volume import Volume
 from searcher.database.views import chained
 
+_LMDB_MAGIC = 0xBEEFC0DE
 _LONGEST_KEY = 511  # LMDB's limit
 # LMDB must be told the most that a file may grow to. It takes only what it uses.
 _ROOM, _ROOM_PER_HEADER_BYTE = 1 << 22, 20
@@ -44,6 +45,12 @@ def write_lookup_tables(stem: str, volumes: Sequence[Volume], has_ids: bool) -> 
         _write_lists(stem + "os", np.array([len(ids) for ids in id_lists]), b"".join(id_lists))
     pairs = np.concatenate(taxid_pairs)
     _write_taxids(stem, pairs[:, 0], pairs[:, 1], room)
+
+
+def may_be_lookup_table(path: str) -> bool:
+    with open(path, "rb") as file:
+        head = file.read(64)
+    return not head or struct.pack("=I", _LMDB_MAGIC) in head
 
 
 @contextmanager

@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.runtime.errors import InputError
+from calib.runtime.errors import InputError, OptionError
 from searcher.arrays import ranks, runs
 from searcher.database.ncbi.id_index import write_id_index
-from searcher.database.ncbi.lookup_tables import write_lookup_tables
+from searcher.database.ncbi.lookup_tables import may_be_lookup_table, write_lookup_tables
 from searcher.database.ncbi.names import SUFFIXES
 from searcher.database.ncbi.seqids import header_lines, parsed_deflines, parsed_header, plain_header
 from searcher.database.ncbi.volume import BASE_SETS, LONG_RUNS, RESIDUES, Volume
@@ -54,6 +54,9 @@ def write_database(records: Iterable[Record], base: str, layout: Layout) -> int:
     folder, name = os.path.split(os.path.abspath(base))
     kind = "n" if layout.is_nucleotide else "p"
     try:
+        # A protein's structure has this suffix too.
+        if os.path.isfile(table := f"{base}.{kind}db") and not may_be_lookup_table(table):
+            raise OptionError(f"the database would replace {table}, which is no file of a BLAST database")
         os.makedirs(folder, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".makeblastdb", dir=folder) as scratch:
             volumes = _write_volumes(records, os.path.join(scratch, name), kind, layout)

@@ -11,6 +11,7 @@ import pytest
 
 import searcher
 from searcher.cli.main import run
+from searcher.database.ncbi import seqids
 from searcher.database.ncbi.id_lists import read_seqids
 from searcher.database.opening import packed_of
 from searcher.sequences.codes import decode
@@ -174,6 +175,23 @@ def test_an_alias_is_honoured_as_in_blast(cli, alias):
     ours, theirs = cli(*line).out.split(), real(*line).split()
     assert ours[::2] == theirs[::2] != []
     assert list(map(float, ours[1::2])) == pytest.approx(list(map(float, theirs[1::2])), rel=0.02, abs=0)
+
+
+@needs_blast
+def test_a_subset_keeps_only_the_definition_lines_of_its_members(cli, tmp_path, monkeypatch):
+    def with_membership(title, *rest):
+        bits = 2 if title in ("second", "chain") else 5
+        return defline(title, *rest)[:-2] + bytes([0xA3, 0x80, 0x30, 0x80, 2, 1, bits]) + bytes(6)
+
+    defline = seqids._defline
+    monkeypatch.setattr(seqids, "_defline", with_membership)
+    cli(*making("prot", "4", "parsed"), "-out", tmp_path / "all")
+    (tmp_path / "mask").write_bytes(struct.pack(">I", len(IDS) - 1) + bytes([0b10000100, 0, 0, 0]))
+    line = searching("prot", "-db", tmp_path / "some", outfmt="6 qseqid sallacc staxids")
+    for mask in "OIDLIST mask", "":
+        (tmp_path / "some.pal").write_text(f"DBLIST all\nMEMB_BIT 2\n{mask}\n")
+        assert cli(*line).out == "q0\tAAC71217\t10090\nq5\t1JLY_B\t0\n"
+        assert not mask or cli(*line).out == real(*line)
 
 
 @needs_blast
@@ -343,3 +361,9 @@ def test_a_new_database_leaves_nothing_of_the_old_one(cli, tmp_path):
     cli(*making("prot", "5", "volumes"), "-out", tmp_path / "db")
     assert "added 14 sequences" in cli(*making("prot", "4", "plain"), "-out", tmp_path / "db").out
     assert sorted(os.listdir(tmp_path)) == ["db.phr", "db.pin", "db.psq"]
+
+
+def test_a_structure_is_not_taken_for_an_old_databases_file(cli, tmp_path):
+    (tmp_path / "1abc.pdb").write_text("HEADER    OXYGEN TRANSPORT\n")
+    assert cli(*making("prot", "5", "plain"), "-out", tmp_path / "1abc").status == 2
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["HEADER    OXYGEN TRANSPORT\n"]
