@@ -124,3 +124,9 @@ def test_a_deeper_final_drop_carries_seeds_over_an_insertion(cli, tmp_path):
     assert cli(*line, "-seeded").out.count("\n") == real(*line).count("\n") == 2
     joined = cli(*line, "-seeded", "-xdrop_gap_final", 150).out
     assert (joined, joined.count("\n")) == (real(*line, "-xdrop_gap_final", 150), 1)
+
+
+def test_of_subjects_with_equal_scores_the_later_comes_first_whatever_their_lengths(cli, tmp_path):
+    gene = random_dna(np.random.default_rng(3), 300)
+    line = write(tmp_path, [gene], [gene + "N" * 37 * k for k in range(12)])
+    assert cli(*line, "-seeded").out.split()[1::7] == [f"s{k}" for k in range(11, -1, -1)]
