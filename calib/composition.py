@@ -4,7 +4,36 @@ import math
 
 import numpy as np
 
-from calib.simd.compiler import kernel
+from calib.simd.compiler import inlined, kernel
+
+
+@inlined
+def root(weights: np.ndarray, values: np.ndarray, log_level: float) -> float:
+    """The largest x at which the weighted mean of exp(x * value) is exp(log_level), or 0 if there is none above 0."""
+    total = mean = positive = 0.0
+    for level in range(len(values)):
+        total += weights[level]
+        mean += weights[level] * values[level]
+        positive += weights[level] if values[level] > 0 else 0.0
+    if mean >= 0 or positive == 0:
+        return 0.0 if positive else math.inf
+    # The logarithm of the sum is convex. Once it rises, Newton's steps lead to the root, or past its minimum.
+    x, has_risen = 1.0, False
+    for _ in range(100):
+        height = slope = 0.0
+        for level in range(len(values)):
+            if weights[level]:
+                term = weights[level] * math.exp(min(x * values[level], 300.0))
+                height += term
+                slope += term * values[level]
+        if slope <= 0 and has_risen:
+            return 0.0
+        has_risen = slope > 0
+        step = min((log_level - math.log(height / total)) * height / slope, x) if has_risen else x
+        x += step
+        if abs(step) < 1e-7:
+            break
+    return x
 
 
 @kernel
@@ -23,27 +52,7 @@ def _roots(
             share = queries[k, a]
             for b in range(size):
                 weights[levels[a, b]] += share * subjects[k, b]
-        total = mean = positive = 0.0
-        for level in range(len(values)):
-            total += weights[level]
-            mean += weights[level] * values[level]
-            positive += weights[level] if values[level] > 0 else 0.0
-        if mean >= 0 or positive == 0:
-            out[k] = 0.0 if positive else math.inf
-            continue
-        # The logarithm of the sum is convex. Once it rises, Newton's steps lead to the positive root.
-        x = 1.0
-        for _ in range(100):
-            height = slope = 0.0
-            for level in range(len(values)):
-                term = weights[level] * math.exp(min(x * values[level], 300.0))
-                height += term
-                slope += term * values[level]
-            step = min(-math.log(height / total) * height / slope, x) if slope > 0 else x
-            x += step
-            if abs(step) < 1e-7:
-                break
-        out[k] = x
+        out[k] = root(weights, values, 0.0)
 
 
 class LambdaRatio:

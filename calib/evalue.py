@@ -55,20 +55,15 @@ def log_expected(coefficients: np.ndarray, score: float, m: float, n: float) -> 
 
 
 @kernel
-def fill_log_evalues(
-    coefficients: np.ndarray, m: np.ndarray, queries: np.ndarray, scores: np.ndarray, n: np.ndarray, out: np.ndarray
-) -> None:
-    """Pair k is of a subject of length n[k] and query queries[k], which has a row of coefficients and a length."""
+def _fill_log_evalues(coefficients: np.ndarray, scores: np.ndarray, m: float, n: np.ndarray, out: np.ndarray) -> None:
     for k in range(len(out)):
-        out[k] = log_expected(coefficients[queries[k]], scores[k], m[queries[k]], n[k])
+        out[k] = log_expected(coefficients, scores[k], m, n[k])
 
 
 def log_pair_evalues(coefficients: np.ndarray, scores: np.ndarray, m: float, n: np.ndarray) -> np.ndarray:
     """ln E for a query of length m, at each score and subject length."""
-    out, queries = np.empty(len(scores)), np.zeros(len(scores), np.int64)
-    fill_log_evalues(
-        coefficients[None], np.full(1, float(m)), queries, np.array(scores, float), np.array(n, float), out
-    )
+    out = np.empty(len(scores))
+    _fill_log_evalues(coefficients, np.array(scores, float), float(m), np.array(n, float), out)
     return out
 
 

@@ -8,7 +8,7 @@ from calib.runtime.errors import OptionError
 
 Program = Literal["auto", "blastp", "blastn", "blastx", "tblastn", "tblastx"]
 Composition = Literal["auto", "off", "rescale", "adjust"]
-Statistics = Literal["calibrated", "fit", "none"]
+Statistics = Literal["calibrated", "fit", "tail", "none"]
 Strand = Literal["both", "plus", "minus"]
 
 
@@ -61,6 +61,10 @@ class BlastRules(NamedTuple):
     """In place of the product of the effective lengths."""
     spaced_words: bool = False
     """Whether spaced seeds are used as well, as in dc-megablast."""
+    final_drop_bits: float | None = None
+    """-xdrop_gap_final, for seeded bases: the fall in score that ends an alignment."""
+    is_greedy: bool = False
+    """megablast's extension keeps a stretch that adds nothing at the subject's start. BLAST drops any other."""
 
 
 class Options(TypedDict, total=False):
@@ -123,8 +127,6 @@ class Settings:
             value = getattr(self, name)
             if value is not None and not least <= value < 2**63:
                 raise OptionError(f"{name} must be from {least} to 2^63 - 1, not {value}")
-        if self.seeded and self.statistics == "fit":
-            raise OptionError("a fit needs the chance scores that seeds leave out; use one or the other")
         if self.statistics == "none" and self.max_hsps == 0:
             raise OptionError(
                 "without statistics nothing ends the list of a subject's alignments; set max_hsps above 0"

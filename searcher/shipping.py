@@ -1,4 +1,4 @@
-"""`python -m searcher.shipping` regenerates the sets in db/shipped, one for each line of systems.txt there."""
+"""`python -m searcher.shipping` regenerates db/shipped: a set for each line of systems.txt there, and the tails."""
 
 import shlex
 
@@ -6,12 +6,16 @@ import click
 
 from calib.methods.estimate import estimate
 from calib.runtime.files import replacing
+from calib.runtime.notices import no_progress
 from db.exchange import exported
 from db.shipped.sets import DIRECTORY, shipped_path
+from db.shipped.tails import curves_text, tails_path
 from searcher.cli.options import scoring_options, threads_option
 from searcher.scoring import Scoring, resolve
+from searcher.tails import measured_curves
 
 PRECISION = 0.0005
+TAIL_MATRICES = "BLOSUM62", "PAM30"
 
 
 @click.command()
@@ -39,6 +43,11 @@ def regenerate(missing: bool, threads: int | None) -> None:
             with replacing(path) as stream:
                 stream.write(exported([parameters]))
             click.echo(f"{system}: lambda {parameters.lambda_:.5f}, K {parameters.K:.4f}, {parameters.seconds:.1f} s")
+    for system in (resolve(Scoring(name)) for name in TAIL_MATRICES):
+        if not (missing and tails_path(system).exists()):
+            with replacing(tails_path(system)) as stream:
+                stream.write(curves_text(system, measured_curves(system, None, threads, no_progress)).encode())
+            click.echo(f"{system}: tails")
 
 
 if __name__ == "__main__":

@@ -3,10 +3,15 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
+from calib.parameters import Parameters
 from calib.runtime.errors import OptionError, StoreError
 from calib.runtime.notices import Progress, log, no_progress
 from calib.scoring.system import ScoringSystem
 from calib.tail.result import Request, Tail
+from calib.tail.surface import DEPTH, GRID, PRECISION, Curves, make_surface
+from db.shipped.tails import shipped_curves
 from db.store import Store
 from searcher.calibration import StoreName, open_store, save_or_warn
 from searcher.scoring import Scoring, resolve
@@ -50,6 +55,36 @@ def tail(
     elif found.log10_tail_se[-1] * math.log(10) > 1.01 * precision:
         log.warning("sampling reached its limit of work before the precision asked for")
     return found
+
+
+def surface_for(parameters: Parameters, store: StoreName, threads: int | None, progress: Progress) -> np.ndarray:
+    """The tails over the grid of lengths: shipped, stored, or measured now and saved one by one."""
+    system = parameters.system
+    return make_surface(
+        parameters, shipped_curves(system) or measured_curves(system, open_store(store), threads, progress)
+    )
+
+
+def measured_curves(system: ScoringSystem, store: Store | None, threads: int | None, progress: Progress) -> Curves:
+    from calib.tail.measuring import measure
+
+    requests, tails = [Request(m, n, depth=DEPTH, precision=PRECISION) for m, n in GRID], {}
+    try:
+        tails = {stored.request: stored for stored in (store.tails(system) if store else ())}
+    except StoreError as error:
+        log.warning("%s; going on without it", error)
+        store = None
+    if missing := [request for request in requests if request not in tails]:
+        log.info("measuring the tails of %s at %d pairs of lengths, once; that takes minutes", system, len(missing))
+    costs = [request.length * request.length2 + 4000 for request in missing]
+    for number, request in enumerate(missing):
+        progress("measuring tails", sum(costs[:number]) / sum(costs))
+        tails[request] = measure(system, request, threads=threads)
+        if store:
+            save_or_warn(store, tails[request])
+    progress("measuring tails", 1.0)
+    found = map(tails.__getitem__, requests)
+    return {point: (each.bin_width * system.span, each.log10_tail) for point, each in zip(GRID, found, strict=True)}
 
 
 def _reused_or_measured(

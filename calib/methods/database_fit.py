@@ -1,99 +1,101 @@
-"""lambda and K from one query's own scores over a database, by maximum likelihood (Waterman 1994, eqs. 8 and 9).
+"""lambda and K from one query's own scores against a sample of subjects (after Waterman 1994, eqs. 8 and 9).
 
-Lengths enter through the finite-size correction. Low scores are only counted, since the Gumbel law is poorest
-there, and the likelihood is conditioned on a score not being significant, so that homologs do not pull it.
+A score enters as x = -ln E(pair) under the stored parameters, which takes care of the lengths. Low scores are only
+counted, since the Gumbel law is poorest there, and the likelihood is conditioned on a score not being significant,
+so that relatives do not pull it. The stored parameters are the centre of the prior.
 """
 
 import math
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from calib.evalue import log_pair_evalues, tail_coefficients
-from calib.parameters import Parameters
+from calib.simd.compiler import kernel
 
-CENSORING_EVALUE = 0.2
-"""Per pair, under the starting parameters: the scores that are needed one by one."""
+# The prior's standard deviations, from benchmarks/evalues.py --part 1: of lambda's relative change, and of ln E
+# where lambda * score is PIVOT.
+SLOPE_SPREAD, OFFSET_SPREAD, PIVOT = 0.07, 0.15, 6.0
+REACH, N_STEPS = 3.0, 31  # of the grid, in standard deviations
+ROUNDS = 3
 
-MIN_SCORES = 100
-HOMOLOG_EVALUE = 1.0
-ROUNDS = 4
-
-
-def _least_scores(coefficients: np.ndarray, span: int, m: int, lengths: np.ndarray, evalue: float) -> np.ndarray:
-    """For each length, the lowest multiple of `span` with at most this E-value per pair."""
-    low, high = np.zeros(len(lengths)), np.full(len(lengths), math.ceil(100 / coefficients[0] / span))
-    while (low + 1 < high).any():
-        middle = (low + high) // 2
-        passes = log_pair_evalues(coefficients, middle * span, m, lengths) <= math.log(evalue)
-        low, high = np.where(passes, low, middle), np.where(passes, middle, high)
-    return np.maximum(high, 1) * span
+# Where this share of the subjects are clear relatives, more of them lurk among the chance scores, and the scores count
+# half. A clear relative lies this many nats beyond the chance scores.
+RELATIVES_SHARE, CLEAR_NATS = 0.03, 5.0
 
 
-def fit_database(
-    start: Parameters, m: int, scores: np.ndarray, lengths: np.ndarray, all_lengths: np.ndarray, counts: np.ndarray
-) -> Parameters | None:
-    """None if there are too few scores.
+class Samples(NamedTuple):
+    """A row for each query."""
 
-    The database has `counts` subjects of each of the sorted `all_lengths`. `scores` and their subjects' `lengths`
-    must include every pair that reaches CENSORING_EVALUE.
-    """
-    span, origin = start.system.span, tail_coefficients(start)
-    kinds = np.searchsorted(all_lengths, lengths)
-    scores = np.floor(scores / span + 1e-9) * span
-    floors = _least_scores(origin, span, m, all_lengths, CENSORING_EVALUE)
-    seen = scores >= floors[kinds]
-    scores, kinds = scores[seen], kinds[seen]
-    n_low = counts - np.bincount(kinds, minlength=len(counts))
-
-    fitted, errors = origin.copy(), np.zeros(2)
-    for _ in range(ROUNDS):
-        ceilings = np.maximum(_least_scores(fitted, span, m, all_lengths, HOMOLOG_EVALUE / counts.sum()), floors + span)
-        kept = scores < ceilings[kinds]
-        if kept.sum() < MIN_SCORES:
-            return None
-        n_kept = n_low + np.bincount(kinds[kept], minlength=len(counts))
-        # Each term is (score, ln E at the starting parameters); the parameters move ln E along a line in the score.
-        places = (
-            (floors, all_lengths),
-            (ceilings, all_lengths),
-            *[(scores[kept] + step, all_lengths[kinds[kept]]) for step in (0, span)],
-        )
-        terms = [(at * origin[0], log_pair_evalues(origin, at, m, sizes)) for at, sizes in places]
-        found = _maximise(terms, n_low, n_kept)
-        if found is None:
-            return None
-        (gain, log_k), errors = found
-        fitted[:2] = origin[0] * (1 + gain), origin[1] + log_k
-    lambda_, k = float(fitted[0]), math.exp(fitted[1])
-    return replace(
-        start, method="fit", source="fitted", lambda_=lambda_, K=k, lambda_se=origin[0] * errors[0], K_se=k * errors[1]
-    )
+    firsts: np.ndarray
+    ends: np.ndarray
+    """Its values of x above the floor."""
+    n_pairs: np.ndarray
+    floor_nats: np.ndarray
+    """lambda * score at the floor, for a subject of usual length."""
 
 
-def _maximise(
-    terms: list[tuple[np.ndarray, np.ndarray]], n_low: np.ndarray, n_kept: np.ndarray
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """The relative change in lambda and the change in ln K, with their standard errors."""
-    from scipy.optimize import minimize
+class Changes(NamedTuple):
+    """To the stored parameters, with standard errors. That of lambda is relative."""
 
-    centre = terms[2][0].mean()  # where the two parameters are nearly uncorrelated
-    slopes = [np.stack([centre - x, np.ones(len(x))]) for x, _ in terms]
+    lambda_: np.ndarray
+    log_k: np.ndarray
+    lambda_se: np.ndarray
+    log_k_se: np.ndarray
 
-    def loss(theta: np.ndarray) -> tuple[float, np.ndarray]:
-        floor, ceiling, at, above = (
-            np.exp(np.minimum(log_e + theta @ slope, 50)) for (_, log_e), slope in zip(terms, slopes, strict=True)
-        )
-        # P(S < x) = exp(-E(x)), so P(S = x) = exp(-E(x + 1)) - exp(-E(x)).
-        width = np.maximum(at - above, 1e-300)
-        value = n_low @ floor - n_kept @ ceiling + (above - np.log(-np.expm1(-width))).sum()
-        pull = 1 / np.expm1(np.minimum(width, 500))
-        weights = n_low * floor, -n_kept * ceiling, -pull * at, (1 + pull) * above
-        return value, np.sum([slope @ weight for slope, weight in zip(slopes, weights, strict=True)], axis=0)
 
-    theta = minimize(loss, np.zeros(2), jac=True, method="L-BFGS-B", bounds=[(-0.9, 2), (-20, 20)], tol=1e-12).x
-    hessian = np.array([(loss(theta + step)[1] - loss(theta - step)[1]) / 2e-5 for step in 1e-5 * np.eye(2)])
-    if not (-0.9 < theta[0] < 2 and hessian[0, 0] > 0 and np.linalg.det(hessian) > 0):
-        return None
-    change = np.array([[1, 0], [centre, 1]])
-    return change @ theta, np.sqrt(np.diag(change @ np.linalg.inv(hessian) @ change.T))
+@kernel
+def _fit(
+    x: np.ndarray,
+    floor: float,
+    firsts: np.ndarray,
+    ends: np.ndarray,
+    n_pairs: np.ndarray,
+    floor_nats: np.ndarray,
+    slopes: np.ndarray,
+    offsets: np.ndarray,
+    log_prior: np.ndarray,
+    log_posterior: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """A pair exceeds floor + t with E = exp(level - floor - (1 + slope) t), where level = offset - slope * lever."""
+    for query in range(len(firsts)):
+        lever, slope, offset = floor_nats[query] - PIVOT, 0.0, 0.0
+        for _ in range(ROUNDS):
+            top = max(math.log(n_pairs[query]) + 1 + offset - slope * lever - floor, 1.0) / (1 + slope)
+            n_kept = n_clear = total = 0.0
+            for k in range(firsts[query], ends[query]):
+                n_kept, total = n_kept + (x[k] - floor < top), total + (x[k] - floor) * (x[k] - floor < top)
+                n_clear += x[k] - floor > top + CLEAR_NATS
+            n_low = n_pairs[query] - (ends[query] - firsts[query])
+            trust, highest = 1 / (1 + (n_clear / n_pairs[query] / RELATIVES_SHARE) ** 4), -math.inf
+            for a in range(len(slopes)):
+                rate = 1 + slopes[a]
+                exposure = n_low - (n_low + n_kept) * math.exp(-rate * top)
+                for k in range(firsts[query], ends[query]):
+                    exposure += math.exp(-rate * (x[k] - floor)) if x[k] - floor < top else 0.0
+                for b in range(len(offsets)):
+                    level = offsets[b] - slopes[a] * lever - floor
+                    likelihood = n_kept * (math.log(rate) + level) - rate * total - math.exp(level) * exposure
+                    log_posterior[a, b] = trust * likelihood + log_prior[a] + log_prior[b]
+                    highest = max(highest, log_posterior[a, b])
+            mass = slope = offset = slope_square = log_k_square = 0.0
+            for a in range(len(slopes)):
+                for b in range(len(offsets)):
+                    if log_posterior[a, b] > highest - 12:
+                        weight = math.exp(log_posterior[a, b] - highest)
+                        mass, slope, offset = mass + weight, slope + weight * slopes[a], offset + weight * offsets[b]
+                        slope_square += weight * slopes[a] ** 2
+                        log_k_square += weight * (offsets[b] + slopes[a] * PIVOT) ** 2
+            slope, offset = slope / mass, offset / mass
+            out[0, query], out[1, query] = slope, offset + slope * PIVOT
+            out[2, query] = math.sqrt(max(slope_square / mass - slope**2, 0.0))
+            out[3, query] = math.sqrt(max(log_k_square / mass - out[1, query] ** 2, 0.0))
+
+
+def fit_changes(x: np.ndarray, floor: float, samples: Samples, doubt: float = 1.0) -> Changes:
+    """The mean of the posterior, on a grid. `doubt` widens the prior."""
+    grid, out = np.linspace(-REACH, REACH, int(N_STEPS * doubt) | 1), np.empty((4, len(samples.firsts)))
+    prior = doubt * SLOPE_SPREAD * grid, doubt * OFFSET_SPREAD * grid, -0.5 * grid**2
+    _fit(x, floor, *samples, *prior, np.empty((len(grid), len(grid))), out)
+    # The last digits depend on the maths library.
+    return Changes(*out.round(6))

@@ -12,7 +12,7 @@ from searcher.align.striped import LAYOUT, N_MASKED_CODES, TILE, fill_tiles
 from searcher.align.traceback import LONGER, SHORTER, trace
 from searcher.arrays import ranks, runs, slices, starts_of
 
-BAND_ROWS = 1024  # whose state and profile stay near the first-level cache
+BAND_ROWS = 1024  # whose state and scores stay near the first-level cache
 BLOCK_COLUMNS = 512
 EDGE_CELLS = 1 << 22  # kept of a pair's edges in each direction, so that memory is linear in the lengths
 LARGE_CELLS = 1 << 26  # from here, threads share one pair
@@ -168,8 +168,8 @@ class Grid:
         arrays = self._layouts, self._tiles, self._edges, self._peaks, self._barred, self._bars
         for dtype, top in (np.int16, NARROW_TOP), (np.int32, MAX_SCORE):
             codes, (scores, highests) = np.empty(size, np.uint8), np.empty((2, N_MASKED_CODES), np.int64)
-            profile = aligned(N_MASKED_CODES * size, dtype, np.empty)
+            striped = aligned(N_MASKED_CODES * size, dtype, np.empty)
             state = aligned(2 * size + lane_count(dtype), dtype, np.empty)
-            if not fill_tiles(order, *self.pairs, *arrays, top, codes, scores, highests, profile, state):
+            if not fill_tiles(order, *self.pairs, *arrays, top, codes, scores, highests, striped, state):
                 return
         raise InputError(f"an alignment scores more than the limit of {MAX_SCORE:,}; use a matrix with smaller scores")

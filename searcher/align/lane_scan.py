@@ -30,7 +30,7 @@ STRIP = 4  # columns per pass over the rows: as many as 16 vector registers hold
 
 
 @inlined
-def _start_batch(state: np.ndarray, n_vectors: int, starts: np.ndarray, ends: np.ndarray, batch: int) -> int:
+def start_batch(state: np.ndarray, n_vectors: int, starts: np.ndarray, ends: np.ndarray, batch: int) -> int:
     """Clears the state, and gives the longest sequence's length."""
     n, longest = width(state), 0
     for at in range(0, n_vectors * n, n):
@@ -41,30 +41,30 @@ def _start_batch(state: np.ndarray, n_vectors: int, starts: np.ndarray, ends: np
 
 
 @inlined
-def _fill_profile(
-    letters: np.ndarray,
-    starts: np.ndarray,
-    ends: np.ndarray,
-    batch: int,
-    j: int,
-    planes: np.ndarray,
-    strip: np.ndarray,
-    profile: np.ndarray,
-) -> None:
-    """For each pair of the table's rows, their scores by turns against the lanes' letters in the columns from j."""
+def load_columns(
+    letters: np.ndarray, starts: np.ndarray, ends: np.ndarray, batch: int, j: int, strip: np.ndarray
+) -> Any:
+    """The lanes' letters in the columns from j."""
     n = width(strip)
     for lane in range(n):
         at, end = np.uint64(starts[np.uint64(batch + lane)] + j), np.uint64(ends[np.uint64(batch + lane)])
         for k in range(STRIP):
             place = at + np.uint64(k)
             strip[np.uint64(k * n + lane)] = letters[place] & PADDING if place < end else PADDING
-    c0, c1, c2, c3 = load(strip, 0), load(strip, n), load(strip, 2 * n), load(strip, 3 * n)
-    for row in range(len(profile) // (STRIP * n)):
+    return load(strip, 0), load(strip, n), load(strip, 2 * n), load(strip, 3 * n)
+
+
+@inlined
+def _fill_scores(columns: Any, planes: np.ndarray, scores: np.ndarray) -> None:
+    """For each pair of the table's rows, their scores by turns against the columns."""
+    n = width(scores)
+    c0, c1, c2, c3 = columns
+    for row in range(len(scores) // (STRIP * n)):
         p = row * STRIP * n
-        store(profile, p, lookup(planes, 2 * row, c0))
-        store(profile, p + n, lookup(planes, 2 * row + 1, c1))
-        store(profile, p + 2 * n, lookup(planes, 2 * row, c2))
-        store(profile, p + 3 * n, lookup(planes, 2 * row + 1, c3))
+        store(scores, p, lookup(planes, 2 * row, c0))
+        store(scores, p + n, lookup(planes, 2 * row + 1, c1))
+        store(scores, p + 2 * n, lookup(planes, 2 * row, c2))
+        store(scores, p + 3 * n, lookup(planes, 2 * row + 1, c3))
 
 
 @kernel
@@ -79,13 +79,13 @@ def _scan_exact(
     opening: int,
     extension: int,
     strip: np.ndarray,
-    profile: np.ndarray,
+    scores: np.ndarray,
     state: np.ndarray,
     best: np.ndarray,
 ) -> None:
     """Each batch of lanes meets the row sequences from facing[batch, 0] up to facing[batch, 1].
 
-    `rows` holds offsets into `profile`. `best` is laid out as [batch of lanes, row sequence that it meets, lane].
+    `rows` holds offsets into `scores`. `best` is laid out as [batch of lanes, row sequence that it meets, lane].
     """
     n = width(state)
     zero, first, further = splat(state, 0), splat(state, opening), splat(state, extension)
@@ -93,8 +93,8 @@ def _scan_exact(
     for batch in range(len(facing)):
         low, high = facing[batch, 0], facing[batch, 1]
         n_vectors = 2 * (row_offsets[high] - row_offsets[low])
-        for j in range(0, _start_batch(state, n_vectors, starts, ends, batch * n), STRIP):
-            _fill_profile(letters, starts, ends, batch * n, j, planes, strip, profile)
+        for j in range(0, start_batch(state, n_vectors, starts, ends, batch * n), STRIP):
+            _fill_scores(load_columns(letters, starts, ends, batch * n, j, strip), planes, scores)
             i, s = row_offsets[low], 0
             for sequence in range(low, high):
                 slot = first_slot + (sequence - low) * n
@@ -102,10 +102,10 @@ def _scan_exact(
                 d0 = d1 = d2 = d3 = f0 = f1 = f2 = f3 = zero
                 while i < last:
                     p = np.int64(rows[np.uint64(i)])
-                    h0, e, f0 = cell(d0, load(profile, p), load(state, s + n), f0, first, further)
-                    h1, e, f1 = cell(d1, load(profile, p + n), e, f1, first, further)
-                    h2, e, f2 = cell(d2, load(profile, p + 2 * n), e, f2, first, further)
-                    h3, e, f3 = cell(d3, load(profile, p + 3 * n), e, f3, first, further)
+                    h0, e, f0 = cell(d0, load(scores, p), load(state, s + n), f0, first, further)
+                    h1, e, f1 = cell(d1, load(scores, p + n), e, f1, first, further)
+                    h2, e, f2 = cell(d2, load(scores, p + 2 * n), e, f2, first, further)
+                    h3, e, f3 = cell(d3, load(scores, p + 3 * n), e, f3, first, further)
                     d0, d1, d2, d3 = load(state, s), h0, h1, h2
                     top = vmax(vmax(vmax(vmax(top, h0), h1), h2), h3)
                     store(state, s, h3)
@@ -116,18 +116,18 @@ def _scan_exact(
 
 
 @inlined
-def _block(diagonals: Any, profile: np.ndarray, p: int, q: int, left: Any, above: Any, costs: Any) -> Any:
+def _block(diagonals: Any, scores: np.ndarray, p: int, q: int, left: Any, above: Any, costs: Any) -> Any:
     """Two rows by two columns that share one gap state. Gives H of the three outer cells, and that state.
 
     Cell (a, b) of the block is stored a + b extensions too high, so a gap pays only between blocks.
     """
-    n = width(profile)
+    n = width(scores)
     gap_open, two_extensions = costs
     gap = sub_to_zero(vmax(left, above), two_extensions)
-    m00 = add(diagonals[0], load(profile, p))
-    m01 = add(diagonals[1], load(profile, p + n))
-    m10 = add(diagonals[2], load(profile, q))
-    m11 = add(vmax(m00, gap), load(profile, q + n))
+    m00 = add(diagonals[0], load(scores, p))
+    m01 = add(diagonals[1], load(scores, p + n))
+    m10 = add(diagonals[2], load(scores, q))
+    m11 = add(vmax(m00, gap), load(scores, q + n))
     inner = vmax(gap, sub(m00, gap_open))
     outer = vmax(inner, sub(vmax(vmax(m01, m10), m11), gap_open))
     return vmax(m01, inner), vmax(m10, inner), vmax(m11, outer), outer
@@ -145,7 +145,7 @@ def _scan_bounds(
     opening: int,
     extension: int,
     strip: np.ndarray,
-    profile: np.ndarray,
+    scores: np.ndarray,
     state: np.ndarray,
     best: np.ndarray,
 ) -> None:
@@ -160,8 +160,8 @@ def _scan_bounds(
     for batch in range(len(facing)):
         low, high = facing[batch, 0], facing[batch, 1]
         n_vectors = 3 * (row_offsets[high] - row_offsets[low]) // 2
-        for j in range(0, _start_batch(state, n_vectors, starts, ends, batch * n), STRIP):
-            _fill_profile(letters, starts, ends, batch * n, j, planes, strip, profile)
+        for j in range(0, start_batch(state, n_vectors, starts, ends, batch * n), STRIP):
+            _fill_scores(load_columns(letters, starts, ends, batch * n, j, strip), planes, scores)
             i, s = row_offsets[low], 0
             for sequence in range(low, high):
                 slot = first_slot + (sequence - low) * n
@@ -169,8 +169,8 @@ def _scan_bounds(
                 d0 = d1 = d2 = d3 = g0 = g1 = zero
                 while i < last:
                     p, q = np.int64(rows[np.uint64(i)]), np.int64(rows[np.uint64(i + 1)]) + STRIP * n
-                    upper, d1, h1, g0 = _block((d0, d1, load(state, s)), profile, p, q, load(state, s + n), g0, costs)
-                    upper, d3, h3, g1 = _block((d2, d3, upper), profile, p + 2 * n, q + 2 * n, g0, g1, costs)
+                    upper, d1, h1, g0 = _block((d0, d1, load(state, s)), scores, p, q, load(state, s + n), g0, costs)
+                    upper, d3, h3, g1 = _block((d2, d3, upper), scores, p + 2 * n, q + 2 * n, g0, g1, costs)
                     d0, d2, top = load(state, s + 2 * n), h1, vmax(vmax(top, g0), g1)
                     store(state, s, upper)
                     store(state, s + n, g1)
@@ -191,7 +191,7 @@ def _lay_out(
     offsets: np.ndarray,
     used: np.ndarray,
 ) -> int:
-    """Joins the sequences, each padded to a multiple, as places in a profile that has only the letters in `used`."""
+    """Joins the sequences, each padded to a multiple, as places in the scores of the letters in `used`."""
     seen = at = n_used = 0
     for k in range(len(starts)):
         offsets[k] = at

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.scoring.alphabet import LETTERS
 from calib.simd.compiler import kernel
-from searcher.align.pairs import PAIRED, PATH, QUERY_ONLY, SUBJECT_ONLY, Pairs, Paths, pair_score
+from searcher.align.pairs import PAIRED, PATH, QUERY_ONLY, SUBJECT_ONLY, Pairs, Paths, cell_score
 from searcher.arrays import Spans, ranks
 
 _DASH, _PLUS, _SPACE = b"-+ "
@@ -38,14 +38,14 @@ def _measure(
     for k in range(len(paths)):
         path = paths[k]
         pair = pairs[path.pair]
-        i, j, table = pair.query + path.query_start, pair.subject + path.subject_start, tables[pair.table]
+        i, j = pair.query + path.query_start, pair.subject + path.subject_start
         paired = identities = positives = gaps = gap_opens = 0
         previous = PAIRED
         for at in range(starts[k], starts[k] + path.length):
             kind = columns[np.uint64(at)]
             if kind == PAIRED:
                 query_code, subject_code = queries[np.uint64(i)], subjects[np.uint64(j)]
-                score = pair_score(table, pair.cap, query_code, subject_code)
+                score = cell_score(tables, pair, i - pair.query, query_code, subject_code)
                 paired += score
                 identities += query_code == subject_code
                 positives += (query_code == subject_code) | (score > 0)
@@ -84,7 +84,7 @@ def _spell(
             kind = columns[starts[k] + column]
             top = _DASH if kind == SUBJECT_ONLY else letters[queries[i]]
             bottom = _DASH if kind == QUERY_ONLY else letters[subjects[j]]
-            is_positive = kind == PAIRED and tables[pair.table, queries[i], subjects[j]] > 0
+            is_positive = kind == PAIRED and cell_score(tables, pair, i - pair.query, queries[i], subjects[j]) > 0
             at = first + (path.length - 1 - column if is_flipped[k] else column)
             text[at], text[at + 2 * path.length] = top, bottom
             text[at + path.length] = top if top == bottom else _PLUS if is_positive else _SPACE
@@ -129,7 +129,7 @@ def _cut_bridges(
         for at in range(starts[k], end):
             kind = columns[at]
             if kind == PAIRED:
-                score, gap_length = score + pair_score(tables[pair.table], pair.cap, query[i], subject[j]), 0
+                score, gap_length = score + cell_score(tables, pair, i, query[i], subject[j]), 0
             else:
                 score, gap_length = score - (pair.gap_next if kind == previous else pair.gap_first), gap_length + 1
             i, j, previous = i + (kind != SUBJECT_ONLY), j + (kind != QUERY_ONLY), kind
@@ -176,3 +176,45 @@ def bridged_parts(pairs: Pairs, paths: Paths, deepest_drop: int, longest_gap: in
         firsts.repeat(sizes) + steps
     ]
     return Paths(parts, columns)
+
+
+@kernel
+def _trim(
+    paths: np.ndarray,
+    starts: np.ndarray,
+    columns: np.ndarray,
+    queries: np.ndarray,
+    subjects: np.ndarray,
+    tables: np.ndarray,
+    pairs: np.ndarray,
+    trims_start: bool,
+    trims_end: bool,
+) -> None:
+    """Changes `paths` and `starts`."""
+    for k in range(len(paths)):
+        path = paths[k]
+        pair = pairs[path.pair]
+        query, subject = queries[pair.query : pair.query + pair.m], subjects[pair.subject : pair.subject + pair.n]
+        i, j, previous, score, best = path.query_start, path.subject_start, PAIRED, 0, 0
+        first = last = zero = starts[k], i, j
+        for at in range(starts[k], starts[k] + path.length):
+            kind = columns[at]
+            if kind == PAIRED:
+                if score == 0 and trims_start:
+                    zero = at, i, j
+                score += cell_score(tables, pair, i, query[i], subject[j])
+            else:
+                score -= pair.gap_next if kind == previous else pair.gap_first
+            i, j, previous = i + (kind != SUBJECT_ONLY), j + (kind != QUERY_ONLY), kind
+            if score > best or (score == best and not trims_end):
+                best, first, last = score, zero, (at + 1, i, j)
+        if best > 0 and best == score:
+            starts[k], path.query_start, path.subject_start = first
+            path.length, path.query_end, path.subject_end = last[0] - first[0], last[1], last[2]
+
+
+def without_idle_ends(pairs: Pairs, paths: Paths, trims_start: bool, trims_end: bool) -> Paths:
+    """The paths without the first and the last stretch that adds nothing to the score. `gap_opens` is not renewed."""
+    records, starts = paths.records.copy(), paths.columns.starts.copy()
+    _trim(records, starts, paths.columns.letters, *pairs, trims_start, trims_end)
+    return Paths(records, Spans(paths.columns.letters, starts, starts + records["length"]))

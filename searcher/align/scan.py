@@ -75,7 +75,7 @@ class Scanner:
         return found
 
 
-def _outliers(rows: Spans, columns: Spans, n: int) -> int:
+def outliers(rows: Spans, columns: Spans, n: int) -> int:
     """How many of the longest columns are cheaper to align pair by pair than to leave lanes idle for."""
     lengths = columns.lengths
     in_lanes = np.append(lengths, np.zeros(n - len(lengths) % n, np.int64)).reshape(-1, n)[::-1].cumsum(0)[::-1].ravel()
@@ -92,7 +92,7 @@ def _loose_rows(passes: np.ndarray, areas: np.ndarray, most_share: float) -> np.
 def _all_pairs(way: _Way, rows: Spans, columns: Spans, min_scores: np.ndarray | None, most_share: float) -> Bounds:
     n, limit = lane_count(way.exact.table.dtype), way.exact.costs.limit
     scores = np.full((len(rows.starts), len(columns.starts)), UNKNOWN, np.int32)
-    first = _outliers(rows, columns, n)
+    first = outliers(rows, columns, n)
 
     def fill(scan: LaneScan, is_wanted: np.ndarray, part: slice) -> None:
         (wanted,) = is_wanted.nonzero()

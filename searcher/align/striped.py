@@ -5,6 +5,8 @@ each column and applied as the next column reads it, so the time does not depend
 Cell (i, j) pairs query letter i with subject letter j.
 """
 
+from typing import Any
+
 import numpy as np
 
 from calib.scoring.alphabet import N_CODES, PADDING
@@ -23,7 +25,7 @@ from calib.simd.lanes import (
     vmax,
     width,
 )
-from searcher.align.pairs import pair_score
+from searcher.align.pairs import cell_score, pair_score
 from searcher.sequences.codes import LETTER
 
 N_MASKED_CODES = 4 * N_CODES
@@ -74,19 +76,35 @@ def _fill_scores(table: np.ndarray, cap: int, letter: int, n_codes: int, top: in
     """A subject letter's score against each code. Returns the highest."""
     highest = 0
     for code in range(n_codes):
-        scores[code] = max(pair_score(table, cap, code, letter), -top)
+        scores[code] = max(pair_score(table, code & LETTER, cap, code, letter), -top)
         highest = max(highest, scores[code])
     scores[PADDING] = -top
     return highest
 
 
 @inlined
-def _lowest_end(state: np.ndarray, profile: np.ndarray, at: int, n_segments: int, score: int) -> int:
+def _stripe_profile(
+    queries: np.ndarray, tables: np.ndarray, pair: Any, i0: int, n_rows: int, letter: int, top: int, out: np.ndarray
+) -> int:
+    """Lays out in lanes a subject letter's score against each position of a band. Returns the highest."""
+    n, highest = width(out), 0
+    n_segments = (n_rows + n - 1) // n
+    for lane in range(n):
+        for segment in range(n_segments):
+            i, score = i0 + lane * n_segments + segment, -top
+            if i < i0 + n_rows:
+                score = max(cell_score(tables, pair, i, signed(queries[np.uint64(pair.query + i)]), letter), -top)
+            out[np.uint64(segment * n + lane)], highest = score, max(highest, score)
+    return highest
+
+
+@inlined
+def _lowest_end(state: np.ndarray, striped: np.ndarray, at: int, n_segments: int, score: int) -> int:
     """The lowest row of the column in which a positive pair has this score, its highest. Otherwise -1."""
     n, lowest = width(state), -1
     for segment in range(n_segments):
         lanes = greater_bits(load(state, segment * n), splat(state, score - 1))
-        lanes &= greater_bits(load(profile, at + segment * n), splat(state, 0))
+        lanes &= greater_bits(load(striped, at + segment * n), splat(state, 0))
         if lanes:
             i = lowest_bit(lanes) * n_segments + segment
             lowest = i if lowest < 0 else min(lowest, i)
@@ -118,7 +136,7 @@ def fill_tiles(
     codes: np.ndarray,
     scores: np.ndarray,
     highests: np.ndarray,
-    profile: np.ndarray,
+    striped: np.ndarray,
     state: np.ndarray,
 ) -> int:
     """Fills those tiles in `order` that are stale, and marks their neighbours where an edge changes.
@@ -129,7 +147,7 @@ def fill_tiles(
     n = width(state)
     zero, is_narrow = splat(state, 0), top < 2**15
     given_up, n_left = -1, 0
-    profiled, n_codes = (-1, -1, -1), 0
+    laid_out, n_codes = (-1, -1, -1), 0
     for number in order:
         tile = tiles[number]
         if not tile.is_stale:
@@ -142,20 +160,24 @@ def fill_tiles(
         i0, j0 = band * layout.band_rows, block * layout.block_columns
         n_rows, j1 = min(layout.band_rows, pair.m - i0), min(j0 + layout.block_columns, pair.n)
         n_segments = (n_rows + n - 1) // n
-        size, table = n_segments * n, tables[pair.table]
+        size, table = n_segments * n, tables[pair.first_row :]
 
-        if profiled != (pair.query + i0, n_rows, pair.table):
-            profiled = pair.query + i0, n_rows, pair.table
+        if laid_out != (pair.query + i0, n_rows, pair.first_row):
+            laid_out = pair.query + i0, n_rows, pair.first_row
             n_codes = _stripe(queries, pair.query + i0, n_rows, n_segments, n, codes)
             for letter in range(N_MASKED_CODES):
                 highests[letter] = -1
         highest = 0
         for j in range(j0, j1):
             letter = signed(subjects[np.uint64(pair.subject + j)])
-            if highests[letter] < 0:
+            if highests[letter] < 0 and pair.is_profile:
+                highests[letter] = _stripe_profile(
+                    queries, tables, pair, i0, n_rows, letter, top, striped[letter * size :]
+                )
+            elif highests[letter] < 0:
                 highests[letter] = _fill_scores(table, pair.cap, letter, n_codes, top, scores)
                 for k in range(size):
-                    profile[np.uint64(letter * size + k)] = scores[codes[k]]
+                    striped[np.uint64(letter * size + k)] = scores[codes[k]]
             highest = max(highest, highests[letter])
 
         # `reach` is the highest score so far, with those that come in over the edges.
@@ -189,7 +211,7 @@ def fill_tiles(
             while entry:
                 i, entry = bars[entry, 0] - i0, bars[entry, 1]
                 if 0 <= i < n_rows:
-                    profile[at + _place(i, n_segments, n)] = -top
+                    striped[at + _place(i, n_segments, n)] = -top
 
             diagonal = shift_up(last, splat(state, corner), 1)
             f = peak = zero
@@ -197,7 +219,7 @@ def fill_tiles(
                 # Gaps open from H without F, so each F waits only for the one before. A gap down and then
                 # across is found in the other order, at the same cost.
                 e = load(state, size + k)
-                h = vmax(add(diagonal, load(profile, at + k)), e)
+                h = vmax(add(diagonal, load(striped, at + k)), e)
                 opened = sub_to_zero(h, first)
                 diagonal = vmax(load(state, k), carry)
                 carry = sub_to_zero(carry, further)
@@ -218,7 +240,7 @@ def fill_tiles(
             if score >= layout.min_score and score >= best:
                 if score > best:
                     first_end = last_end = -1
-                lowest = _lowest_end(state, profile, at, n_segments, score)
+                lowest = _lowest_end(state, striped, at, n_segments, score)
                 if lowest >= 0:
                     last_end = j << 32 | i0 + lowest
                     first_end = last_end if first_end < 0 else first_end
@@ -230,8 +252,8 @@ def fill_tiles(
             while entry:
                 i, entry = bars[entry, 0] - i0, bars[entry, 1]
                 if 0 <= i < n_rows:
-                    score = pair_score(table, pair.cap, signed(queries[pair.query + i0 + i]), letter)
-                    profile[at + _place(i, n_segments, n)] = max(score, -top)
+                    score = cell_score(tables, pair, i0 + i, signed(queries[pair.query + i0 + i]), letter)
+                    striped[at + _place(i, n_segments, n)] = max(score, -top)
             if band + 1 < layout.n_bands:
                 store(state, 2 * size, last)
                 bottom = state[2 * size + n - 1]

@@ -11,7 +11,7 @@ import numpy as np
 
 from calib.runtime.threads import share
 from calib.simd.compiler import inlined, kernel, signed
-from searcher.align.pairs import PAIRED, QUERY_ONLY, SUBJECT_ONLY, Pairs, Paths, pair_score
+from searcher.align.pairs import PAIRED, QUERY_ONLY, SUBJECT_ONLY, Pairs, Paths, pair_score, row_of
 from searcher.arrays import Spans, slices, starts_of
 
 QUERY_GAP_GOES_ON, SUBJECT_GAP_GOES_ON = 4, 8
@@ -56,6 +56,7 @@ def _backward(
     moves[offsets[j] - i] belongs to cell (i, j).
     """
     opening, extension, cap = pair.gap_first * POINT + 1, pair.gap_next * POINT, pair.cap
+    is_profile = pair.is_profile
     j = top_j = last_j = path.subject_end - 1
     low = high = path.query_end - 1
     ring = len(band) - 1
@@ -81,7 +82,8 @@ def _backward(
                 )
             at = np.uint64(i & ring)
             before, horizontal = (band[at, 0], band[at, 1]) if i >= low else (DEAD, DEAD)
-            score = pair_score(table, cap, signed(query[np.uint64(i)]), letter)
+            code = signed(query[np.uint64(i)])
+            score = pair_score(table, row_of(is_profile, i, code), cap, code, letter)
             paired = diagonal + score * POINT + band[at, 2]
             if paired >= winner and score > 0:
                 path.query_start, path.subject_start = i, j
@@ -131,7 +133,7 @@ def _trace(
     for number in range(len(paths)):
         path = paths[number]
         pair, layout = pairs[path.pair], layouts[path.pair]
-        query, subject, table = queries[pair.query :], subjects[pair.subject :], tables[pair.table]
+        query, subject, table = queries[pair.query :], subjects[pair.subject :], tables[pair.first_row :]
         own_peaks, own_barred = peaks[layout.peaks :], barred[layout.barred :]
         i, j, kind, query_start, subject_start = -1, 0, PAIRED, 0, 0
         length = gap_opens = 0

@@ -58,7 +58,9 @@ def statistics_options(command: Command) -> Command:
         ),
         click.option("--mask/--no-mask", default=Settings.mask, help="Mask low-complexity regions.  [default: mask]"),
         click.option("--mask-lowercase", is_flag=True, help="Mask letters in lower case."),
-        choice_option("--statistics", Statistics, "Simulated parameters, parameters fitted to each query, or none."),
+        choice_option(
+            "--statistics", Statistics, "Simulated parameters, a fit for each query, measured tails, or none."
+        ),
     )
     for option in reversed(options):
         option(command)

@@ -8,11 +8,11 @@ import numpy as np
 from searcher.align.grid import Grid
 from searcher.align.pairs import Pairs
 from searcher.align.windows import Windows
-from searcher.arrays import Spans, distinct, rows, runs, slices
-from searcher.pipeline.composition import ceiling
+from searcher.arrays import distinct, rows, runs, slices
 from searcher.pipeline.evalues import Significance
-from searcher.pipeline.masking import ALL_MASKS, NO_MASKS, Masked
+from searcher.pipeline.masking import ALL_MASKS, NO_MASKS
 from searcher.pipeline.plan import Plan
+from searcher.pipeline.queries import MaskedQueries, Queries
 from searcher.pipeline.targets import Job
 from searcher.sequences.codes import LETTER
 
@@ -56,7 +56,7 @@ class Cutoff(NamedTuple):
 
 def best_log_evalues(job: Job, candidates: Candidates, cutoff: Cutoff) -> np.ndarray:
     """The best ln E that each could get, unless its matrix is adjusted. Without statistics, minus the best score."""
-    ceilings = candidates.score * ceiling(candidates.ratio) * (job.plan.unit * (1 + 1e-9))
+    ceilings = candidates.score * job.plan.ceiling(candidates.ratio) * (job.plan.unit * (1 + 1e-9))
     if cutoff.significance is None:
         return -ceilings
     return cutoff.significance.log_evalues(candidates.frame, ceilings, job.targets.lengths(candidates.target))
@@ -68,14 +68,16 @@ def are_passing(job: Job, candidates: Candidates, cutoff: Cutoff) -> np.ndarray:
     return best_log_evalues(job, candidates, cutoff) <= math.log(job.plan.candidate_evalue(cutoff.evalue))
 
 
-def with_ratios(job: Job, queries: Masked, candidates: Candidates) -> Candidates:
+def with_ratios(job: Job, queries: MaskedQueries, candidates: Candidates) -> Candidates:
     plan = job.plan
     if plan.composition is None:
         return candidates
     subjects = job.targets.counts(candidates.target, plan.masking.ratio_filter, plan.masking.subject_codes[ALL_MASKS])
-    return candidates._replace(
-        ratio=plan.composition.ratios(queries.counts[ALL_MASKS].take(candidates.frame, 0), subjects)
-    )
+    if queries.profiles is None:
+        return candidates._replace(ratio=plan.composition.ratios(queries.counts[ALL_MASKS, candidates.frame], subjects))
+    whole = queries.spans(ALL_MASKS, candidates.frame)
+    profiles = queries.pairs(plan, candidates.frame, 0, (whole, whole))
+    return candidates._replace(ratio=plan.composition.ratios(profiles, subjects))
 
 
 def scanned_codes(plan: Plan) -> np.ndarray:
@@ -84,21 +86,26 @@ def scanned_codes(plan: Plan) -> np.ndarray:
 
 
 def with_exact_scores(
-    job: Job, scanned: Spans, candidates: Candidates, is_needed: np.ndarray
+    job: Job, batch: Queries, candidates: Candidates, is_needed: np.ndarray
 ) -> tuple[Candidates, int]:
     """Scores exactly all that fill the lanes together, and of the rest those that need it. Also gives the cells."""
     plan, score, is_exact = job.plan, candidates.score.copy(), candidates.is_exact.copy()
-    (loose,), n_cells = (~is_exact).nonzero(), 0
+    (loose,), n_cells = (~is_exact & (is_needed | (batch.profiles is None))).nonzero(), 0
+    scanned = batch.frames.gathered(scanned_codes(plan))
     for part in slices((candidates.target_end - candidates.target_start)[loose], CHUNK_LETTERS):
         chunk, own = rows(candidates, loose[part]), loose[part]
         each, places = distinct(*chunk.target_windows)
         queries = scanned.take(chunk.frame).parts(chunk.query_start, chunk.query_end)
         subjects = job.targets.read(chunk.target_windows.take(each)).take(places)
-        score[own], is_exact[own] = job.scanner.listed_pairs(queries, subjects, chunk.score)
+        if batch.profiles is None:
+            score[own], is_exact[own] = job.scanner.listed_pairs(queries, subjects, chunk.score)
         (rest,) = (~is_exact[own] & is_needed[own]).nonzero()
         if len(rest):
             letters = subjects.take(rest).gathered(plan.masking.subject_codes[NO_MASKS])
-            pairs = Pairs.of(queries.take(rest), letters, plan.table[None], *plan.steps)
+            tables, first_rows = (
+                (plan.table[None], None) if batch.profiles is None else (batch.profiles, queries.starts[rest])
+            )
+            pairs = Pairs.of(queries.take(rest), letters, tables, *plan.steps, 0, first_rows)
             score[own[rest]], is_exact[own[rest]] = Grid(pairs, 0 * rest, is_traced=False).best_scores(), True
         n_cells += int(chunk.cells @ is_exact[own])
     return candidates._replace(score=score, is_exact=is_exact), n_cells

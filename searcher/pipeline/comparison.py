@@ -1,5 +1,6 @@
 """The letters of a chunk of candidates, and the masks, matrix and gap costs that each pair is aligned under."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -10,14 +11,16 @@ from searcher.align.grid import Grid
 from searcher.align.pairs import Pairs, Paths
 from searcher.align.paths import measure
 from searcher.align.windows import Windows
-from searcher.arrays import UNCHANGED, Spans, distinct
+from searcher.arrays import UNCHANGED, Spans, distinct, runs, slices
 from searcher.pipeline.candidates import Candidates
-from searcher.pipeline.composition import FLANK, rescaled_scores
 from searcher.pipeline.masking import ALL_MASKS, NO_MASKS, USER_MASKS, Masked
+from searcher.pipeline.queries import MaskedQueries
 from searcher.pipeline.scan import self_scores
 from searcher.pipeline.targets import Job
 from searcher.sequences.codes import LETTER, code_of, letter_counts
 
+# A chunk is compared at one time. Each pair counts as its letters and so many more, for its matrix and its records.
+CHUNK_LETTERS, PAIR_LETTERS = 1 << 22, 300
 MARGIN = 1024  # read on each side of a window, for its masks and its compositions
 NEAR_IDENTICAL = 0.8  # of the lower self score
 NEAR_LENGTH, NEAR_IDENTITY = 50, 0.95  # BLAST's own test
@@ -35,12 +38,14 @@ class PairScoring(NamedTuple):
     point: np.ndarray
     """What a point of the pair's table is worth, in the matrix's units."""
     ratio: np.ndarray
+    headroom: float = 1.0
+    """The most that a final score can be, over that of its path in these pairs."""
 
 
 class Comparison:
     """Coordinates in paths count from the starts of the candidates' windows."""
 
-    def __init__(self, job: Job, queries: Masked, candidates: Candidates) -> None:
+    def __init__(self, job: Job, queries: MaskedQueries, candidates: Candidates) -> None:
         self.plan, self.candidates, self.n_cells = job.plan, candidates, 0
         self.lengths = job.targets.lengths(candidates.target)
         self.frame_lengths = queries.spans(NO_MASKS, candidates.frame).lengths
@@ -55,10 +60,11 @@ class Comparison:
         self._is_partial = windows.lengths < self.lengths
         self._all = np.arange(len(self.lengths))
 
-    def plain(self, masks: np.ndarray | int, which: np.ndarray | None = None) -> Pairs:
-        """The pairs, or some of them, under the plain matrix."""
-        sides = self._windows(masks, self._all if which is None else which)
-        return Pairs.of(*sides, self.plan.table[None], *self.plan.steps, self.plan.masking.cap)
+    def plain(self, masks: np.ndarray | int, which: np.ndarray | None = None, fineness: int = 1) -> Pairs:
+        """The pairs, or some of them, under the plain matrix or their profiles."""
+        which = self._all if which is None else which
+        frames, starts = self.candidates.frame[which], self.candidates.query_start[which]
+        return self._queries.pairs(self.plan, frames, starts, self._windows(masks, which), fineness)
 
     def has_masked_query(self) -> np.ndarray:
         return (self._queries.counts[ALL_MASKS] != self._queries.counts[NO_MASKS]).any(axis=1)[self.candidates.frame]
@@ -78,9 +84,10 @@ class Comparison:
         # Scores times the ratio, as the plain scores against other gap costs. These are rounded down, so that no
         # path scores less here than in `scores`.
         fineness = composition.fineness
-        first, further = (np.minimum(cost * fineness / ratios, MAX_SCORE).astype(np.int64) for cost in plan.steps)
-        pairs = Pairs.of(*self._windows(masks, self._all), plan.table[None] * np.int32(fineness), first, further)
-        return PairScoring(pairs, masks, plan.unit * ratios / fineness, ratios)
+        pairs = self.plain(masks, fineness=fineness)
+        for name, cost in zip(("gap_first", "gap_next"), plan.steps, strict=True):
+            pairs.records[name] = np.minimum(cost * fineness / ratios, MAX_SCORE)
+        return PairScoring(pairs, masks, plan.unit * ratios / fineness, ratios, composition.headroom)
 
     def grid(self, scoring: PairScoring, *, is_traced: bool) -> Grid:
         likely = np.where(self.candidates.is_exact, self.candidates.score, 0) * self.plan.unit / scoring.point
@@ -92,18 +99,32 @@ class Comparison:
         if composition is None or composition.adjuster:
             scores = paths.records["score"] * scoring.point[own]
             return scores // plan.score_step * plan.score_step if plan.score_step else scores
-        ratios = scoring.ratio[own]
-        if composition.looks_locally:
-            query, subject = self._around(NO_MASKS, own, paths, FLANK)[0]
-            whole_query, whole_subject = self._queries.counts[ALL_MASKS, self.candidates.frame[own]], np.empty(0)
-            if composition.counts_stops:
-                whole_subject = self._whole_counts(letter_counts(self._stored)[self._places[own]], own, UNCHANGED)
-            local = composition.local_ratios(
-                (letter_counts(query), whole_query), (letter_counts(subject), whole_subject)
-            )
-            ratios = np.minimum(ratios, local)
-        measures = measure(self.plain(scoring.masks), paths)
-        return plan.unit * rescaled_scores(ratios, measures.paired, measures.gap_cost)
+        measures, ratios = measure(self.plain(scoring.masks), paths), scoring.ratio[own]
+        paired, gap_costs = measures.paired * plan.unit, measures.gap_cost * plan.unit
+        scores = ratios * paired - gap_costs
+        if composition.local:
+            local = np.minimum(ratios, self._local_ratios(scoring.masks[own], paths)) * paired - gap_costs
+            shorter = np.minimum(self.frame_lengths[own], self.lengths[own])
+            credits = composition.length_credits(local, paths.records["length"], shorter)
+            scores = np.minimum(local + credits, composition.headroom * scores)
+        # The cap, rarely reached, keeps the scan a proof.
+        return np.minimum(scores, composition.ceiling(ratios) * (paired - gap_costs))
+
+    def _local_ratios(self, masks: np.ndarray, paths: Paths) -> np.ndarray:
+        composition, own = self.plan.composition, paths.records["pair"]
+        assert composition
+        frames, places, whole_counts = self.candidates.frame[own], self._places[own], []
+        sides = self._queries.spans(masks, frames), self._subjects.spans(masks, places)
+        records = paths.records.copy()
+        records["pair"] = np.arange(len(own))
+        for field in "query_start", "query_end":
+            records[field] += self.candidates.query_start[own]
+        for field in "subject_start", "subject_end":
+            records[field] += self.candidates.target_start[own] - self._origins[own]
+        if composition.counts_stops:
+            subjects = self._whole_counts(letter_counts(self._stored)[places], own, UNCHANGED)
+            whole_counts = [self._queries.counts[ALL_MASKS, frames], subjects]
+        return composition.local_ratios(self._queries.pairs(self.plan, frames, 0, sides), records, whole_counts)
 
     def _windows(self, masks: np.ndarray | int, which: np.ndarray) -> tuple[Spans, Spans]:
         candidates, origins = self.candidates, self._origins[which]
@@ -154,7 +175,7 @@ class Comparison:
         """Such a pair is spared the low-complexity masks, so that even a repeat finds itself."""
         plan, candidates, per_letter = self.plan, self.candidates, self.plan.near_points_per_letter
         is_near = np.zeros(len(self._all), bool)
-        if not plan.masking.spares_near_identical:
+        if not plan.masking.spares_near_identical or self._queries.profiles is not None:
             return is_near
         in_query, in_subject = (
             (side.counts[ALL_MASKS] != side.counts[USER_MASKS]).any(axis=1) for side in (self._queries, self._subjects)
@@ -235,6 +256,20 @@ class Comparison:
                 shifts = stops[k].starts - wide[k].starts
                 _trim_to_stops(stops[k].letters, shifts, wide[k].starts, wide[k].ends, narrow[k].starts, narrow[k].ends)
                 counts[k][own] = letter_counts(wide[k])
+
+
+def comparisons(
+    job: Job, queries: MaskedQueries, candidates: Candidates, *keys: np.ndarray
+) -> Iterator[tuple[slice, Comparison]]:
+    """In chunks. A run of candidates that agree in the keys stays together."""
+    if not len(candidates.frame):
+        return
+    firsts = runs(*keys)[0]
+    letters = candidates.query_end - candidates.query_start + candidates.target_end - candidates.target_start
+    edges = np.append(firsts, len(letters))
+    for chunk in slices(np.add.reduceat(letters + PAIR_LETTERS, firsts), CHUNK_LETTERS):
+        part = slice(edges[chunk.start], edges[chunk.stop])
+        yield part, Comparison(job, queries, Candidates(*(column[part] for column in candidates)))
 
 
 @kernel

@@ -1,12 +1,17 @@
-"""What composition does to the scores of a pair. docs/honesty.md gives the reasons and the evidence."""
+"""What composition does to the scores of a pair. docs/composition.md gives the reasons and the evidence."""
 
+import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from calib.composition import LambdaRatio
+from calib.parameters import Parameters
 from calib.runtime.threads import share
+from searcher.align.bias import Letters, local_roots, profile_roots
+from searcher.align.pairs import Pairs
 from searcher.sequences.codes import code_of
 
 if TYPE_CHECKING:
@@ -15,16 +20,34 @@ if TYPE_CHECKING:
 LOWEST_RATIO, HIGHEST_RATIO = 0.5, 1.1
 HIGHEST_TRANSLATED_RATIO = 1.2  # stop codons alone make it 1.08
 
-# The constants of `auto`.
-PSEUDOCOUNTS = 50
-LOCAL_PSEUDOCOUNTS = 20
-FLANK = 20
-LOCAL_ALLOWANCE = 0.015  # an alignment is picked for its likeness, so chance alone lowers the local ratio
+# The constants of `auto`, from benchmarks/evalues.py --part 1.
+PSEUDOCOUNTS, DNA_PSEUDOCOUNTS = 50, 25
+LOWEST_LOCAL_RATIO = 0.3
+SPARED_RISE, HIGHEST_AUTO_RATIO = 0.04, 1.06  # unlike compositions seldom go with kinship, so a small rise is ignored
+GAP_SHARE = 0.85  # of the way from the ungapped equation for lambda to the one that gives the gapped lambda
+PATCH_ALLOWANCE = 0.05
+HEADROOM = 1.07  # the most that the credit for length can multiply a score by
 
 PAIRS_AT_ONCE = 8192
 _U = code_of("U")
 
 Rescaled = Literal["all", "none", "unlike", "unlike or near-identical"]
+
+
+class Local(NamedTuple):
+    """How the bias around an alignment is judged."""
+
+    flanks: tuple[int, int]
+    """A wide one, and a narrow one that notices a patch within it."""
+    pseudocounts: float
+    allowance: float
+    """An alignment is picked for its likeness, so chance alone lowers its ratio."""
+    length_credit: float
+    """In nats, for an alignment as long as chance makes one of its score. It is 0 at 1/e of that, and double at e."""
+
+
+PROTEIN_LOCAL = Local((60, 20), 45.0, 0.003, 0.34)
+DNA_LOCAL = Local((0, 0), 20.0, 0.015, 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,63 +57,97 @@ class Composition:
     Counts have a row for each pair, and a column for each letter code.
     """
 
-    counted: np.ndarray
-    """The codes of the letters that count. Runs of X or N are not spread through a sequence, and do not."""
+    letters: Letters
+    """Those that count. Runs of X or N are not spread through a sequence, and do not."""
     counts_stops: bool
     """Whether the last of those is the stop codon."""
-    place_of_u: int | None
-    background: np.ndarray
     lambda_ratio: LambdaRatio
     pseudocounts: float
+    spared_rise: float
     highest_ratio: float
-    looks_locally: bool
+    local: Local | None
+    parameters: Parameters | None
     fineness: int
     """Rescaled gap costs have this many steps to a point of the plain table."""
     adjuster: "Adjuster | None"
     only_rescaled: Rescaled
     """Which pairs the adjuster only rescales."""
 
+    @property
+    def headroom(self) -> float:
+        return HEADROOM if self.local and self.local.length_credit and self.parameters else 1.0
+
     def of(self, counts: np.ndarray) -> np.ndarray:
         """Counts of the letters that count."""
-        counted = counts.take(self.counted, axis=1).astype(float)
-        if self.place_of_u is not None:
-            counted[:, self.place_of_u] += counts[:, _U]
+        counted = counts.take(self.letters.codes, axis=1).astype(float)
+        if self.letters.places[_U] >= 0 and _U not in self.letters.codes:
+            counted[:, self.letters.places[_U]] += counts[:, _U]
         return counted
 
-    def ratios(self, query_counts: np.ndarray, subject_counts: np.ndarray) -> np.ndarray:
-        """The factor on each pair's scores. Under adjustment it only picks the candidates."""
-        ratios = np.empty(len(query_counts))
+    def ratios(self, queries: np.ndarray | Pairs, subject_counts: np.ndarray) -> np.ndarray:
+        """The factor on each pair's scores, from the queries' counts or from their whole profiles.
+
+        Under adjustment it only picks the candidates.
+        """
+        ratios = np.empty(len(subject_counts))
 
         def fill(part: slice) -> None:
-            query, subject = self.of(query_counts[part]), self.of(subject_counts[part])
-            ratios[part] = self.lambda_ratio(*(self._smoothed(x, self.pseudocounts, x) for x in (query, subject)))
+            subject = self._smoothed(subject_counts[part])
+            if isinstance(queries, Pairs):
+                own = queries._replace(records=queries.records[part])
+                ratios[part] = profile_roots(own, subject, float(self.pseudocounts), self.letters)
+            else:
+                ratios[part] = self.lambda_ratio(self._smoothed(queries[part]), subject)
 
         share(fill, [slice(first, first + PAIRS_AT_ONCE) for first in range(0, len(ratios), PAIRS_AT_ONCE)])
+        ratios -= (ratios - 1).clip(0, self.spared_rise)
         return ratios.clip(LOWEST_RATIO, self.highest_ratio)
 
-    def local_ratios(
-        self, query_counts: tuple[np.ndarray, np.ndarray], subject_counts: tuple[np.ndarray, np.ndarray]
-    ) -> np.ndarray:
-        """Each side has the counts in and around the alignment, masked or not, and those of its whole sequence."""
-        sides = [
-            self._smoothed(self.of(near), LOCAL_PSEUDOCOUNTS, whole) for near, whole in (query_counts, subject_counts)
-        ]
-        return np.maximum(self.lambda_ratio(*sides) + LOCAL_ALLOWANCE, LOWEST_RATIO)
+    def local_ratios(self, pairs: Pairs, paths: np.ndarray, whole_counts: list[np.ndarray]) -> np.ndarray:
+        """The pairs reach beyond their paths by the flanks. Each side's whole counts are needed if stops count."""
+        assert self.local
+        stops = np.array([*map(_stop_shares, whole_counts)]) if self.counts_stops else np.full((2, len(paths)), -1.0)
+        log_level, standard = self._gapped_equation
+        roots = local_roots(pairs, paths, stops, self.local.flanks, self.local.pseudocounts, log_level, self.letters)
+        wide_masked, wide, narrow = roots.clip(0, 2) / standard
+        patch = np.maximum(wide - narrow - PATCH_ALLOWANCE, 0)
+        return np.maximum(wide_masked + self.local.allowance - patch, LOWEST_LOCAL_RATIO)
 
-    def _smoothed(self, counts: np.ndarray, pseudocounts: float, whole: np.ndarray) -> np.ndarray:
-        """Stop codons keep their share of the whole frame: the background has none, and alignments avoid them."""
-        smoothed = counts + self.background * pseudocounts
+    def length_credits(self, scores: np.ndarray, lengths: np.ndarray, shorter: np.ndarray) -> np.ndarray | float:
+        """Remote relatives align over more columns than chance does at the same score. In the matrix's units."""
+        if self.headroom == 1:
+            return 0.0
+        assert self.local and self.parameters
+        usual = np.minimum(np.maximum(self.parameters.alpha * scores + self.parameters.beta, 1), shorter)
+        return self.local.length_credit * (1 + np.log(lengths / usual).clip(-1, 1)) / self.parameters.lambda_
+
+    def ceiling(self, ratios: np.ndarray | float) -> np.ndarray:
+        """The most that a point of plain score can become. Above 1, gaps get cheaper as well."""
+        return ratios * np.maximum(ratios, self.headroom)
+
+    @cached_property
+    def _gapped_equation(self) -> tuple[float, float]:
+        """ln of the mean that exp(lambda * score) must have, and the ratio that solves this for random letters.
+
+        Without gaps the mean is 1. Gaps add paths, and make up for a lower one.
+        """
+        gapped = min(self.parameters.lambda_ / self.parameters.system.ungapped.lambda_, 1) if self.parameters else 1.0
+        trials = np.linspace(0.3, 1.3, 1001)
+        means = np.log(self.letters.means(trials))
+        rising = slice(int(means.argmin()), None)
+        # Near the linear regime, the level stays well above the lowest mean, so that most pairs have a root.
+        log_level = max(GAP_SHARE * math.log(self.letters.means(np.array([gapped]))[0]), 0.7 * means.min())
+        return round(log_level, 9), round(float(np.interp(log_level, means[rising], trials[rising])), 6)
+
+    def _smoothed(self, counts: np.ndarray) -> np.ndarray:
+        """Stop codons keep their share: the background has none."""
+        counted = self.of(counts)
+        smoothed = counted + self.letters.background * self.pseudocounts
         if self.counts_stops:
-            stops = whole[:, -1]  # the last of the counted letters, and of all letters
-            smoothed[:, -1] = smoothed[:, :-1].sum(1) * stops / (whole.sum(1) - stops + 1)
+            smoothed[:, -1] = smoothed[:, :-1].sum(1) * _stop_shares(counted)
         return smoothed
 
 
-def ceiling(ratios: np.ndarray | float) -> np.ndarray:
-    """The most that `rescaled_scores` makes of one point of plain score. Above 1, gaps get cheaper as well."""
-    return ratios * np.maximum(ratios, 1.0)
-
-
-def rescaled_scores(ratios: np.ndarray, paired: np.ndarray, gap_costs: np.ndarray) -> np.ndarray:
-    """In points, from those of the paths' pairs and gaps. The cap, rarely reached, keeps the scan a proof."""
-    return np.minimum(ratios * paired - gap_costs, ceiling(ratios) * (paired - gap_costs))
+def _stop_shares(counts: np.ndarray) -> np.ndarray:
+    """For each other letter. The stop codon is the last of the counted letters, and of all letters."""
+    return counts[:, -1] / (counts.sum(1) - counts[:, -1] + 1)

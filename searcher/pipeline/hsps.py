@@ -15,7 +15,7 @@ from calib.simd.widths import MAX_SCORE
 from searcher.align.extension import banded_paths, corner_paths
 from searcher.align.grid import Grid
 from searcher.align.pairs import Paths
-from searcher.align.paths import bridged_parts, measure
+from searcher.align.paths import bridged_parts, measure, without_idle_ends
 from searcher.arrays import rows, stacked
 from searcher.pipeline.candidates import Cutoff
 from searcher.pipeline.comparison import Comparison, PairScoring
@@ -71,6 +71,16 @@ def find_hsps(comparison: Comparison, wanted: Wanted) -> Hsps:
     return Hsps(rows(paths, is_passing), scores[is_passing], floors, is_at_floor, is_over_budget)
 
 
+def best_scores(comparison: Comparison, failing: np.ndarray) -> np.ndarray:
+    """Each pair's best alignment's score after composition and masks. It may be 0 if it is not above `failing`."""
+    scoring, scores = comparison.scoring(), np.zeros(len(failing))
+    grid = comparison.grid(scoring, is_traced=True)
+    paths = grid.best_paths(np.arange(len(failing)), _points_above(failing.clip(0), scoring), prefers_longer=True)[1]
+    scores[paths.records["pair"]] = comparison.scores(scoring, paths)
+    comparison.n_cells += grid.n_cells
+    return scores
+
+
 _Found = tuple[Paths, np.ndarray | None, np.ndarray, np.ndarray]
 
 
@@ -82,6 +92,8 @@ def _one_each(
     assert seeds
     paths = banded_paths(comparison.plain(comparison.plan.masking.extended_under), seeds.extension, seeds.codes)
     paths = stacked([paths, corner_paths(scoring.pairs, paths, min_points)])
+    if any(seeds.trims):
+        paths = without_idle_ends(scoring.pairs, paths, *seeds.trims)
     measures = measure(scoring.pairs, paths)
     paths.records["score"] = measures.paired - measures.gap_cost
     is_accepted, parts = judge.verdicts(paths, min_points)
@@ -123,7 +135,7 @@ def _in_rounds(
 
 
 def _points_above(scores: np.ndarray, scoring: PairScoring) -> np.ndarray:
-    return np.minimum(scores / scoring.point + 1, MAX_SCORE).astype(np.int64)
+    return np.minimum(scores / (scoring.point * scoring.headroom) + 1, MAX_SCORE).astype(np.int64)
 
 
 def _charges(scoring: PairScoring, paths: Paths) -> np.ndarray:

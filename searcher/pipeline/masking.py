@@ -89,12 +89,3 @@ class Masked:
 
     def spans(self, masks: np.ndarray | int, which: np.ndarray) -> Spans:
         return self._all.take(masks * self._n + which)
-
-
-def masked_queries(frames: Spans, wanted: np.ndarray, masking: Masking) -> Masked:
-    """The frames that are not wanted are left empty."""
-    lengths = np.zeros(len(frames.starts), np.int64)
-    lengths[wanted] = frames.lengths[wanted]
-    kept = frames.parts(0 * lengths, lengths).gathered()
-    mark_low_complexity(kept, masking.late_query_filter)
-    return Masked(kept, masking.query_codes)

@@ -8,7 +8,6 @@ import numpy as np
 
 from calib.runtime.notices import log
 from searcher.hits import first_word
-from searcher.pipeline.plan import Plan
 from searcher.pipeline.stages import Finished
 
 
@@ -30,13 +29,12 @@ class _Queries:
 
 
 class Notices:
-    def __init__(self, plan: Plan) -> None:
-        self._is_fitted, self._n_unfitted, self._highest_hidden = plan.is_fitted, 0, 0.0
+    def __init__(self) -> None:
+        self._highest_hidden = 0.0
         self._hidden, self._at_floor, self._over_budget, self._other_sites = (_Queries() for _ in range(4))
 
     def add(self, finished: Finished, titles: list[str], first: int) -> None:
         """The titles are of a group of queries, which follows `first` others in its batch."""
-        self._n_unfitted += (len(titles) - len(finished.fitted)) * self._is_fitted
         self._highest_hidden = max([self._highest_hidden, *finished.hidden_matches.values()])
         self._hidden.add(finished.hidden_matches, titles, first)
         causes = self._at_floor, self._over_budget, self._other_sites
@@ -64,8 +62,4 @@ class Notices:
         if self._at_floor.count:
             log.info(
                 "%s: a subject's further alignments are left out where they are no better than chance", self._at_floor
-            )
-        if self._n_unfitted:
-            log.warning(
-                "too few subjects to fit statistics for %d queries; the stored parameters were used", self._n_unfitted
             )

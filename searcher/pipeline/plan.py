@@ -12,14 +12,21 @@ import numpy as np
 
 from calib.composition import LambdaRatio
 from calib.parameters import Parameters
-from calib.scoring.alphabet import codes_of
+from calib.scoring.alphabet import N_CODES, codes_of
 from calib.scoring.matrix import Gaps
 from calib.scoring.system import ScoringSystem
 from calib.simd.widths import gap_steps
+from calib.tail.surface import NO_SURFACE
+from searcher.align.bias import Letters
 from searcher.pipeline.composition import (
+    DNA_LOCAL,
+    DNA_PSEUDOCOUNTS,
+    HIGHEST_AUTO_RATIO,
     HIGHEST_RATIO,
     HIGHEST_TRANSLATED_RATIO,
+    PROTEIN_LOCAL,
     PSEUDOCOUNTS,
+    SPARED_RISE,
     Composition,
     Rescaled,
 )
@@ -98,20 +105,29 @@ class Plan:
     def highest_ratio(self) -> float:
         return self.composition.highest_ratio if self.composition else 1.0
 
+    def ceiling(self, ratios: np.ndarray | float) -> np.ndarray | float:
+        """The most that a point of plain score can become under these ratios."""
+        return self.composition.ceiling(ratios) if self.composition else ratios
+
     def candidate_evalue(self, evalue: float) -> float:
         """The E-value that the ceiling on a pair's plain score must reach, for a cut-off at `evalue`."""
         return ADJUST_MARGIN * max(evalue, ADJUST_FLOOR) if self.is_adjusted else evalue
 
 
 def make_plan(
-    settings: Settings, system: ScoringSystem, parameters: Parameters | None, n_sequences: int, n_letters: int
+    settings: Settings,
+    system: ScoringSystem,
+    parameters: Parameters | None,
+    n_sequences: int,
+    n_letters: int,
+    tails: np.ndarray = NO_SURFACE,
 ) -> Plan:
     query, subject = PROGRAMS[settings.program]
     if settings.strand != "both" and query.frames != (0,):
         query = query._replace(frames=tuple(f for f in query.frames if (f > 0) == (settings.strand == "plus")))
     unit = math.gcd(*system.matrix.table.ravel().tolist(), *(system.gaps or ())) or 1
     table = (system.matrix.table // unit).astype(np.int32)
-    composition = _composition(settings, system, unit)
+    composition = _composition(settings, system, parameters, table, unit)
     is_blast, is_dna = settings.blast is not None, settings.program == "blastn"
 
     letters = settings.dbsize or n_letters
@@ -119,13 +135,11 @@ def make_plan(
     if rules := settings.blast:
         space = SearchSpace(n_sequences, size, 1, True, classic=is_dna or system.gaps is None, given=rules.search_space)
     else:
-        # With four letters and long sequences, ratios are too near 1 to move a score off its lattice.
-        is_continuous = composition is not None and composition.adjuster is None and not is_dna
-        n_frames, sequences = (
-            len(query.frames) * len(subject.frames),
-            settings.dbseqs or n_sequences * letters / n_letters,
-        )
-        space = SearchSpace(sequences, size, n_frames, subject.frames != (0,), continuous_scores=is_continuous)
+        # With four letters, ratios of whole sequences are too near 1 to move a score off its lattice.
+        is_continuous = composition is not None and not composition.adjuster and (not is_dna or bool(composition.local))
+        sequences = settings.dbseqs or n_sequences * letters / n_letters
+        n_frames, by_length = len(query.frames) * len(subject.frames), subject.frames != (0,)
+        space = SearchSpace(sequences, size, n_frames, by_length, continuous_scores=is_continuous, tails=tails)
 
     has_sites = not is_blast and subject.frames != (0,) and settings.max_hsps == 1 and parameters is not None
     near_points = None
@@ -136,7 +150,7 @@ def make_plan(
     seeds: ResidueSeeds | BaseSeeds | None = None
     if settings.seeded and is_dna:
         word_size = settings.word_size or DEFAULT_WORD_SIZE
-        seeds = base_seeds(system, table, steps, unit, masking.cap, word_size, bool(rules and rules.spaced_words))
+        seeds = base_seeds(system, table, steps, unit, masking.cap, word_size, rules)
     elif settings.seeded:
         seeds = residue_seeds(system, table, unit)
     return Plan(
@@ -193,7 +207,9 @@ def _masking(settings: Settings, system: ScoringSystem, table: np.ndarray) -> Ma
     )
 
 
-def _composition(settings: Settings, system: ScoringSystem, unit: int) -> Composition | None:
+def _composition(
+    settings: Settings, system: ScoringSystem, parameters: Parameters | None, table: np.ndarray, unit: int
+) -> Composition | None:
     mode, rules, is_dna = settings.composition, settings.blast, settings.program == "blastn"
     if mode == "off":
         return None
@@ -211,16 +227,21 @@ def _composition(settings: Settings, system: ScoringSystem, unit: int) -> Compos
     letters = system.letters + "*" * counts_stops
     counted, lambda_ = np.array(codes_of(letters), np.intp), system.ungapped.lambda_
     like_u = "T" if is_dna else "C"
-    takes_u = "U" not in letters and like_u in letters and system.matrix.kind != "other"
+    places = np.full(N_CODES, -1)
+    if like_u in letters and system.matrix.kind != "other":
+        places[code_of("U")] = letters.index(like_u)
+    places[counted] = range(len(counted))
+    is_auto = mode == "auto" and not adjuster
+    highest_ratio = HIGHEST_TRANSLATED_RATIO if counts_stops else HIGHEST_AUTO_RATIO if is_auto else HIGHEST_RATIO
     return Composition(
-        counted=counted,
+        letters=Letters.of(table, lambda_ * unit, places, counted, np.append(system.frequencies, [0.0] * counts_stops)),
         counts_stops=counts_stops,
-        place_of_u=letters.index(like_u) if takes_u else None,
-        background=np.append(system.frequencies, [0.0] * counts_stops),
         lambda_ratio=LambdaRatio(lambda_ * system.matrix.table[np.ix_(counted, counted)]),
-        pseudocounts=PSEUDOCOUNTS if mode == "auto" else 1e-6,
-        highest_ratio=1.0 if adjuster else HIGHEST_TRANSLATED_RATIO if counts_stops else HIGHEST_RATIO,
-        looks_locally=mode == "auto" and not adjuster and not is_dna,
+        pseudocounts=1e-6 if mode != "auto" else DNA_PSEUDOCOUNTS if is_dna else PSEUDOCOUNTS,
+        spared_rise=SPARED_RISE if is_auto and not counts_stops and not is_dna else 0.0,
+        highest_ratio=1.0 if adjuster else highest_ratio,
+        local=None if not is_auto else DNA_LOCAL if is_dna else PROTEIN_LOCAL,
+        parameters=parameters,
         fineness=max(1, round(lambda_ * unit / FINE_NATS)),
         adjuster=adjuster,
         only_rescaled=only_rescaled,

@@ -10,10 +10,12 @@ import numpy as np
 from calib.runtime.errors import OptionError
 from calib.runtime.notices import Progress, log, no_progress
 from calib.runtime.threads import thread_count
+from calib.tail.surface import NO_SURFACE
 from searcher.calibration import StoreName, parameters_for
 from searcher.database.opening import open_database, packed_of
 from searcher.hits import Hit, QueryResult, Results, joined_columns
 from searcher.pipeline.counts import Counts
+from searcher.pipeline.fit import fitted_parameters
 from searcher.pipeline.forecast import with_forecast
 from searcher.pipeline.notices import Notices
 from searcher.pipeline.plan import make_plan
@@ -25,6 +27,7 @@ from searcher.scoring import Scoring
 from searcher.sequences.reading import Source
 from searcher.sequences.translation import codon_table
 from searcher.settings import Options, Settings
+from searcher.tails import surface_for
 
 
 class Search:
@@ -58,9 +61,11 @@ class Search:
             self.parameters = parameters_for(
                 self.system, store=store, threads=threads, progress=progress, published=published
             )
-        self._plan = make_plan(
-            self.settings, self.system, self.parameters, self.database.n_sequences, self.database.n_letters
-        )
+        tails = NO_SURFACE
+        if self.parameters and settings.statistics == "tail":
+            tails = surface_for(self.parameters, store, threads, progress)
+        sizes = self.database.n_sequences, self.database.n_letters
+        self._plan = make_plan(self.settings, self.system, self.parameters, *sizes, tails)
         self._is_started = False
 
     def __iter__(self) -> Iterator[Hit]:
@@ -75,7 +80,7 @@ class Search:
         return joined_columns(results_of(self, spells_rows=False))
 
     def _results(self, job: Job) -> Iterator[Results]:
-        counts, notices = Counts(), Notices(job.plan)
+        counts, notices = Counts(), Notices()
         with self._workers(job) as workers:
             records = self._records
             if not self.settings.seeded:
@@ -84,8 +89,8 @@ class Search:
             for group, finished in finished_groups(job, records, workers, counts, self._progress):
                 titles = [record.title for record in group.records]
                 parameters = [self.parameters] * len(titles)
-                for place, fitted in finished.fitted.items():
-                    parameters[place - group.first] = fitted
+                if self.parameters and group.fits is not None:
+                    parameters = [fitted_parameters(self.parameters, row) for row in group.fits.tolist()]
                 counts.add(finished.counts)
                 notices.add(finished, titles, group.first)
                 hits = finished.hits._replace(query=finished.hits.query - group.first)

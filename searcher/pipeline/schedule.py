@@ -12,8 +12,9 @@ from searcher.arrays import rows, runs, slices, stacked
 from searcher.hits import HitTable
 from searcher.pipeline.candidates import Candidates
 from searcher.pipeline.counts import Counts
+from searcher.pipeline.fit import fit
 from searcher.pipeline.hit_building import Omissions
-from searcher.pipeline.queries import Queries, make_queries
+from searcher.pipeline.queries import ProfileRecord, Queries, make_queries
 from searcher.pipeline.scan import Scanned, scan, scan_tasks
 from searcher.pipeline.seeds import seed, seed_tasks
 from searcher.pipeline.stages import Finished, finish
@@ -23,21 +24,27 @@ from searcher.sequences.reading import Record
 
 BATCH_CANDIDATES = 1 << 20
 BATCH_QUERIES, BATCH_LETTERS = 4096, 1 << 20
+FITTED_LETTERS = 1 << 11, 1 << 14  # the fewest and the most in a task
 FEWEST_FINISHED_CELLS = 1 << 29  # in a group, so that its fixed cost in Python is small
 MOST_FINISHED_LETTERS = 1 << 23  # that a group's hits could align
+
+
+Query = Record | ProfileRecord
 
 
 class Group(NamedTuple):
     """Queries that are finished together. They follow `first` others in their batch."""
 
-    records: list[Record]
+    records: list[Query]
     first: int
     task: Pending[Finished] | None
     cut_short: np.ndarray = np.empty(0, np.int64)
     """Those for which the first stage ran out of its budget."""
+    fits: np.ndarray | None = None
+    """Of each query, as in Queries. NaN for one that has no frame."""
 
     def result(self) -> tuple["Group", Finished]:
-        finished = self.task.result() if self.task else Finished(HitTable.none(), {}, {}, [], Counts())
+        finished = self.task.result() if self.task else Finished(HitTable.none(), {}, [], Counts())
         finished.omissions.append(Omissions(self.cut_short[:0], self.cut_short, self.cut_short[:0]))
         return self, finished
 
@@ -53,7 +60,7 @@ class _Step(NamedTuple):
 
 
 def finished_groups(
-    job: Job, records: Iterable[Record], workers: Workers, counts: Counts, progress: Progress
+    job: Job, records: Iterable[Query], workers: Workers, counts: Counts, progress: Progress
 ) -> Iterator[tuple[Group, Finished]]:
     """In the order of the queries. Scans run ahead of the batch that is being gathered, so that no worker waits."""
 
@@ -62,7 +69,9 @@ def finished_groups(
 
     def steps() -> Iterator[_Step]:
         for batch in sizes.batches(records):
-            queries = make_queries(job.plan, [record.letters for record in batch])
+            queries = make_queries(job.plan, batch)
+            if len(queries.owners) and (job.plan.is_fitted or queries.profiles is not None):
+                queries = _with_fits(queries, workers, counts)
             cells = len(queries.frames.letters) * max(job.targets.n_letters, 1)
             for task in tasks_of(job, queries, workers.unit_cells(), workers.fewest_tasks()):
                 yield _Step(workers.submit(first_stage, task), task.cells / cells)
@@ -80,12 +89,28 @@ def finished_groups(
             (batch, queries), found = label, stacked([part.candidates for part in parts])
             cut_short = queries.owners[np.concatenate([part.cut_short for part in parts])]
             parts, share, n_done = parts[:1], 0.0, n_done + len(batch)
+            fits = None
+            if queries.fits is not None:
+                fits = np.full((len(batch), queries.fits.shape[1]), np.nan)
+                fits[queries.owners] = queries.fits
             sizes.note(len(batch), len(found.frame))
             for group in _groups(job, batch, queries, found, workers):
                 is_own = (cut_short >= group.first) & (cut_short < group.first + len(group.records))
-                yield group._replace(cut_short=cut_short[is_own])
+                own_fits = None if fits is None else fits[group.first : group.first + len(group.records)]
+                yield group._replace(cut_short=cut_short[is_own], fits=own_fits)
 
     return in_order(groups(), workers.ahead)
+
+
+def _with_fits(queries: Queries, workers: Workers, counts: Counts) -> Queries:
+    firsts = runs(queries.owners)[0]
+    costs = np.add.reduceat(queries.frames.lengths.clip(100, 2000), firsts)
+    parts = slices(costs, np.clip(costs.sum() / workers.n_threads(), *FITTED_LETTERS))
+    tasks = (workers.submit(fit, queries.of(queries.owners[firsts[part]])[0]) for part in parts)
+    results = list(in_order(tasks, workers.ahead))
+    for result in results:
+        counts.add(result.counts)
+    return queries._replace(fits=np.concatenate([result.fits for result in results]))
 
 
 class _BatchSizes:
@@ -96,7 +121,7 @@ class _BatchSizes:
         plan, expected = job.plan, job.targets.count
         if plan.seeds:
             self._most_queries = 8 * BATCH_CANDIDATES // expected
-        elif plan.parameters and not plan.is_fitted:
+        elif plan.parameters:
             self._most_queries = BATCH_CANDIDATES // max(int(min(50 * plan.limits.evalue, expected)), 1)
         else:
             self._most_queries = BATCH_CANDIDATES // expected
@@ -108,8 +133,8 @@ class _BatchSizes:
                 BATCH_CANDIDATES * n_queries // max(n_candidates, 1), 16 * max(self._most_queries, 1)
             )
 
-    def batches(self, records: Iterable[Record]) -> Iterator[list[Record]]:
-        batch: list[Record] = []
+    def batches(self, records: Iterable[Query]) -> Iterator[list[Query]]:
+        batch: list[Query] = []
         most_queries, room = self._limits()
         for record in records:
             size = len(record.letters)
@@ -134,7 +159,7 @@ class _BatchSizes:
         return min(self._most_queries, most_queries), aligned * plan.query.letter_size / len(plan.query.frames)
 
 
-def _groups(job: Job, batch: list[Record], queries: Queries, found: Candidates, workers: Workers) -> Iterator[Group]:
+def _groups(job: Job, batch: list[Query], queries: Queries, found: Candidates, workers: Workers) -> Iterator[Group]:
     if not len(found.frame):
         yield Group(batch, 0, None)
         return

@@ -16,6 +16,7 @@ from searcher.align.words import NO_CLASS
 from searcher.align.xdrop import Extension
 from searcher.arrays import UNCHANGED
 from searcher.sequences.codes import LETTER, MASKED, code_of
+from searcher.settings import BlastRules
 
 # For residues: the chance that two random letters share a class, and that two random places share a word.
 CLASS_CHANCE, WORD_CHANCE = 0.11, 2e-5
@@ -54,6 +55,8 @@ class BaseSeeds(NamedTuple):
     score_steps: np.ndarray
     nats_per_point: float
     trial_drop: int
+    trims: tuple[bool, bool]
+    """Whether an alignment loses a stretch that adds nothing to its score: at the subject's start, and at its end."""
 
 
 def letter_classes(system: ScoringSystem) -> list[list[int]]:
@@ -124,11 +127,11 @@ def base_seeds(
     unit: int,
     cap: int,
     word_size: int,
-    is_spaced: bool,
+    rules: BlastRules | None,
 ) -> BaseSeeds:
     run_length = min(word_size, WORD_LETTERS)  # a shorter run only finds more
     words = [(np.arange(min(run_length, max(run_length // 2 + 2, 11), LONGEST_INDEXED)), run_length)]
-    if is_spaced:
+    if rules and rules.spaced_words:
         words.append((np.flatnonzero(np.array(list(SPACED_WORD)) == "1"), 0))
     # Letters that no nucleotide uses stand for the hidden ones.
     shown, hidden = codes_of(BASES + "N"), codes_of("EFIJL")
@@ -140,8 +143,10 @@ def base_seeds(
     scores[hidden], scores[:, hidden] = np.minimum(scores[hidden], cap), np.minimum(scores[:, hidden], cap)
     nats = system.ungapped.lambda_ * unit
     # Gaps lower lambda a little, and BLAST's drops count in gapped bits.
-    trial_drop, drop = (math.ceil(1.04 * bits * math.log(2) / nats) for bits in (TRIAL_DROP_BITS, FINAL_DROP_BITS))
+    final_bits = max(rules.final_drop_bits, TRIAL_DROP_BITS) if rules and rules.final_drop_bits else FINAL_DROP_BITS
+    trial_drop, drop = (math.ceil(1.04 * bits * math.log(2) / nats) for bits in (TRIAL_DROP_BITS, final_bits))
     # The ungapped check knows only whether two bases are the same.
     among = table[np.ix_(codes_of(BASES), codes_of(BASES))]
     match, mismatch = math.ceil(among.diagonal().mean()), math.ceil(among[~np.eye(len(BASES), dtype=bool)].mean())
-    return BaseSeeds(words, codes, Extension.of(scores, steps, drop), score_steps(match, mismatch), nats, trial_drop)
+    extension, trims = Extension.of(scores, steps, drop), (not rules.is_greedy, True) if rules else (False, False)
+    return BaseSeeds(words, codes, extension, score_steps(match, mismatch), nats, trial_drop, trims)

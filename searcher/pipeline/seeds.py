@@ -20,7 +20,6 @@ from searcher.align.windows import WHOLE_OCTAVE, Windows, groups
 from searcher.align.words import NO_CLASS, hide_repeats, index_words
 from searcher.arrays import Spans, distinct, ranks, runs
 from searcher.pipeline.candidates import Candidates, scanned_codes
-from searcher.pipeline.composition import ceiling
 from searcher.pipeline.counts import Counts
 from searcher.pipeline.evalues import Significance
 from searcher.pipeline.masking import ALL_MASKS
@@ -64,10 +63,10 @@ def seed_tasks(job: Job, queries: Queries, task_cells: int, min_tasks: int) -> I
             break
     for group in groups(lengths, query_letters):
         own = Windows(np.arange(len(lengths))[group], 0 * lengths[group], lengths[group])
-        letters = queries.frames.take(group).gathered()
+        letters, fits = queries.frames.take(group).gathered(), None if queries.fits is None else queries.fits[group]
         for block in job.targets.blocks():
             for part in groups(block.ends, max(target_letters, 1)):
-                yield ScanTask(own, letters, own.ends, np.zeros(len(own.ends), bool), block.take(part))
+                yield ScanTask(own, letters, own.ends, np.zeros(len(own.ends), bool), fits, block.take(part))
 
 
 def seed(job: Job, task: ScanTask) -> Scanned:
@@ -89,13 +88,13 @@ def _parts(sequences: Spans, size: int, step: int = 1) -> list[slice]:
     return [slice(start, min(start + size, end)) for start in range(first, end, size)]
 
 
-def _min_points(plan: Plan, m: np.ndarray, frames: np.ndarray, n: np.ndarray) -> np.ndarray:
+def _min_points(plan: Plan, task: ScanTask, frames: np.ndarray, n: np.ndarray) -> np.ndarray:
     """The plain score without which a pair is no candidate."""
     if plan.parameters is None:
         return np.ones(len(frames), np.int64)
-    significance = Significance.shared(plan.parameters, plan.space, m)
+    significance = Significance(plan.parameters, plan.space, task.frame_lengths, task.fits)
     failing = significance.failing_scores(frames, plan.candidate_evalue(plan.limits.evalue), n)
-    return (failing / (plan.unit * ceiling(plan.highest_ratio))).astype(np.int64) + 1
+    return (failing / (plan.unit * plan.ceiling(plan.highest_ratio))).astype(np.int64) + 1
 
 
 def _segments(padded: Spans, nats_per_point: float, log_factor: float) -> tuple[Segments, Windows]:
@@ -128,7 +127,7 @@ def _seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
     # In a small search, a hit may need less than the seed would.
     enough = np.full(len(m), math.inf)
     if plan.parameters:
-        enough = _min_points(plan, m, np.arange(len(m)), np.full(len(m), SEGMENT)).astype(float)
+        enough = _min_points(plan, task, np.arange(len(m)), np.full(len(m), SEGMENT)).astype(float)
     words = queries.letters.copy()
     hide_repeats(words, queries.starts, queries.ends, seeds.n_classes)
     is_letter = np.append(0, (queries.letters != seeds.query_codes[PADDING]).cumsum(dtype=np.int32))
@@ -187,11 +186,8 @@ def _extended_seeds(job: Job, seeds: BaseSeeds, task: ScanTask) -> tuple[Candida
 
     lowest = trigger = math.ceil(TRIGGER_NATS / seeds.nats_per_point)
     if plan.parameters:
-        each_m, each_n = np.unique(m), n[[0, -1]]
-        lowest = min(
-            lowest,
-            int(_min_points(plan, each_m, np.arange(len(each_m)).repeat(2), np.tile(each_n, len(each_m))).min()) - 1,
-        )
+        each = np.unique(m, return_index=True)[1] if task.fits is None else np.arange(len(m))
+        lowest = min(lowest, int(_min_points(plan, task, each.repeat(2), np.tile(n[[0, -1]], len(each))).min()) - 1)
     found = [rows for word in seeds.words for rows in _word_matches(seeds, *word, queries, subjects, lowest)]
     i, j, scores = np.concatenate(found).T
 
@@ -199,12 +195,12 @@ def _extended_seeds(job: Job, seeds: BaseSeeds, task: ScanTask) -> tuple[Candida
     targets: np.ndarray = np.asarray(subjects.starts.searchsorted(j, "right") - 1)
     kept = np.flatnonzero(scores >= trigger)
     if lowest < trigger:
-        kept = np.flatnonzero(scores >= np.minimum(_min_points(plan, m, frames, n[targets]), trigger))
+        kept = np.flatnonzero(scores >= np.minimum(_min_points(plan, task, frames, n[targets]), trigger))
     kept = kept[np.lexsort((i[kept] << 31 | scores[kept], frames[kept] << 40 | j[kept]))]
     i, j, scores, frames, targets = (column[kept] for column in (i, j, scores, frames, targets))
 
     firsts, sizes = runs(frames, targets)
-    min_points = _min_points(plan, m, frames[firsts], n[targets[firsts]])
+    min_points = _min_points(plan, task, frames[firsts], n[targets[firsts]])
     points, pairs = np.zeros(len(i), SEED), np.zeros(len(firsts), SEEDED_PAIR)
     points["i"], points["j"] = i - queries.starts[frames], j - subjects.starts[targets]
     points["query_end"], points["subject_end"] = m[frames], n[targets]

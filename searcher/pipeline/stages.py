@@ -6,10 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.methods.database_fit import CENSORING_EVALUE, fit_database
-from calib.parameters import Parameters
 from searcher.align.scan import UNKNOWN
-from searcher.arrays import distinct, ranks, rows, runs, slices, stacked
+from searcher.arrays import distinct, ranks, rows, runs, stacked
 from searcher.hits import HitTable
 from searcher.pipeline.candidates import (
     Candidates,
@@ -18,33 +16,27 @@ from searcher.pipeline.candidates import (
     best_log_evalues,
     in_place_order,
     joined_windows,
-    scanned_codes,
     with_exact_scores,
     with_ratios,
 )
-from searcher.pipeline.comparison import Comparison
+from searcher.pipeline.comparison import Comparison, comparisons
 from searcher.pipeline.counts import Counts
-from searcher.pipeline.evalues import PER_PAIR, Significance
 from searcher.pipeline.hit_building import Omissions, hits_of
-from searcher.pipeline.hsps import Wanted, find_hsps
-from searcher.pipeline.masking import ALL_MASKS, Masked, masked_queries
-from searcher.pipeline.queries import SHORT_QUERY, Queries
+from searcher.pipeline.masking import ALL_MASKS
+from searcher.pipeline.queries import MaskedQueries, Queries
 from searcher.pipeline.ranking import best_subjects, last_places
 from searcher.pipeline.scan import self_scores
 from searcher.pipeline.targets import Job
 from searcher.sequences.codes import LETTER_OF_CODE, letter_counts
 
-# A chunk is compared at one time. Each pair counts as its letters and so many more, for its matrix and its records.
-CHUNK_LETTERS, PAIR_LETTERS = 1 << 22, 300
 CANDIDATES_PER_MASK = 16  # scored exactly in the time that masking a query takes
 HIDDEN_TRIES = 4  # candidates of a short query that are checked for an exact match
 
 
 class Finished(NamedTuple):
     hits: HitTable
-    fitted: dict[int, Parameters]
     hidden_matches: dict[int, float]
-    """By query: its own parameters, and the E-value of an exact match that the cut-off hides."""
+    """By query, the E-value of an exact match that the cut-off hides."""
     omissions: list[Omissions]
     counts: Counts
 
@@ -54,45 +46,39 @@ class _Batch(NamedTuple):
 
     job: Job
     queries: Queries
-    letters: Masked
+    letters: MaskedQueries
     counts: Counts
 
 
 def finish(job: Job, queries: Queries, candidates: Candidates) -> Finished:
     plan, counts = job.plan, Counts()
-    significance = Significance.shared(plan.parameters, plan.space, queries.frames.lengths) if plan.parameters else None
-    cutoff = Cutoff(significance, plan.limits.evalue)
+    cutoff = Cutoff(queries.significance(plan), plan.limits.evalue)
 
     scored, letters = _score_exactly(job, queries, candidates, cutoff, counts)
     batch = _Batch(job, queries, letters, counts)
-    fitted, cutoff = _fit(batch, scored) if plan.is_fitted else ({}, cutoff)
     passing = _drop_below_cutoff(batch, scored, cutoff)
     passing, best = _bound_scores(batch, passing, cutoff)
     hits, omissions = _align_best_subjects(batch, passing, best, cutoff)
     hidden = _hidden_matches(batch, scored, hits, cutoff)
     titles = job.targets.subjects.read_titles(hits.subject_index).gathered()
-    return Finished(hits._replace(subject_title=titles), fitted, hidden, omissions, counts)
+    return Finished(hits._replace(subject_title=titles), hidden, omissions, counts)
 
 
 def _score_exactly(
     job: Job, queries: Queries, candidates: Candidates, cutoff: Cutoff, counts: Counts
-) -> tuple[Candidates, Masked]:
+) -> tuple[Candidates, MaskedQueries]:
     """With ratios, and with exact plain scores where those are cheap or needed. Some that cannot pass are dropped."""
     plan = job.plan
 
     def thinned(candidates: Candidates) -> Candidates:
-        if plan.is_fitted:
-            return candidates
         return rows(candidates, are_passing(job, candidates, cutoff) | _may_be_whole_query(job, queries, candidates))
 
     def scored(candidates: Candidates) -> Candidates:
         # Bounds depend on how the work was cut. They must not pick the pairs to adjust, or the windows to join.
         is_window = candidates.cells < queries.frames.lengths[candidates.frame] * job.targets.lengths(candidates.target)
-        is_needed = is_window | (queries.lengths[candidates.frame] <= SHORT_QUERY)
-        is_needed |= plan.is_adjusted or plan.is_fitted or (plan.seeds is not None) & (candidates.score < UNKNOWN)
-        candidates, n_cells = with_exact_scores(
-            job, queries.frames.gathered(scanned_codes(plan)), candidates, is_needed
-        )
+        is_needed = is_window | queries.is_short[candidates.frame]
+        is_needed |= plan.is_adjusted or (plan.seeds is not None) & (candidates.score < UNKNOWN)
+        candidates, n_cells = with_exact_scores(job, queries, candidates, is_needed)
         tally.cells += n_cells
         return candidates
 
@@ -102,7 +88,7 @@ def _score_exactly(
     with counts.stage("exact scores", len(candidates.frame)) as tally:
         if not ratios_first:
             candidates = thinned(scored(candidates))
-        letters = masked_queries(queries.frames, np.unique(candidates.frame), plan.masking)
+        letters = MaskedQueries(queries, np.unique(candidates.frame), plan.masking)
         candidates = with_ratios(job, letters, candidates)
         if ratios_first:
             candidates = scored(thinned(candidates))
@@ -117,39 +103,6 @@ def _drop_below_cutoff(batch: _Batch, candidates: Candidates, cutoff: Cutoff) ->
         passing = in_place_order(passing) if batch.job.plan.extension else joined_windows(passing)
         tally.pairs_out += len(passing.frame)
         return rows(passing, np.lexsort(_subject_keys(batch, passing)[::-1]))
-
-
-def _fit(batch: _Batch, candidates: Candidates) -> tuple[dict[int, Parameters], Cutoff]:
-    """The parameters of each query that has enough scores of its own, and the cut-off under them."""
-    job, queries, plan = batch.job, batch.queries, batch.job.plan
-    assert plan.parameters
-    m = queries.frames.lengths
-    censoring = Cutoff(Significance.shared(plan.parameters, PER_PAIR, m), CENSORING_EVALUE)
-    sample = _drop_below_cutoff(batch._replace(counts=Counts()), candidates, censoring)
-    with batch.counts.stage("fit", len(sample.frame)) as tally:
-        scores = sample.score * float(plan.unit)
-        if plan.composition or plan.masking.has_masks:
-            scores[:] = 0
-            for part, comparison in _comparisons(batch, sample):
-                hsps = find_hsps(comparison, Wanted(censoring, np.ones(len(comparison.lengths), np.int64)))
-                scores[part.start + hsps.paths.records["pair"]] = hsps.scores
-                tally.cells += comparison.n_cells
-        each, places = distinct(sample.frame, sample.target)
-        best, owners = np.zeros(len(each)), queries.owners[sample.frame[each]]
-        np.maximum.at(best, places, scores)
-        lengths, (all_lengths, n_targets) = job.targets.lengths(sample.target[each]), job.targets.length_census
-        firsts, n_frames = runs(queries.owners)
-        fitted = {}
-        for first, count, owner in zip(firsts, n_frames, queries.owners[firsts].tolist(), strict=True):
-            own = slice(*owners.searchsorted([owner, owner + 1]))
-            if found := fit_database(
-                plan.parameters, m[first], best[own], lengths[own], all_lengths, n_targets * count
-            ):
-                fitted[owner] = found
-        tally.pairs_out = int(np.count_nonzero(best))
-    parameters = [fitted.get(owner, plan.parameters) for owner in queries.owners[firsts].tolist()]
-    significance = Significance(parameters, np.arange(len(firsts)).repeat(n_frames), plan.space, m)
-    return fitted, Cutoff(significance, plan.limits.evalue)
 
 
 def _bound_scores(batch: _Batch, candidates: Candidates, cutoff: Cutoff) -> tuple[Candidates, np.ndarray]:
@@ -236,7 +189,7 @@ def _hidden_matches(batch: _Batch, candidates: Candidates, hits: HitTable, cutof
 
 
 def _may_be_whole_query(job: Job, queries: Queries, candidates: Candidates) -> np.ndarray:
-    own_scores, is_short = np.full(len(queries.owners), math.inf), queries.lengths <= SHORT_QUERY
+    own_scores, is_short = np.full(len(queries.owners), math.inf), queries.is_short
     own_scores[is_short] = self_scores(job.plan, letter_counts(queries.frames.take(is_short), LETTER_OF_CODE))
     return candidates.score >= own_scores[candidates.frame]
 
@@ -246,12 +199,5 @@ def _subject_keys(batch: _Batch, candidates: Candidates) -> tuple[np.ndarray, np
 
 
 def _comparisons(batch: _Batch, candidates: Candidates) -> Iterator[tuple[slice, Comparison]]:
-    """Chunks of candidates that are in order of query and subject. A subject's candidates stay together."""
-    if not len(candidates.frame):
-        return
-    firsts = runs(*_subject_keys(batch, candidates))[0]
-    letters = candidates.query_end - candidates.query_start + candidates.target_end - candidates.target_start
-    edges = np.append(firsts, len(letters))
-    for subjects in slices(np.add.reduceat(letters + PAIR_LETTERS, firsts), CHUNK_LETTERS):
-        part = slice(edges[subjects.start], edges[subjects.stop])
-        yield part, Comparison(batch.job, batch.letters, Candidates(*(column[part] for column in candidates)))
+    """The candidates are in order of query and subject. A subject's stay together."""
+    return comparisons(batch.job, batch.letters, candidates, *_subject_keys(batch, candidates))
