@@ -13,7 +13,7 @@ from searcher.cli.terminal import say
 @click.option("--out", required=True, metavar="DATABASE", type=Path, help="The file to write.")
 @threads_option
 def makedb(files: tuple[Path, ...], out: Path, threads: int | None) -> None:
-    """Pack sequence files into a database that is searched in place."""
+    """Pack sequence files or BLAST databases into a database that is searched in place."""
     from db.store import Store
     from searcher.database.opening import make_database
     from searcher.database.overwriting import check_not_store

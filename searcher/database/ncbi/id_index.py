@@ -1,6 +1,7 @@
-"""The sorted lists in which BLAST+ looks up a volume's ids. It cannot print parsed ids without them.
+"""The sorted lists in which BLAST+ looks up a volume's gis, and in version 4 its other ids too.
 
-Each is a file of entries, and an index with the first entry of each page. searcher itself reads neither.
+It cannot print parsed ids without them. Each is a file of entries, and an index with the first entry of each page.
+searcher itself reads neither.
 """
 
 import numpy as np
