@@ -1,16 +1,21 @@
 """Checks E-values on the user's own data: every hit of a decoy is false, so hits can be counted against the promise."""
 
 import math
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from calib.runtime.errors import OptionError
 from calib.runtime.notices import Progress, no_progress
+from calib.scoring.profile import Profile
 from searcher.database.opening import Database, open_database, packed_of
 from searcher.decoys import Kind, make_decoys
-from searcher.pipeline.run import search
+from searcher.hits import Results
+from searcher.pipeline.forecast import without_forecasts
+from searcher.pipeline.iteration import Family, Start
+from searcher.pipeline.run import Search, results_of, search
 from searcher.scoring import Scoring
 from searcher.sequences.codes import LETTER, decode
 from searcher.sequences.reading import Record, Source
@@ -45,6 +50,17 @@ class Audit:
     levels: list[Level]
     evalues: np.ndarray
     """Of every hit, sorted."""
+    iterations: int = 1
+    with_fit: "Audit | None" = None
+    """The same decoys under `statistics="fit"`, if the default statistics have turned out wrong."""
+
+    @property
+    def is_off(self) -> bool:
+        return self.verdict in ("optimistic", "conservative")
+
+    @property
+    def recommends_fit(self) -> bool:
+        return self.with_fit is not None and not self.with_fit.is_off
 
     @property
     def verdict(self) -> str:
@@ -76,19 +92,50 @@ def audit(
     if options.get("statistics") == "none":
         raise OptionError("without statistics there are no E-values to audit")
     database, rng = open_database(database, threads=options.get("threads")), np.random.default_rng(seed)
-    queries = make_decoys(_samples(database, n_queries, decoys, rng), decoys, rng)
-    records = [Record(f"decoy{k}", decode(codes).encode()) for k, codes in enumerate(queries)]
+    samples, iterations = _samples(database, n_queries, decoys, rng), options.get("iterations", 1)
+    queries: list[Any] = _records(make_decoys(samples, decoys, rng))
+    if iterations != 1:
+        queries = _decoy_profiles(
+            search(_records(samples), database, scoring, progress=progress, **options), decoys, rng
+        )
     # In a few short subjects, a weak alignment cannot happen ten times. Chromosomes have room for any number.
     thresholds = [t for t in THRESHOLDS if database.is_nucleotide or t <= max(database.n_sequences / 10, THRESHOLDS[0])]
     every = {"max_target_seqs": database.n_sequences, "max_hsps": 0 if database.is_nucleotide else 1}
-    found = search(records, database, scoring, evalue=thresholds[-1], **every, **options)
-    per_query = []
-    for result in found.by_query():
-        per_query.append(np.array([hit.evalue for hit in result.hits]))
-        progress("searching decoys", len(per_query) / len(records))
-    levels = [_level(t, np.array([(evalues <= t).sum() for evalues in per_query]), rng) for t in thresholds]
-    described = database.name, str(found.system), found.program, found.settings.composition
-    return Audit(*described, decoys, len(records), seed, levels, np.sort(np.concatenate(per_query)))
+
+    def judged(**changes: Any) -> Audit:
+        found, per_query = search(queries, database, scoring, evalue=thresholds[-1], **every, **options | changes), []
+        for result in found.by_query():
+            per_query.append(np.array([hit.evalue for hit in result.hits]))
+            progress("searching decoys", len(per_query) / len(queries))
+        levels = [_level(t, np.array([(evalues <= t).sum() for evalues in per_query]), rng) for t in thresholds]
+        described = database.name, str(found.system), found.program, found.settings.composition
+        return Audit(*described, decoys, len(queries), seed, levels, np.sort(np.concatenate(per_query)), iterations)
+
+    with without_forecasts():
+        result = judged()
+        if result.is_off and options.get("statistics", "calibrated") == "calibrated" and iterations == 1:
+            return replace(result, with_fit=judged(statistics="fit"))
+    return result
+
+
+def _records(sequences: list[np.ndarray]) -> list[Record]:
+    return [Record(f"decoy{k}", decode(codes).encode()) for k, codes in enumerate(sequences)]
+
+
+def _decoy_profiles(real: Search, kind: Kind, rng: np.random.Generator) -> list[Start]:
+    """A decoy sequence has no relatives and so never gets a profile. Real profiles lose theirs with their order."""
+    if kind == "markov":
+        raise OptionError("the decoys of an iterated search are profiles, which can be shuffled or reversed")
+    starts = []
+
+    def of_family(family: Family) -> Results:
+        (order,) = make_decoys([np.arange(len(family.record.letters))], kind, rng)
+        letters, profile = np.frombuffer(family.record.letters, np.uint8)[order].tobytes(), family.last_profile()
+        starts.append(Start(Record(family.record.title, letters), None, Profile(*(part[order] for part in profile))))
+        return family.results(of_every_round=False)
+
+    deque(results_of(real, of_family=of_family), maxlen=0)
+    return starts
 
 
 def _samples(database: Database, count: int, kind: Kind, rng: np.random.Generator) -> list[np.ndarray]:

@@ -20,6 +20,10 @@ _ROW = (
 )  # fmt: skip
 
 
+def _row_names(is_iterated: bool) -> tuple[str, ...]:
+    return (*_ROW, "iteration") if is_iterated else _ROW
+
+
 def first_word(title: str) -> str:
     return title.split(maxsplit=1)[0] if title.strip() else ""
 
@@ -58,6 +62,8 @@ class Hit:
     subject_aligned: str = field(repr=False)
     midline: str = field(repr=False)
     """Per column: the letter where both are the same, `+` for another positive score, otherwise a space."""
+    iteration: int = 0
+    """In an iterated search, the round that scored it: that in which its subject was included, or else the last."""
 
     @property
     def query_id(self) -> str:
@@ -101,7 +107,7 @@ class Hit:
 
     def to_row(self) -> dict[str, Any]:
         """Plain values by name, for a data frame."""
-        return {name: getattr(self, name) for name in _ROW}
+        return {name: getattr(self, name) for name in _row_names(self.iteration > 0)}
 
     def to_alignment(self) -> "Alignment":
         """A Biopython alignment, with the subject as its target."""
@@ -144,6 +150,7 @@ class HitTable(NamedTuple):
     positives: np.ndarray
     gaps: np.ndarray
     gap_opens: np.ndarray
+    iteration: np.ndarray
     adjusted_score: np.ndarray
     bit_score: np.ndarray
     log_evalue: np.ndarray
@@ -155,7 +162,7 @@ class HitTable(NamedTuple):
 
     @classmethod
     def none(cls) -> "HitTable":
-        return cls._make([*np.empty((16, 0), np.int64), *np.empty((4, 0)), Spans.of([]), Spans.of([])])
+        return cls._make([*np.empty((17, 0), np.int64), *np.empty((4, 0)), Spans.of([]), Spans.of([])])
 
     @property
     def mismatches(self) -> np.ndarray:
@@ -169,12 +176,22 @@ class HitTable(NamedTuple):
     def sum_evalue(self) -> np.ndarray:
         return np.exp(self.log_sum_evalue)
 
+    def compact(self) -> "HitTable":
+        """Without the text of rows that have been left out."""
+        return self._replace(subject_title=self.subject_title.gathered(), alignment=self.alignment.gathered())
+
     def aligned_row(self, number: int) -> Spans:
         """0 for the query's, 1 for the midline and 2 for the subject's."""
         return self.alignment.parts(number * self.length, (number + 1) * self.length)
 
 
 _NUMBERS = [name for name in HitTable._fields if name in Hit.__annotations__ and name != "subject_title"]
+
+
+class Round(NamedTuple):
+    number: int
+    has_converged: bool
+    """Whether it has included nothing new."""
 
 
 class Results(NamedTuple):
@@ -184,6 +201,8 @@ class Results(NamedTuple):
     lengths: list[int]
     parameters: list[Parameters | None]
     hits: HitTable
+    rounds: list[Round] | None = None
+    """Of an iterated search. Where every round is reported, a query comes once for each."""
 
     def edges(self) -> list[int]:
         """The row at which each query's hits start, and that at which the last's end."""
@@ -209,17 +228,18 @@ class Results(NamedTuple):
             hits = [hit(title, row) for row in range(edges[k], edges[k + 1])]
             yield QueryResult(title, self.lengths[k], hits, self.parameters[k])
 
-    def columns(self) -> dict[str, np.ndarray]:
+    def columns(self, names: Sequence[str]) -> dict[str, np.ndarray]:
         """Hits of one sequence share its strings."""
         _, firsts, places = np.unique(self.hits.subject_index, return_index=True, return_inverse=True)
         subject_titles = [title.decode() for title in self.hits.subject_title.take(firsts).texts()]
-        names = {}
+        texts = {}
         for side, titles, owners in ("query", self.titles, self.hits.query), ("subject", subject_titles, places):
-            names[f"{side}_title"] = np.array(titles, object)[owners]
-            names[f"{side}_id"] = np.array([first_word(title) for title in titles], object)[owners]
-        return {name: names[name] if name in names else getattr(self.hits, name) for name in _ROW}
+            texts[f"{side}_title"] = np.array(titles, object)[owners]
+            texts[f"{side}_id"] = np.array([first_word(title) for title in titles], object)[owners]
+        return {name: texts[name] if name in texts else getattr(self.hits, name) for name in names}
 
 
-def joined_columns(all_results: Iterable[Results]) -> dict[str, np.ndarray]:
-    parts = [Results([], [], [], HitTable.none()).columns(), *(results.columns() for results in all_results)]
-    return {name: np.concatenate([part[name] for part in parts]) for name in _ROW}
+def joined_columns(all_results: Iterable[Results], is_iterated: bool) -> dict[str, np.ndarray]:
+    names = _row_names(is_iterated)
+    parts = [Results([], [], [], HitTable.none()).columns(names), *(results.columns(names) for results in all_results)]
+    return {name: np.concatenate([part[name] for part in parts]) for name in names}

@@ -1,6 +1,7 @@
 """The settings of a search, checked once."""
 
 import math
+import os
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypedDict, get_args
 
@@ -10,6 +11,7 @@ Program = Literal["auto", "blastp", "blastn", "blastx", "tblastn", "tblastx"]
 Composition = Literal["auto", "off", "rescale", "adjust"]
 Statistics = Literal["calibrated", "fit", "tail", "none"]
 Strand = Literal["both", "plus", "minus"]
+FileName = str | os.PathLike[str] | None
 
 
 class Side(NamedTuple):
@@ -63,6 +65,8 @@ class BlastRules(NamedTuple):
     """Whether spaced seeds are used as well, as in dc-megablast."""
     final_drop_bits: float | None = None
     """-xdrop_gap_final, for seeded bases: the fall in score that ends an alignment."""
+    keeps_rounds: bool = False
+    """Whether even a single round is run as an iterated search, as by psiblast."""
     is_greedy: bool = False
     """megablast's extension keeps a stretch that adds nothing at the subject's start. BLAST drops any other."""
 
@@ -87,6 +91,11 @@ class Options(TypedDict, total=False):
     min_query_coverage: float
     seeded: bool
     word_size: int | None
+    iterations: int
+    inclusion_evalue: float
+    msa: bool
+    save_msa: FileName
+    save_profile: FileName
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -114,6 +123,12 @@ class Settings:
     seeded: bool = False
     word_size: int | None = None
     """Of a seeded search of bases: every run of so many identical ones is a seed."""
+    iterations: int = 1
+    """0 for until nothing new is included."""
+    inclusion_evalue: float = 0.002
+    msa: bool = False
+    save_msa: FileName = None
+    save_profile: FileName = None
     blast: BlastRules | None = None
 
     def __post_init__(self) -> None:
@@ -121,9 +136,11 @@ class Settings:
         for name, kind in choices.items():
             if getattr(self, name) not in get_args(kind):
                 raise OptionError(f"{name} must be one of {', '.join(get_args(kind))}, not {getattr(self, name)!r}")
-        if not 0 < self.evalue < math.inf:
-            raise OptionError(f"evalue must be a positive number, not {self.evalue}")
-        for name, least in ("max_target_seqs", 1), ("max_hsps", 0), ("dbsize", 1), ("dbseqs", 1), ("word_size", 4):
+        for name in "evalue", "inclusion_evalue":
+            if not 0 < getattr(self, name) < math.inf:
+                raise OptionError(f"{name} must be a positive number, not {getattr(self, name)}")
+        counts = {"max_target_seqs": 1, "max_hsps": 0, "dbsize": 1, "dbseqs": 1, "word_size": 4, "iterations": 0}
+        for name, least in counts.items():
             value = getattr(self, name)
             if value is not None and not least <= value < 2**63:
                 raise OptionError(f"{name} must be from {least} to 2^63 - 1, not {value}")

@@ -14,13 +14,13 @@ from calib.simd.compiler import kernel
 
 # The prior's standard deviations, from benchmarks/evalues.py --part 1: of lambda's relative change, and of ln E
 # where lambda * score is PIVOT.
-SLOPE_SPREAD, OFFSET_SPREAD, PIVOT = 0.07, 0.15, 6.0
-REACH, N_STEPS = 3.0, 31  # of the grid, in standard deviations
+SLOPE_SPREAD, OFFSET_SPREAD, PIVOT = 0.05, 0.15, 6.0
+REACH, N_STEPS = 3.5, 21  # of the grid, in standard deviations
 ROUNDS = 3
 
-# Where this share of the subjects are clear relatives, more of them lurk among the chance scores, and the scores count
-# half. A clear relative lies this many nats beyond the chance scores.
-RELATIVES_SHARE, CLEAR_NATS = 0.03, 5.0
+# A clear relative lies this many nats beyond the chance scores, and stands for so many more that lurk among them.
+# Where this share of the subjects are clear relatives, the scores count half.
+CLEAR_NATS, LURKING, RELATIVES_SHARE = 3.0, 5.0, 0.02
 
 
 class Samples(NamedTuple):
@@ -68,6 +68,7 @@ def _fit(
                 n_clear += x[k] - floor > top + CLEAR_NATS
             n_low = n_pairs[query] - (ends[query] - firsts[query])
             trust, highest = 1 / (1 + (n_clear / n_pairs[query] / RELATIVES_SHARE) ** 4), -math.inf
+            chance = max(1 - LURKING * n_clear / max(n_kept, 1), 0.5)
             for a in range(len(slopes)):
                 rate = 1 + slopes[a]
                 exposure = n_low - (n_low + n_kept) * math.exp(-rate * top)
@@ -75,7 +76,9 @@ def _fit(
                     exposure += math.exp(-rate * (x[k] - floor)) if x[k] - floor < top else 0.0
                 for b in range(len(offsets)):
                     level = offsets[b] - slopes[a] * lever - floor
-                    likelihood = n_kept * (math.log(rate) + level) - rate * total - math.exp(level) * exposure
+                    likelihood = (
+                        chance * (n_kept * (math.log(rate) + level) - rate * total) - math.exp(level) * exposure
+                    )
                     log_posterior[a, b] = trust * likelihood + log_prior[a] + log_prior[b]
                     highest = max(highest, log_posterior[a, b])
             mass = slope = offset = slope_square = log_k_square = 0.0
@@ -92,10 +95,10 @@ def _fit(
             out[3, query] = math.sqrt(max(log_k_square / mass - out[1, query] ** 2, 0.0))
 
 
-def fit_changes(x: np.ndarray, floor: float, samples: Samples, doubt: float = 1.0) -> Changes:
-    """The mean of the posterior, on a grid. `doubt` widens the prior."""
+def fit_changes(x: np.ndarray, floor: float, samples: Samples, doubt: float = 1.0, slope: float = 0.0) -> Changes:
+    """The mean of the posterior, on a grid. `doubt` widens the prior, and `slope` is its centre."""
     grid, out = np.linspace(-REACH, REACH, int(N_STEPS * doubt) | 1), np.empty((4, len(samples.firsts)))
-    prior = doubt * SLOPE_SPREAD * grid, doubt * OFFSET_SPREAD * grid, -0.5 * grid**2
+    prior = slope + doubt * SLOPE_SPREAD * grid, doubt * OFFSET_SPREAD * grid, -0.5 * grid**2
     _fit(x, floor, *samples, *prior, np.empty((len(grid), len(grid))), out)
     # The last digits depend on the maths library.
     return Changes(*out.round(6))

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from searcher.cli.options import (
+    iteration_options,
     json_option,
     plot_option,
     scoring_options,
@@ -36,6 +37,7 @@ if TYPE_CHECKING:
 @click.option("--seeded", is_flag=True, help="Measure instead what seeds lose, on a sample searched both ways.")
 @click.option("--query", type=Path, metavar="FILE", help="With --seeded, sample these.  [default: the database]")
 @setting_option("--word-size", int, "N", "With --seeded, as in search.")
+@iteration_options
 @statistics_options
 @seed_option
 @plot_option

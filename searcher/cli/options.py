@@ -67,6 +67,12 @@ def statistics_options(command: Command) -> Command:
     return command
 
 
+def iteration_options(command: Command) -> Command:
+    setting_option("--inclusion-evalue", float, "E", "Subjects up to this E-value go into the profile.")(command)
+    rounds = "Rounds, each after the first with a profile; 0 for until nothing new is included."
+    return setting_option("--iterations", int, "N", rounds)(command)
+
+
 store_option = click.option(
     "--store", metavar="FILE", help="Parameter store.  [default: SEARCHER_STORE, or the user's data directory]"
 )

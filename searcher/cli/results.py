@@ -15,7 +15,7 @@ from searcher.cli.terminal import progress_bar
 from searcher.database.opening import origin_of, packed_of
 from searcher.database.overwriting import check_not_store, check_replaceable
 from searcher.hits import Results
-from searcher.pipeline.run import Search, results_of, search
+from searcher.pipeline.run import Search, is_iterated, results_of, search
 from searcher.report.context import Context
 from searcher.report.outfmt import Writer
 from searcher.scoring import Scoring
@@ -52,6 +52,17 @@ def opened_output(
         yield Output(stream, progress)
 
 
+def check_side_files(out: str, files: Iterable[str | None], inputs: Iterable[object], store: str | None = None) -> None:
+    """For what a search writes beside its results. Only an A3M file may be replaced though it holds sequences."""
+    paths, seen = [os.fspath(path) for path in inputs if isinstance(path, str | os.PathLike)], {os.path.realpath(out)}
+    for name in filter(None, files):
+        if os.path.realpath(name) in seen and (os.path.isfile(name) or not os.path.exists(name)):
+            raise OptionError(f"two outputs cannot both go to {name}")
+        seen.add(os.path.realpath(name))
+        check_not_store(name, Store(store).path)
+        check_replaceable(name, inputs=paths, by_sequences=name.endswith(".a3m"))
+
+
 def context_of(found: Search) -> Context:
     database, origin = found.database, origin_of(found.database)
     return Context(
@@ -65,6 +76,7 @@ def context_of(found: Search) -> Context:
         title=origin.title if origin else "",
         date=origin.date if origin else Context.date,
         subjects=packed_of(database),
+        is_iterated=is_iterated(found),
     )
 
 
@@ -72,6 +84,8 @@ def write_results(
     query: Path, databases: Sequence[Path], scoring: Scoring, options: dict[str, Any], writer: Writer, out: str
 ) -> None:
     """`options` are the keywords of `searcher.search`."""
-    with opened_output(out, (query, *databases, scoring.matrix, scoring.background), options.get("store")) as output:
+    inputs = query, *databases, scoring.matrix, scoring.background
+    check_side_files(out, [options["save_msa"], options["save_profile"]], inputs, options["store"])
+    with opened_output(out, inputs, options["store"]) as output:
         found = search(query, list(databases), scoring, progress=output.progress, **options)
         output.write(writer, context_of(found), results_of(found, spells_rows=writer.needs_alignments))

@@ -7,6 +7,7 @@ import click
 
 from searcher.cli.options import (
     choice_option,
+    iteration_options,
     scoring_options,
     setting_option,
     statistics_options,
@@ -30,6 +31,10 @@ if TYPE_CHECKING:
 @setting_option("--min-query-coverage", float, "PERCENT", "Least share of the query in one alignment.")
 @click.option("--seeded", is_flag=True, help="Align only where seeds match: far faster, and may miss weak hits.")
 @setting_option("--word-size", int, "N", "With --seeded, the identical bases in a row that make a seed.  [default: 11]")
+@iteration_options
+@click.option("--msa", is_flag=True, help="QUERY is a multiple alignment, and its first row is the query.")
+@click.option("--save-msa", metavar="FILE", help="Write the query's alignment with all included subjects, as A3M.")
+@click.option("--save-profile", metavar="FILE", help="Write that alignment's profile, which can be a QUERY again.")
 @statistics_options
 @setting_option("--dbsize", int, "LETTERS", "Letters in the whole database, when searching a part.")
 @setting_option("--dbseqs", int, "N", "Sequences in the whole database, when searching a part.")
@@ -41,8 +46,8 @@ if TYPE_CHECKING:
     "--outfmt",
     default="0",
     metavar="FORMAT",
-    help="0 (report), 5 (XML), 6 (table), 7 (table with comments), 10 (CSV) or json. "
-    "The last four take BLAST's columns: '6 qseqid sseqid score evalue'.  [default: 0]",
+    help="0 (report), 5 (XML), 6 (table), 7 (table with comments), 10 (CSV), json or html. "
+    "6, 7, 10 and json take BLAST's columns: '6 qseqid sseqid score evalue'.  [default: 0]",
 )
 @click.option("--out", default="-", metavar="FILE", help="[default: standard output]")
 @threads_option
@@ -53,7 +58,7 @@ def search(query: Path, database: Path, scoring: "Scoring", outfmt: str, out: st
     """Find the best local alignments of each query in a database.
 
     QUERY and DATABASE are FASTA, FASTQ or GenBank files, compressed or not, or - for standard input.
-    DATABASE may also come from `searcher makedb`.
+    DATABASE may also come from `searcher makedb`, or be the name of a BLAST database.
     """
     from searcher.cli.results import write_results
     from searcher.report.outfmt import writer_for

@@ -21,7 +21,7 @@ LOWEST_RATIO, HIGHEST_RATIO = 0.5, 1.1
 HIGHEST_TRANSLATED_RATIO = 1.2  # stop codons alone make it 1.08
 
 # The constants of `auto`, from benchmarks/evalues.py --part 1.
-PSEUDOCOUNTS, DNA_PSEUDOCOUNTS = 50, 25
+PSEUDOCOUNTS, DNA_PSEUDOCOUNTS, PROFILE_PSEUDOCOUNTS = 50, 25, 100
 LOWEST_LOCAL_RATIO = 0.3
 SPARED_RISE, HIGHEST_AUTO_RATIO = 0.04, 1.06  # unlike compositions seldom go with kinship, so a small rise is ignored
 GAP_SHARE = 0.85  # of the way from the ungapped equation for lambda to the one that gives the gapped lambda
@@ -44,10 +44,13 @@ class Local(NamedTuple):
     """An alignment is picked for its likeness, so chance alone lowers its ratio."""
     length_credit: float
     """In nats, for an alignment as long as chance makes one of its score. It is 0 at 1/e of that, and double at e."""
+    low_excess: float
+    """ln of the factor by which these corrections make middling chance scores too common, beside the high ones."""
 
 
-PROTEIN_LOCAL = Local((60, 20), 45.0, 0.003, 0.34)
-DNA_LOCAL = Local((0, 0), 20.0, 0.015, 0.0)
+PROTEIN_LOCAL = Local((60, 20), 45.0, 0.003, 0.34, 0.18)
+PROFILE_LOCAL = PROTEIN_LOCAL._replace(allowance=0.06)  # a profile's own fit takes care of mild bias
+DNA_LOCAL = Local((0, 0), 20.0, 0.015, 0.0, 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)

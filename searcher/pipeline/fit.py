@@ -3,7 +3,6 @@
 The sample depends on the database alone, so a fit is the same for an exact and a seeded search, however they are cut.
 """
 
-import copy
 import math
 from dataclasses import replace
 from typing import NamedTuple
@@ -26,7 +25,8 @@ from searcher.pipeline.targets import Job
 # The sample has this share of the pairs that a query makes, within bounds. The best few of them are aligned.
 SAMPLED_SHARE, FEWEST_PAIRS, MOST_PAIRS = 0.08, 1280, 8192
 SEEN_SHARE, FEWEST_SEEN, HIGHEST_SHARE = 0.03, 45, 0.1
-PROFILE_FACTOR = 2  # on the pairs and on those seen, since a profile strays further from the stored parameters
+PROFILE_FACTOR = 2  # on the pairs, for as many seen
+PROFILE_SLOPE, PROFILE_DOUBT = -0.07, 0.7  # the prior for a profile, whose lambda is lower than its matrix's
 LONGEST_WHOLE, PIECE, QUERY_PIECES = 2048, 512, 4  # a longer sequence is sampled in pieces
 UNCORRECTED_DOUBT = 2.5  # on the prior's width, without a correction for composition
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -66,8 +66,8 @@ def _sample(job: Job, factor: int) -> Windows:
 
 
 def fit(job: Job, queries: Queries) -> Fitted:
-    job, counts = copy.copy(job), Counts()
-    job.plan = plan = replace(job.plan, seeds=None)
+    plan, counts = replace(job.plan, seeds=None), Counts()
+    job = job.with_plan(plan)
     assert plan.parameters
     factor = PROFILE_FACTOR if queries.profiles is not None else 1
     targets = _sample(job, factor)
@@ -75,8 +75,8 @@ def fit(job: Job, queries: Queries) -> Fitted:
     firsts, n_frames = runs(queries.owners)
     numbers = np.arange(len(firsts)).repeat(n_frames)
     n_pairs = np.bincount(numbers[windows.owners]) * len(targets.owners)
-    seen = factor * FEWEST_SEEN / max(len(targets.owners) * len(plan.query.frames), 1)
-    floor = -math.log(min(max(SEEN_SHARE, seen), HIGHEST_SHARE))
+    seen = FEWEST_SEEN / max(len(targets.owners) * len(plan.query.frames), 1)
+    floor = -math.log(min(max(SEEN_SHARE / factor, seen), HIGHEST_SHARE))
     space = SearchSpace(1, 1, 1, by_length=False, continuous_scores=plan.space.continuous_scores)
     by_window = Significance(plan.parameters, space, windows.lengths)
 
@@ -92,7 +92,10 @@ def fit(job: Job, queries: Queries) -> Fitted:
         samples = Samples(
             sizes.cumsum() - sizes, sizes.cumsum(), n_pairs.clip(1), floor_scores * plan.parameters.lambda_
         )
-        changes = fit_changes(x, floor, samples, 1.0 if plan.composition else UNCORRECTED_DOUBT)
+        excess = plan.composition.local.low_excess if plan.composition and plan.composition.local else 0.0
+        doubt, slope = (PROFILE_DOUBT, PROFILE_SLOPE) if queries.profiles is not None else (1.0, 0.0)
+        doubt *= 1 if plan.composition else UNCORRECTED_DOUBT
+        changes = fit_changes(x - excess, floor - excess, samples, doubt, slope)
         tally.pairs_out = len(x)
     lambda_, log_k = plan.parameters.lambda_, math.log(plan.parameters.K) + by_window.log_lattice_factor
     fits = lambda_ * (1 + changes.lambda_), log_k + changes.log_k, lambda_ * changes.lambda_se, changes.log_k_se

@@ -1,7 +1,9 @@
 """Tells the user when an exact search will take long, and seeds would shorten it."""
 
+import logging
 import os
 from collections.abc import Iterator, Sized
+from contextlib import contextmanager
 
 from calib.runtime.notices import log
 from searcher.pipeline.targets import Job
@@ -43,6 +45,20 @@ def with_forecast(job: Job, source: Source, records: Iterator[Record], threads: 
         if is_told:
             break
     yield from records
+
+
+@contextmanager
+def without_forecasts() -> Iterator[None]:
+    """For a search that has to be exact."""
+
+    def is_other(record: logging.LogRecord) -> bool:
+        return not hasattr(record, "forecast")
+
+    log.addFilter(is_other)
+    try:
+        yield
+    finally:
+        log.removeFilter(is_other)
 
 
 def _size_of(source: Source) -> int:

@@ -115,6 +115,7 @@ def _table(
         positives=measures.positives,
         gaps=measures.gaps,
         gap_opens=measures.gap_opens,
+        iteration=0 * subjects,
         subject_title=nothing,
         alignment=spell(plain, paths, is_flipped) if plan.spells_rows else nothing,
     )

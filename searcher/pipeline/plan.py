@@ -5,7 +5,7 @@ common divisor of the matrix and the gap costs, `Plan.unit` scores. A pair's own
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from calib.composition import LambdaRatio
 from calib.parameters import Parameters
 from calib.scoring.alphabet import N_CODES, codes_of
 from calib.scoring.matrix import Gaps
+from calib.scoring.profile import Prior
 from calib.scoring.system import ScoringSystem
 from calib.simd.widths import gap_steps
 from calib.tail.surface import NO_SURFACE
@@ -24,6 +25,8 @@ from searcher.pipeline.composition import (
     HIGHEST_AUTO_RATIO,
     HIGHEST_RATIO,
     HIGHEST_TRANSLATED_RATIO,
+    PROFILE_LOCAL,
+    PROFILE_PSEUDOCOUNTS,
     PROTEIN_LOCAL,
     PSEUDOCOUNTS,
     SPARED_RISE,
@@ -38,6 +41,7 @@ from searcher.sequences.seg import STANDARD_SEG
 from searcher.settings import PROGRAMS, Dust, Settings, Side
 
 FINE_NATS = 0.035  # the resolution of rescaled gap costs
+PROFILE_SUBJECTS = 500  # that a round may find, however few are reported
 NEAR_BITS = 1.74  # for each letter of a pair that BLAST takes for near-identical
 
 # Adjustment can raise a score without bound. It is tried on pairs whose E-value is up to this many times too high.
@@ -54,6 +58,18 @@ class Limits(NamedTuple):
     min_query_coverage: float
     notes_other_sites: bool
     """Whether to look for a second site in a long subject, only to tell the user that it is left out."""
+
+
+class Iteration(NamedTuple):
+    n_rounds: int
+    """0 for until nothing new is included."""
+    inclusion_evalue: float
+    evalue: float
+    max_subjects: int
+    """These two cut the report. The plan's limits are wider, so that they do not starve the profile."""
+    prior: Prior
+    plan: "Plan"
+    """For the rounds that search with a profile."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,6 +103,7 @@ class Plan:
     """BLAST rounds an adjusted score before it takes the bits."""
     spells_rows: bool
     """Whether hits come with their alignments as text."""
+    iteration: Iteration | None = None
 
     @property
     def is_adjusted(self) -> bool:
@@ -182,6 +199,30 @@ def make_plan(
         rounds_for_bits=is_blast,
         spells_rows=True,
     )
+
+
+def iterated(first: Plan, settings: Settings, n_sequences: int, n_letters: int) -> Plan:
+    """`first` is the plan for sequences. Profiles are always judged by searcher's own rules, and never adjusted."""
+    mode = settings.composition
+    if mode == "adjust" or (settings.blast and mode == "rescale"):
+        mode = "auto"
+    native = replace(settings, blast=None, composition=mode, statistics="fit")
+    later = make_plan(native, first.system, first.parameters, n_sequences, n_letters)
+    composition = later.composition
+    if composition and composition.local:
+        composition = replace(composition, local=PROFILE_LOCAL, pseudocounts=PROFILE_PSEUDOCOUNTS)
+    limits = first.limits._replace(
+        evalue=max(settings.evalue, settings.inclusion_evalue),
+        max_subjects=max(settings.max_target_seqs, PROFILE_SUBJECTS),
+    )
+    later, prior = (
+        replace(later, composition=composition, limits=limits),
+        Prior.of(first.system, first.table, first.unit),
+    )
+    rules = Iteration(
+        settings.iterations, settings.inclusion_evalue, settings.evalue, settings.max_target_seqs, prior, later
+    )
+    return replace(first, limits=limits, iteration=rules)
 
 
 def _masking(settings: Settings, system: ScoringSystem, table: np.ndarray) -> Masking:

@@ -63,7 +63,10 @@ class ProfileRecord(NamedTuple):
     scores: np.ndarray
 
 
-def make_queries(plan: Plan, records: Sequence[Record | ProfileRecord]) -> Queries:
+Query = Record | ProfileRecord
+
+
+def make_queries(plan: Plan, records: Sequence[Query]) -> Queries:
     """The records are all of one kind."""
     sequences = [record.letters for record in records]
     profiles = None

@@ -5,31 +5,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from calib.parameters import Parameters
 from calib.runtime.notices import Progress
 from calib.runtime.threads import Pending, in_order
 from searcher.align.scan import ROW_LETTERS
 from searcher.arrays import rows, runs, slices, stacked
-from searcher.hits import HitTable
+from searcher.hits import HitTable, Results
 from searcher.pipeline.candidates import Candidates
 from searcher.pipeline.counts import Counts
-from searcher.pipeline.fit import fit
+from searcher.pipeline.fit import fit, fitted_parameters
 from searcher.pipeline.hit_building import Omissions
-from searcher.pipeline.queries import ProfileRecord, Queries, make_queries
+from searcher.pipeline.queries import Queries, Query, make_queries
 from searcher.pipeline.scan import Scanned, scan, scan_tasks
 from searcher.pipeline.seeds import seed, seed_tasks
 from searcher.pipeline.stages import Finished, finish
 from searcher.pipeline.targets import BLOCK_TARGETS, Job
 from searcher.pipeline.workers import Workers
-from searcher.sequences.reading import Record
 
 BATCH_CANDIDATES = 1 << 20
 BATCH_QUERIES, BATCH_LETTERS = 4096, 1 << 20
 FITTED_LETTERS = 1 << 11, 1 << 14  # the fewest and the most in a task
 FEWEST_FINISHED_CELLS = 1 << 29  # in a group, so that its fixed cost in Python is small
 MOST_FINISHED_LETTERS = 1 << 23  # that a group's hits could align
-
-
-Query = Record | ProfileRecord
 
 
 class Group(NamedTuple):
@@ -47,6 +44,13 @@ class Group(NamedTuple):
         finished = self.task.result() if self.task else Finished(HitTable.none(), {}, [], Counts())
         finished.omissions.append(Omissions(self.cut_short[:0], self.cut_short, self.cut_short[:0]))
         return self, finished
+
+    def results(self, finished: Finished, stored: Parameters | None) -> Results:
+        titles, lengths = [record.title for record in self.records], [len(record.letters) for record in self.records]
+        parameters = [stored] * len(titles)
+        if stored and self.fits is not None:
+            parameters = [fitted_parameters(stored, row) for row in self.fits.tolist()]
+        return Results(titles, lengths, parameters, finished.hits._replace(query=finished.hits.query - self.first))
 
 
 class _Step(NamedTuple):
@@ -70,7 +74,7 @@ def finished_groups(
     def steps() -> Iterator[_Step]:
         for batch in sizes.batches(records):
             queries = make_queries(job.plan, batch)
-            if len(queries.owners) and (job.plan.is_fitted or queries.profiles is not None):
+            if len(queries.owners) and job.plan.is_fitted:
                 queries = _with_fits(queries, workers, counts)
             cells = len(queries.frames.letters) * max(job.targets.n_letters, 1)
             for task in tasks_of(job, queries, workers.unit_cells(), workers.fewest_tasks()):

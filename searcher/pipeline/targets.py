@@ -1,5 +1,6 @@
 """Targets are what is aligned: the subjects, or the six translations of each. They are converted as they are read."""
 
+import copy
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Iterator
@@ -151,3 +152,9 @@ class Job:
 
     def __init__(self, plan: Plan, subjects: Subjects) -> None:
         self.plan, self.targets, self.scanner = plan, Targets(plan, subjects), Scanner(plan.table, plan.steps)
+
+    def with_plan(self, plan: Plan) -> "Job":
+        """For a plan with the same scoring and subjects."""
+        job = copy.copy(self)
+        job.plan = plan
+        return job

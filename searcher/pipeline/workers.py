@@ -18,6 +18,10 @@ class Workers(NamedTuple):
     unit_cells: Callable[[], int] = lambda: UNIT_CELLS
     cuts_per_thread: int = 4
 
+    def after(self, change: Callable[[Job], Job]) -> "Workers":
+        """The same workers, whose tasks get the job as `change` leaves it."""
+        return self._replace(submit=lambda function, *args: self.submit(_changed, change, function, *args))
+
     def fewest_tasks(self) -> int:
         """To cut a batch into, so that all threads end together."""
         return self.cuts_per_thread * self.n_threads()
@@ -25,6 +29,10 @@ class Workers(NamedTuple):
     def ahead(self) -> int:
         """The most tasks of one kind to keep in flight."""
         return TASKS_PER_THREAD * self.n_threads()
+
+
+def _changed(job: Job, change: Callable[[Job], Job], function: Callable[..., Any], *args: Any) -> Any:
+    return function(change(job), *args)
 
 
 @contextmanager

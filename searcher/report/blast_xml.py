@@ -22,7 +22,7 @@ def blast_xml(run: Context, all_results: Iterable[Results]) -> Iterator[str]:
     queries = named_queries(run, all_results)
     first = next(queries, None)
     head = {
-        "program": run.program,
+        "program": run.command,
         "version": run.banner,
         "reference": f"searcher {VERSION}: {run.method} Smith-Waterman search with calibrated E-values",
         "db": run.database,
@@ -32,10 +32,12 @@ def blast_xml(run: Context, all_results: Iterable[Results]) -> Iterator[str]:
         f"{_PROLOGUE}{_elements('BlastOutput', head, 2)}  <BlastOutput_param>\n"
         f"{_block('Parameters', _search_parameters(run), 4)}  </BlastOutput_param>\n<BlastOutput_iterations>\n"
     )
+    n_queries = 0
     for number, query in enumerate(itertools.chain([first] if first else [], queries), 1):
+        n_queries += not (run.shows_rounds and query.round and query.round.number > 1)
         hits = "".join(_hit(run, rank, subject) for rank, subject in enumerate(query.subjects, 1))
         yield (
-            f"<Iteration>\n{_elements('Iteration', {'iter-num': number, **_query(number, query)}, 2)}"
+            f"<Iteration>\n{_elements('Iteration', {'iter-num': number, **_query(n_queries, query)}, 2)}"
             f"<Iteration_hits>\n{hits}</Iteration_hits>\n"
             f"  <Iteration_stat>\n{_block('Statistics', _statistics(run, query.result), 4)}  </Iteration_stat>\n"
             f"{'' if hits else _elements('Iteration', {'message': 'No hits found'}, 2)}</Iteration>\n"

@@ -111,6 +111,7 @@ COLUMNS = {
     "bitscore": _field("bit score", "bit_score", BITS),
     "score": Column("score", lambda run, results: run.score(results.hits)),
     "adjusted_score": _field("adjusted score", "adjusted_score", 2),
+    "iteration": Column("iteration", lambda run, results: results.hits.iteration if run.is_iterated else None),
     "length": _field("alignment length", "length"),
     "pident": _derived("% identity", lambda hits: 100 * hits.identities / hits.length, 3),
     "nident": _field("identical", "identities"),

@@ -17,6 +17,8 @@ from searcher.settings import PROGRAMS, Settings
 LEAST_EVALUE = 1e-180
 """BLAST prints any below this as 0."""
 
+CONVERGED = "\nSearch has CONVERGED!\n"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Context:
@@ -40,13 +42,20 @@ class Context:
     n_alignments: int | None = None
     """These two limit the subjects in the parts of the pairwise report."""
     line_length: int = 60
+    is_iterated: bool = False
+    shows_rounds: bool = False
+    """Whether every round of an iterated search is reported, as by psiblast."""
     taxonomy: Taxonomy = field(default_factory=Taxonomy)
     _spaces: dict[int, tuple[int, int]] = field(default_factory=dict, init=False)
 
     @property
+    def command(self) -> str:
+        return "psiblast" if self.shows_rounds else self.program
+
+    @property
     def banner(self) -> str:
         """Parsers of BLAST's formats expect the program's name and then one word."""
-        return f"{self.program.upper()} searcher-{VERSION}"
+        return f"{self.command.upper()} searcher-{VERSION}"
 
     @property
     def method(self) -> str:

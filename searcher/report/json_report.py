@@ -23,6 +23,8 @@ JSON_DEFAULT = (
 def json_report(run: Context, all_results: Iterable[Results], names: Sequence[str]) -> Iterator[str]:
     """Yields the text query by query."""
     system = run.system
+    if run.is_iterated and tuple(names) == JSON_DEFAULT:
+        names = [*names, "iteration"]
     gap_open, gap_extend = system.gaps or (None, None)
     head = {
         "program": run.program,
@@ -44,7 +46,9 @@ def json_report(run: Context, all_results: Iterable[Results], names: Sequence[st
         edges, columns = results.edges(), [COLUMNS[name].values(run, results) for name in names]
         for k, title in enumerate(map(printable, results.titles)):
             query: dict[str, Any] = {"id": first_word(title), "title": title, "length": results.lengths[k]}
-            if run.settings.statistics == "fit":
+            if results.rounds:
+                query["rounds"], query["converged"] = results.rounds[k]
+            if run.settings.statistics == "fit" or run.is_iterated:
                 query["parameters"] = _parameters(results.parameters[k])
             own = slice(edges[k], edges[k + 1])
             cells = [_cells(values, own, name in ANNOTATIONS) for name, values in zip(names, columns, strict=True)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from searcher.arrays import Spans
 from searcher.database.deflines import Deflines
-from searcher.hits import Hit, HitTable, QueryResult, Results, first_word
+from searcher.hits import Hit, HitTable, QueryResult, Results, Round, first_word
 from searcher.report.context import Context, printable
 
 
@@ -79,6 +79,7 @@ class Query(NamedTuple):
     name: Name
     result: QueryResult
     subjects: list[Subject]
+    round: Round | None
 
 
 def named_queries(run: Context, all_results: Iterable[Results]) -> Iterator[Query]:
@@ -86,6 +87,7 @@ def named_queries(run: Context, all_results: Iterable[Results]) -> Iterator[Quer
     for results in all_results:
         deflines, places = subject_deflines(run, results.hits)
         names, place_of = _names(deflines), dict(zip(results.hits.subject_index.tolist(), places.tolist(), strict=True))
-        for name, result in zip(query_names(run, results.titles), results.by_query(), strict=True):
+        for k, (name, result) in enumerate(zip(query_names(run, results.titles), results.by_query(), strict=True)):
             groups = itertools.groupby(result.hits, attrgetter("subject_index"))
-            yield Query(name, result, [Subject(names[place_of[index]], list(hits)) for index, hits in groups])
+            subjects = [Subject(names[place_of[index]], list(hits)) for index, hits in groups]
+            yield Query(name, result, subjects, results.rounds[k] if results.rounds else None)

@@ -7,8 +7,8 @@ from dataclasses import replace
 from calib.methods.ungapped import ungapped_parameters
 from calib.parameters import Parameters
 from calib.runtime.errors import ScoringError
-from searcher.hits import Hit, QueryResult, Results
-from searcher.report.context import Context, bits_text, evalue_text, percent, printable
+from searcher.hits import Hit, QueryResult, Results, Round
+from searcher.report.context import CONVERGED, Context, bits_text, evalue_text, percent, printable
 from searcher.report.names import Subject, named_queries
 from searcher.settings import PROGRAMS
 
@@ -18,7 +18,7 @@ _ORIGINS = {
     "stored": "calibrated by the {method} method",
     "shipped": "shipped with searcher, calibrated by the {method} method",
     "published": "published by NCBI",
-    "fitted": "fitted to this query's scores over the database",
+    "fitted": "fitted to this query's scores against a sample of the database",
 }
 _COMPOSITION = {
     "auto": "corrected for each pair (auto)",
@@ -32,20 +32,25 @@ def pairwise(run: Context, all_results: Iterable[Results]) -> Iterator[str]:
     """Yields the text query by query."""
     yield "\n".join([*_heading(run), ""])
     ungapped = _without_gaps(run)
-    for name, result, subjects in named_queries(run, all_results):
+    for name, result, subjects, round_ in named_queries(run, all_results):
         lines = ["", "", f"Query= {name.header()}", "", f"Length={result.length}"]
+        if round_ and run.shows_rounds:
+            lines = ["", "", f"Results from round {round_.number}", *lines]
+        elif round_:
+            lines.append(f"Rounds: {round_.number}" + "; the last included nothing new" * round_.has_converged)
         if result.parameters and result.parameters.source == "fitted":
             lines += _statistics(run, result.parameters)
         if not subjects:
             lines += ["", "", "***** No hits found *****"]
         elif run.n_descriptions != 0:
-            lines += _hit_table(run, subjects[: run.n_descriptions])
+            lines += _hit_table(run, subjects[: run.n_descriptions], round_)
         for subject in subjects[: run.n_alignments]:
             headers = "\n ".join(each.header(run.shows_gis) for each in subject.names)
             lines += ["", "", f">{headers}", f"Length={subject.hits[0].subject_length}"]
             for hit in subject.hits:
                 lines += ["", *_summary(run, hit, len(subject.hits)), *_alignment(run, hit)]
-        yield "\n".join([*lines, *_query_footer(run, result, ungapped), ""])
+        ending = CONVERGED if run.shows_rounds and round_ and round_.has_converged else ""
+        yield "\n".join([*lines, *_query_footer(run, result, ungapped), ending])
     yield "\n".join([*_footer(run), ""])
 
 
@@ -110,7 +115,8 @@ def _heading(run: Context) -> list[str]:
         return [*lines, "Statistics: none; hits are ranked by score"]
     if run.program != "blastn":
         lines.append(f"Composition: {_COMPOSITION[settings.composition]}")
-    return lines + _statistics(run, run.parameters)
+    lines += _statistics(run, run.parameters)
+    return [*lines, f"{'':12}with measured tails"] if settings.statistics == "tail" else lines
 
 
 def _statistics(run: Context, found: Parameters) -> list[str]:
@@ -119,7 +125,7 @@ def _statistics(run: Context, found: Parameters) -> list[str]:
 
     unit = run.system.matrix.scale if run.settings.blast else 1
     origin = _ORIGINS[found.source].format(method=found.method)
-    if found.seed is not None:
+    if found.seed is not None and found.source != "fitted":
         origin += f" with seed {found.seed}"
     elif found.system.gaps is None and found.source not in ("published", "fitted"):
         origin = "exact, by Karlin and Altschul's formulas"
@@ -140,25 +146,36 @@ def _evalue(run: Context, log_evalue: float) -> str:
     return f"1e{int(exponent) + 1}" if mantissa == 10 else f"{mantissa}e{int(exponent)}"
 
 
-def _hit_table(run: Context, subjects: list[Subject]) -> Iterator[str]:
+def _hit_table(run: Context, subjects: list[Subject], round_: Round | None) -> Iterator[str]:
     has_statistics = run.parameters is not None
     yield f"{'':{_TITLE_WIDTH}}  Score" + "     E" * has_statistics
-    yield (
-        f"{'Sequences producing significant alignments:':{_TITLE_WIDTH}} (Bits)  Value"
-        if has_statistics
-        else "Sequences with the highest scores:"
-    )
+    heading = f"{'Sequences producing significant alignments:':{_TITLE_WIDTH}} (Bits)  Value"
+    if round_ and not run.shows_rounds:
+        heading += "   Round"
+    yield heading if has_statistics else "Sequences with the highest scores:"
+    if round_ and run.shows_rounds and round_.number > 1:
+        yield from ("Sequences used in model and found again:", "")
+        yield from _hit_lines(run, [each for each in subjects if each.hits[0].iteration < round_.number])
+        yield from ("", "Sequences not found previously or not previously below threshold:")
+        subjects = [each for each in subjects if each.hits[0].iteration == round_.number]
     yield ""
+    yield from _hit_lines(run, subjects)
+
+
+def _hit_lines(run: Context, subjects: list[Subject]) -> Iterator[str]:
     for subject in subjects:
         best, name = subject.hits[0], subject.names[0]
         # An id is never cut short.
         room = max(_TITLE_WIDTH - 3, len(name.id(run.shows_gis)))
         title = name.header(run.shows_gis)
         title = title if len(title) <= room + 3 else title[:room] + "..."
-        if has_statistics:
-            yield f"{title:{_TITLE_WIDTH}}  {bits_text(best.bit_score):7} {_evalue(run, best.log_evalue)}"
-        else:
+        if run.parameters is None:
             yield f"{title:{_TITLE_WIDTH}}  {run.score(best)}"
+            continue
+        evalue = _evalue(run, best.log_evalue)
+        if run.is_iterated and not run.shows_rounds:
+            evalue = f"{evalue:7} {best.iteration if best.evalue <= run.settings.inclusion_evalue else '-'}"
+        yield f"{title:{_TITLE_WIDTH}}  {bits_text(best.bit_score):7} {evalue}"
 
 
 def _summary(run: Context, hit: Hit, n_alignments: int) -> Iterator[str]:

@@ -6,7 +6,7 @@ from searcher.arrays import Spans
 from searcher.hits import Results
 from searcher.report.cells import lines_of, quoted_titles
 from searcher.report.columns import COLUMNS
-from searcher.report.context import Context, printable
+from searcher.report.context import CONVERGED, Context, printable
 from searcher.report.names import query_names
 
 
@@ -27,17 +27,19 @@ def table(
                     cells[k] = quoted_titles(values, delimiter)
             lines = lines_of(cells, [column.style for column in columns], n_rows, delimiter)
         text = lines.letters.tobytes()
+        rounds = results.rounds if run.shows_rounds else None
         if not comments:
-            yield text
+            yield text + CONVERGED.encode() * bool(rounds and rounds[-1].has_converged)
             continue
         edges = results.edges()
         offsets, parts = lines.offsets[edges].tolist(), []
         for k, name in enumerate(query_names(run, results.titles)):
-            count = edges[k + 1] - edges[k]
-            head = f"# {run.banner}\n# Query: {name.header()}\n# Database: {printable(run.database)}\n"
+            count, number = edges[k + 1] - edges[k], f"# Iteration: {rounds[k].number}\n" if rounds else ""
+            head = f"# {run.banner}\n{number}# Query: {name.header()}\n# Database: {printable(run.database)}\n"
             parts += [
                 f"{head}{method}{fields if count else ''}# {count} hits found\n".encode(),
                 text[offsets[k] : offsets[k + 1]],
+                CONVERGED.encode() * bool(rounds and rounds[k].has_converged),
             ]
         yield b"".join(parts)
     if comments:

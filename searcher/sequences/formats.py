@@ -29,9 +29,11 @@ _GFF = re.compile(
     r"\A\s*##gff-version|^[^\t\n>]+\t[^\t\n]+\t[^\t\n]+\t\d+\t\d+\t[^\t\n]+\t[-+.?]\t[012.]\t", re.MULTILINE
 )
 
+PROFILE_SIGNATURE = "# searcher profile"
 _HTML_TAG = r"(?i)^\s*<(!doctype html|html|head|body|pre|div|p|table|script|meta|title|h1)\b"
 _BLAST_REPORT = "a BLAST report, which holds no whole sequences"
 _NO_SEQUENCES_ABOVE_RECORDS = {
+    rf"\A{PROFILE_SIGNATURE}": "a profile, which can only be the query of a search, by itself and from a regular file",
     _HTML_TAG: "an HTML page; download the sequences as plain text",
     r"^Query= |^Sequences producing significant|^\s*<BlastOutput|^<BlastXML2": _BLAST_REPORT,
     r"\A\s*<\?xml": "an XML document; save the sequences as FASTA",
@@ -46,7 +48,7 @@ _SHORTEST_RECORD_ABOVE_TITLES = 40
 
 
 def starts_record(text: str) -> bool:
-    return bool(_RECORD_START.search(text) or _alignment_start(text))
+    return bool(_RECORD_START.search(text) or alignment_start(text))
 
 
 def is_sequence_file(head: str) -> bool:
@@ -55,7 +57,7 @@ def is_sequence_file(head: str) -> bool:
     if _refusal(head, start):
         return False
     if start is None:
-        return bool(_alignment_start(head) or _GFF.search(head[:_SAMPLE]))
+        return bool(alignment_start(head) or _GFF.search(head[:_SAMPLE]))
     if start.lastgroup not in ("fasta", "fastq"):
         return True
     # A row of a table of results may start with `>` or `@` too, but no line of letters follows it.
@@ -79,7 +81,7 @@ def entries(blocks: Iterator[str], name: str) -> Iterator[Entry]:
             if not (head := next(blocks, "")):
                 raise InputError(f"{name}: GFF annotation with no FASTA section, so it holds no sequences")
     elif start is None:
-        if alignment := _alignment_start(head):
+        if alignment := alignment_start(head):
             return parsed_entries(itertools.chain([head[alignment.start() :]], blocks), name, str(alignment.lastgroup))
         return untitled_entries(head, blocks, name)
     elif _is_record_without_title(preamble, start.lastgroup == "fasta", name):
@@ -90,7 +92,7 @@ def entries(blocks: Iterator[str], name: str) -> Iterator[Entry]:
     return parsed_entries(rest, name, str(start.lastgroup))
 
 
-def _alignment_start(head: str) -> re.Match[str] | None:
+def alignment_start(head: str) -> re.Match[str] | None:
     """The header of an alignment. Two numbers are one only above the first letters."""
     start = _ALIGNMENT_START.search(head, 0, 4096)
     if start and start.lastgroup == "phylip":
@@ -98,6 +100,10 @@ def _alignment_start(head: str) -> re.Match[str] | None:
         if any(re.search("[A-Za-z]", line) and could_be_sequence(line.strip()) for line in above):
             return None
     return start
+
+
+def refusal_of(text: str) -> str | None:
+    return _refusal(text, _RECORD_START.search(text))
 
 
 def _refusal(head: str, start: re.Match[str] | None) -> str | None:

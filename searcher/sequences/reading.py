@@ -25,7 +25,7 @@ Role = Literal["query", "database"]
 
 _BARE_SEQUENCE = re.compile(r"[A-Z*\s-]+|[acgtunACGTUN\s-]+|[A-Za-z*\s-]{30,}")
 _MAX_IDS_REMEMBERED = 2_000_000
-_A3M_ANNOTATIONS = {"ss_pred", "ss_conf", "ss_dssp", "sa_dssp"}
+A3M_ANNOTATIONS = {"ss_pred", "ss_conf", "ss_dssp", "sa_dssp"}
 
 
 class Record(NamedTuple):
@@ -72,7 +72,7 @@ class _Cleaner:
         """Asks of all records at once what `_one` asks of each, and leaves them to it if any has a fault."""
         titles = list(map(str.strip, block.titles))
         ids = {title.split(None, 1)[0] for title in titles if title and title[0] != "#"}
-        has_good_ids = len(ids) == len(titles) and ids.isdisjoint(self._ids) and ids.isdisjoint(_A3M_ANNOTATIONS)
+        has_good_ids = len(ids) == len(titles) and ids.isdisjoint(self._ids) and ids.isdisjoint(A3M_ANNOTATIONS)
         may_be_in_codes = not CODE_STARTS.isdisjoint([letters[:6] for letters in block.sequences])
         if not has_good_ids or may_be_in_codes or max(map(len, block.sequences)) > MAX_LENGTH:
             each = zip(titles, map(_letters, block.sequences), strict=True)
@@ -88,7 +88,7 @@ class _Cleaner:
         self._n_records += 1
         title = title.strip() or f"{'Query' if self._role == 'query' else 'Subject'}_{self._n_records}"
         identifier = title.split(None, 1)[0]
-        if identifier in _A3M_ANNOTATIONS:
+        if identifier in A3M_ANNOTATIONS:
             self._faults.note(record_place(part, title), "is an A3M file's secondary structure, and is left out")
             return []
         if written.fault:
@@ -150,6 +150,13 @@ def source_name(source: Source) -> str:
     if isinstance(source, list | tuple) and source and all(map(_is_file, source)):
         return " ".join(map(file_name, source))
     return "the given sequences"
+
+
+def whole_text(source: Source) -> str | None:
+    """Of one file, or of text. None for any other source."""
+    if isinstance(source, str | bytes) and not _is_file(source):
+        source = io.StringIO(source) if isinstance(source, str) else io.BytesIO(source)
+    return "".join(text_blocks(source)) if _is_file(source) else None
 
 
 def _is_file(source: Source) -> bool:

@@ -17,6 +17,7 @@ class BlastProgram(NamedTuple):
     tasks: tuple[str, ...]
     """The first is the default."""
     is_gapped: bool = True
+    is_iterated: bool = False
 
     @property
     def query(self) -> Side:
@@ -68,6 +69,13 @@ BLAST_PROGRAMS = {
         ("tblastx",),
         is_gapped=False,
     ),
+    "psiblast": BlastProgram(
+        "blastp",
+        "Search proteins with an iterated profile",
+        "Position-Specific Initiated BLAST",
+        ("psiblast",),
+        is_iterated=True,
+    ),
 }
 
 COMPOSITIONS = {**dict.fromkeys("0Ff", "off"), "1": "rescale", **dict.fromkeys("2TtDd3", "adjust")}
@@ -95,6 +103,7 @@ def options_of(program: BlastProgram) -> Iterator[click.Option]:
     yield from _scores(program)
     yield from _masks(program)
     yield from _limits(program)
+    yield from _rounds() if program.is_iterated else ()
     yield from _output()
     yield option("num_threads", click.IntRange(1), 1, "Threads to use.")
     yield switch("seeded", "Align only where seeds match, as BLAST+ does: far faster, and may miss weak hits.")
@@ -172,9 +181,18 @@ def _limits(program: BlastProgram) -> Iterator[click.Option]:
     yield switch("subject_besthit", "Drop a hit where a better one of its subject covers that part of the query.")
 
 
+def _rounds() -> Iterator[click.Option]:
+    yield option("num_iterations", click.IntRange(0), 1, "Rounds; 0 for until nothing new is included.")
+    yield option("inclusion_ethresh", float, 0.002, "Subjects up to this E-value go into the profile.")
+    yield option("in_msa", str, None, "A multiple alignment to start from, in place of -query.")
+    yield option("out_ascii_pssm", str, None, "Write the profile that the last round searched with, as a table.")
+    yield switch("save_pssm_after_last_round", "Write instead the profile that the last round's hits give.")
+
+
 def _output() -> Iterator[click.Option]:
     yield option("out", str, "-", "Output file; - is standard output.")
     yield option("outfmt", str, "0", "0, 5, 6, 7, 10 or json; the last four take columns.")
+    yield switch("html", "Write format 0 as a web page, with a picture of the hits.")
     yield option("num_descriptions", click.IntRange(0), None, "Subjects in format 0's table.  [default: 500]")
     yield option("num_alignments", click.IntRange(0), None, "Subjects with alignments.  [default: 250]")
     yield option("line_length", click.IntRange(1), 60, "Width of format 0's alignments.")

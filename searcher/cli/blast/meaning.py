@@ -77,9 +77,16 @@ def settings_of(program: BlastProgram, flags: Flags) -> dict[str, Any]:
         search_space=flags["searchsp"] or None,
         spaced_words=flags["task"] == "dc-megablast",
         final_drop_bits=min(flags["xdrop_gap_final"] or 0, _MOST_DROP_BITS) or None,
+        keeps_rounds=program.is_iterated,
         is_greedy=flags["task"] == "megablast" and not flags["no_greedy"],
     )
+    rounds = {}
+    if program.is_iterated:
+        # As in BLAST+, what is not reported is not included.
+        inclusion = min(flags["inclusion_ethresh"], flags["evalue"])
+        rounds = {"iterations": flags["num_iterations"], "inclusion_evalue": inclusion, "msa": bool(flags["in_msa"])}
     return {
+        **rounds,
         "program": program.search,
         "seeded": flags["seeded"],
         "word_size": (flags["word_size"] or _WORD_SIZES[flags["task"]]) if takes_words else None,

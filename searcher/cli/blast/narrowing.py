@@ -34,7 +34,9 @@ class Narrowing:
         self.leaves_nothing = False
 
     def queries(self) -> Source:
-        path = Path(self._flags["query"])
+        path = Path(self._flags.get("in_msa") or self._flags["query"])
+        if self._flags.get("in_msa") and (self._flags["query"] != "-" or self._in_query):
+            raise OptionError("-in_msa does not go with -query or -query_loc")
         return self._stretches(path, self._in_query) if self._in_query else path
 
     def _stretches(self, path: Path, stretch: slice) -> Iterator[Record]:
@@ -93,7 +95,10 @@ class Narrowing:
         """As in BLAST+, a query's length stays that of its stretch, and a subject's is that of the whole."""
         hits = HitTable.none() if self.leaves_nothing else results.hits
         if self._in_query:
-            lengths = np.array([self._query_lengths.popleft() for _ in results.titles])[hits.query]
+            n_queries = 1 if results.rounds else len(results.titles)
+            lengths = np.resize([self._query_lengths.popleft() for _ in range(n_queries)], len(results.titles))[
+                hits.query
+            ]
             starts, ends = hits.query_start + self._in_query.start, hits.query_end + self._in_query.start
             frames = _frames(starts, ends, lengths) if self._program.query.is_translated else hits.query_frame
             hits = hits._replace(query_start=starts, query_end=ends, query_frame=frames)

@@ -2,21 +2,25 @@
 
 import logging
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 from calib.runtime.errors import OptionError
+from calib.runtime.files import writing
 from calib.runtime.notices import log
 from searcher.cli.blast.flags import ID_FILTERS, BlastProgram
 from searcher.cli.blast.meaning import culling_of, scoring_of, settings_of, subject_limits
 from searcher.cli.blast.narrowing import Narrowing
 from searcher.cli.blast.syntax import Flags, database_files, standing_in
-from searcher.cli.results import context_of, opened_output
+from searcher.cli.results import check_side_files, context_of, opened_output
 from searcher.database.opening import open_database
 from searcher.hits import Results
+from searcher.pipeline.iteration import Family
 from searcher.pipeline.run import results_of, search
 from searcher.report.culling import culled
 from searcher.report.outfmt import writer_for
+from searcher.report.pssm import pssm_table
 
 _NO_LIMITS = {"max_target_seqs": 2**31, "max_hsps": 0}
 
@@ -46,15 +50,22 @@ def _run(program: BlastProgram, flags: Flags) -> None:
     if stand_in and not stand_in.is_exact and not program.aligns_only_proteins:
         flags = {**flags, "seeded": True}
     settings, scoring, culling = settings_of(program, flags), scoring_of(program, flags), culling_of(flags)
-    writer = writer_for(flags["outfmt"], skip_unknown=True)
+    if flags["html"] and flags["outfmt"].strip() != "0":
+        raise OptionError("-html goes only with -outfmt 0")
+    writer = writer_for("html" if flags["html"] else flags["outfmt"], skip_unknown=True)
     n_descriptions, n_alignments = subject_limits(flags)
     limits = {"max_target_seqs": max(n_descriptions, n_alignments, 1), "max_hsps": flags["max_hsps"] or 0}
     # A weak hit may be the only one for its part of the query, so the lists are cut only after the culling.
     settings |= _NO_LIMITS if culling.compares_subjects else limits
     files, narrowing = _subject_files(program, flags), Narrowing(program, flags)
-    inputs = [flags["query"], *files, scoring.matrix, *(flags[name] for name in ID_FILTERS if name.endswith("list"))]
+    lists, pssm = [flags[name] for name in ID_FILTERS if name.endswith("list")], flags.get("out_ascii_pssm")
+    inputs = [flags.get("in_msa") or flags["query"], *files, scoring.matrix, *lists]
+    check_side_files(flags["out"], [pssm], inputs)
 
-    with opened_output(flags["out"], inputs, shows_progress=not stand_in) as output:
+    with (
+        opened_output(flags["out"], inputs, shows_progress=not stand_in) as output,
+        writing(pssm) if pssm else nullcontext() as pssm_stream,
+    ):
         whole = open_database(files[0] if len(files) == 1 else files, threads=settings["threads"])
         found = search(narrowing.queries(), narrowing.database(whole), scoring, progress=output.progress, **settings)
         run = replace(
@@ -66,12 +77,18 @@ def _run(program: BlastProgram, flags: Flags) -> None:
             n_descriptions=n_descriptions,
             n_alignments=n_alignments,
             line_length=flags["line_length"],
+            shows_rounds=program.is_iterated,
         )
         if narrowing.leaves_nothing:
             run = replace(run, n_sequences=0, n_letters=0)
 
+        def of_family(family: Family) -> Results:
+            if pssm_stream:
+                pssm_stream.write(pssm_table(run, family, flags["save_pssm_after_last_round"]).encode())
+            return family.results(of_every_round=run.shows_rounds)
+
         def reported() -> Iterator[Results]:
-            for results in results_of(found, spells_rows=writer.needs_alignments):
+            for results in results_of(found, spells_rows=writer.needs_alignments, of_family=of_family):
                 if any(culling):
                     results = results._replace(hits=culled(run, results.hits, culling, **limits))
                 yield narrowing.widened(results)

@@ -19,7 +19,7 @@ _MEANINGS = {
 def describe(audit: Audit) -> str:
     lines = [
         f"{audit.n_queries:,} decoys ({audit.decoys}) against {audit.database}",
-        f"{audit.program}, {audit.scoring}, composition {audit.composition}",
+        f"{audit.program}, {audit.scoring}, composition {audit.composition}" + _rounds(audit),
         "",
         f"{'E <=':>6} {'promised':>10} {'observed':>10} {'ratio':>7}   95% interval",
         *(
@@ -30,12 +30,20 @@ def describe(audit: Audit) -> str:
         "",
         f"Verdict: {audit.verdict}. {_MEANINGS[audit.verdict]}",
     ]
+    if audit.with_fit and audit.recommends_fit:
+        ratios = ", ".join(f"{level.ratio:.2f}" for level in audit.with_fit.levels)
+        lines.append(f"Use --statistics fit on this database: it gives the same decoys ratios of {ratios}.")
     return "\n".join(lines)
+
+
+def _rounds(audit: Audit) -> str:
+    return "" if audit.iterations == 1 else f", profiles of {audit.iterations or 'any number of'} rounds"
 
 
 def summary(audit: Audit) -> dict[str, Any]:
     names = "database", "scoring", "program", "composition", "decoys", "n_queries", "seed", "verdict"
-    return {name: getattr(audit, name) for name in names} | {"levels": [level._asdict() for level in audit.levels]}
+    found = {name: getattr(audit, name) for name in (*names, "iterations", "recommends_fit")}
+    return found | {"levels": [level._asdict() for level in audit.levels]}
 
 
 def plot_audit(audit: Audit, path: str) -> None:

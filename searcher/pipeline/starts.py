@@ -1,0 +1,67 @@
+"""What an iterated search starts from, and the files that it leaves."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import NamedTuple
+
+from calib.runtime.errors import InputError, OptionError
+from calib.runtime.files import writing
+from searcher.pipeline.iteration import Family, Start
+from searcher.pipeline.plan import Plan
+from searcher.profiles.files import SavedProfile, is_profile, profile_text, read_profiles
+from searcher.profiles.msa import a3m_text, read_alignments
+from searcher.sequences.reading import Record, Source, source_name
+from searcher.settings import Settings
+
+
+class Given(NamedTuple):
+    """Queries that are more than sequences. They are read whole, so that a fault shows before any search."""
+
+    name: str
+    starts: list[Start]
+    saved: list[SavedProfile]
+
+    @classmethod
+    def of(cls, source: Source, settings: Settings) -> "Given | None":
+        name = source_name(source)
+        if isinstance(source, list) and source and isinstance(source[0], Start):
+            return cls(name, source, [])
+        if is_profile(source):
+            saved = list(read_profiles(source))
+            return cls(name, [Start(each.record) for each in saved], saved)
+        if not settings.msa:
+            return None
+        starts = [Start(Record(rows[0].title, rows[0].text.encode()), rows) for rows in read_alignments(source)]
+        return cls(name, starts, [])
+
+    def under(self, plan: Plan) -> list[Start]:
+        assert plan.iteration
+        if not self.saved:
+            return self.starts
+        prior = plan.iteration.prior
+        return [Start(each.record, None, each.under(plan.system, prior, plan.unit, self.name)) for each in self.saved]
+
+
+def check_iterated(settings: Settings) -> None:
+    """For settings whose program has been chosen."""
+    if settings.program not in ("blastp", "tblastn"):
+        raise InputError(f"a profile search needs a protein query, and this one is nucleotides ({settings.program})")
+    if settings.seeded:
+        raise OptionError("a profile search is exact, and cannot be seeded")
+    if settings.statistics == "none":
+        raise OptionError("a profile search needs E-values to tell which subjects to include")
+
+
+def saved(families: Iterator[Family], plan: Plan, settings: Settings) -> Iterator[Family]:
+    """Passes the families on. The files take their places when the last has been passed."""
+    assert plan.iteration
+    paths = settings.save_msa, settings.save_profile
+    with ExitStack() as stack:
+        alignments, profiles = (stack.enter_context(writing(path)) if path else None for path in paths)
+        for number, family in enumerate(families):
+            if alignments:
+                alignments.write(a3m_text(family.alignment(), number == 0).encode())
+            if profiles:
+                text = profile_text(family.record, family.last_profile(), plan.system, plan.iteration.prior, plan.unit)
+                profiles.write(text.encode())
+            yield family

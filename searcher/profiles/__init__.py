@@ -1,0 +1,1 @@
+"""Multiple alignments and profiles as files."""
