@@ -7,6 +7,7 @@ import numpy as np
 
 from searcher.align.grid import Grid
 from searcher.align.pairs import Pairs
+from searcher.align.scan import UNKNOWN
 from searcher.align.windows import Windows
 from searcher.arrays import distinct, rows, runs, slices
 from searcher.pipeline.evalues import Significance
@@ -52,6 +53,14 @@ class Cutoff(NamedTuple):
     significance: Significance | None
     """None without statistics, when every positive score passes."""
     evalue: float
+
+
+def listed_candidates(job: Job, queries: Queries, targets: list[np.ndarray]) -> Candidates:
+    """Each query frame with all of its own targets, whole and unscored."""
+    frames, own = np.arange(len(targets)).repeat([len(each) for each in targets]), np.concatenate(targets)
+    spans = 0 * own, queries.frames.lengths[frames], 0 * own, job.targets.lengths(own)
+    scores, ratios = np.full(len(own), UNKNOWN), np.full(len(own), job.plan.highest_ratio)
+    return Candidates(frames, own, *spans, scores, np.zeros(len(own), bool), ratios)
 
 
 def best_log_evalues(job: Job, candidates: Candidates, cutoff: Cutoff) -> np.ndarray:

@@ -104,8 +104,9 @@ class Comparison:
         scores = ratios * paired - gap_costs
         if composition.local:
             local = np.minimum(ratios, self._local_ratios(scoring.masks[own], paths)) * paired - gap_costs
-            shorter = np.minimum(self.frame_lengths[own], self.lengths[own])
-            credits = composition.length_credits(local, paths.records["length"], shorter)
+            credits = composition.length_credits(
+                local, paths.records["length"], self.frame_lengths[own], self.lengths[own]
+            )
             scores = np.minimum(local + credits, composition.headroom * scores)
         # The cap, rarely reached, keeps the scan a proof.
         return np.minimum(scores, composition.ceiling(ratios) * (paired - gap_costs))

@@ -26,6 +26,7 @@ LOWEST_LOCAL_RATIO = 0.3
 SPARED_RISE, HIGHEST_AUTO_RATIO = 0.04, 1.06  # unlike compositions seldom go with kinship, so a small rise is ignored
 GAP_SHARE = 0.85  # of the way from the ungapped equation for lambda to the one that gives the gapped lambda
 PATCH_ALLOWANCE = 0.05
+LONG_QUERY_CREDIT, USUAL_QUERY = 0.06, 200  # nats for e times the length: ratios overcorrect long proteins
 HEADROOM = 1.07  # the most that the credit for length can multiply a score by
 
 PAIRS_AT_ONCE = 8192
@@ -116,13 +117,16 @@ class Composition:
         patch = np.maximum(wide - narrow - PATCH_ALLOWANCE, 0)
         return np.maximum(wide_masked + self.local.allowance - patch, LOWEST_LOCAL_RATIO)
 
-    def length_credits(self, scores: np.ndarray, lengths: np.ndarray, shorter: np.ndarray) -> np.ndarray | float:
+    def length_credits(
+        self, scores: np.ndarray, lengths: np.ndarray, m: np.ndarray, n: np.ndarray
+    ) -> np.ndarray | float:
         """Remote relatives align over more columns than chance does at the same score. In the matrix's units."""
         if self.headroom == 1:
             return 0.0
         assert self.local and self.parameters
-        usual = np.minimum(np.maximum(self.parameters.alpha * scores + self.parameters.beta, 1), shorter)
-        return self.local.length_credit * (1 + np.log(lengths / usual).clip(-1, 1)) / self.parameters.lambda_
+        usual = np.minimum(np.maximum(self.parameters.alpha * scores + self.parameters.beta, 1), np.minimum(m, n))
+        nats = self.local.length_credit * (1 + np.log(lengths / usual).clip(-1, 1))
+        return (nats + LONG_QUERY_CREDIT * np.log(m / USUAL_QUERY).clip(-1, 1)) / self.parameters.lambda_
 
     def ceiling(self, ratios: np.ndarray | float) -> np.ndarray:
         """The most that a point of plain score can become. Above 1, gaps get cheaper as well."""

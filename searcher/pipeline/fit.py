@@ -29,6 +29,9 @@ PROFILE_FACTOR = 2  # on the pairs, for as many seen
 PROFILE_SLOPE, PROFILE_DOUBT = -0.07, 0.7  # the prior for a profile, whose lambda is lower than its matrix's
 LONGEST_WHOLE, PIECE, QUERY_PIECES = 2048, 512, 4  # a longer sequence is sampled in pieces
 UNCORRECTED_DOUBT = 2.5  # on the prior's width, without a correction for composition
+# A profile's chance scores have a heavier tail than a sample can show, and one false subject spoils later rounds. So
+# its lambda is lowered by this share, in a way that keeps the score at which a pair has this E-value.
+CAUTION, CAUTION_FROM = 0.12, 5e-4
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -97,6 +100,9 @@ def fit(job: Job, queries: Queries) -> Fitted:
         doubt *= 1 if plan.composition else UNCORRECTED_DOUBT
         changes = fit_changes(x - excess, floor - excess, samples, doubt, slope)
         tally.pairs_out = len(x)
+    if queries.profiles is not None:
+        nats = samples.floor_nats - math.log(CAUTION_FROM) - floor
+        changes = changes._replace(lambda_=changes.lambda_ - CAUTION, log_k=changes.log_k - CAUTION * nats)
     lambda_, log_k = plan.parameters.lambda_, math.log(plan.parameters.K) + by_window.log_lattice_factor
     fits = lambda_ * (1 + changes.lambda_), log_k + changes.log_k, lambda_ * changes.lambda_se, changes.log_k_se
     return Fitted(np.column_stack(fits)[numbers], counts)

@@ -16,7 +16,7 @@ from calib.scoring.profile import DELETED, Profile, profile_of
 from searcher.align.stacking import stacked_rows
 from searcher.arrays import rows, slices, stacked
 from searcher.hits import HitTable, Results, Round
-from searcher.pipeline.plan import Plan
+from searcher.pipeline.plan import NEAR_MISS_EVALUE, Plan
 from searcher.pipeline.queries import ProfileRecord, Query
 from searcher.pipeline.ranking import best_subjects
 from searcher.pipeline.targets import Job
@@ -26,7 +26,7 @@ from searcher.sequences.codes import LETTER, encode
 from searcher.sequences.reading import Record
 
 CHUNK_QUERIES, CHUNK_LETTERS = 512, 1 << 17  # that go through their rounds together
-DOUBTFUL_BITS = 0.5  # at each end of an alignment
+DOUBTFUL_BITS = 1.5  # at each end of an alignment
 SAME_IDENTITY = 0.94  # a row as like the query as this gives no reason for a profile
 TASK_CELLS = 1 << 25  # pairs of rows, times their length
 
@@ -56,10 +56,16 @@ class Family:
         self.rounds: list[tuple[HitTable, Parameters | None]] = []
         self._included = self._aligned = HitTable.none()
         self._cores = np.empty((0, 2), np.int64)
+        self.near_misses = np.empty(0, np.int64)
+        """The proteins that the last round found, and did not include."""
 
     @property
     def query(self) -> Query:
         return ProfileRecord(*self.record, self.profile.scores) if self.profile else self.record
+
+    def for_near_misses(self) -> ProfileRecord:
+        assert self.profile
+        return ProfileRecord(*self.record, self.profile.scores, self.near_misses)
 
     @property
     def earlier_counts(self) -> np.ndarray | None:
@@ -67,14 +73,24 @@ class Family:
 
     def add(self, hits: HitTable, parameters: Parameters | None) -> None:
         """Takes the hits of one more round."""
-        rules, number = self._rules, len(self.rounds) + 1
-        hits = hits._replace(query=0 * hits.query, iteration=np.full(len(hits.query), number))
-        hits = rows(hits, ~np.isin(hits.subject_index, self._included.subject_index))
+        rules, hits = self._rules, self._new(hits)
         listed = stacked([self._included, hits])
         listed = best_subjects(rows(listed, listed.log_evalue <= math.log(rules.evalue)), rules.max_subjects)
         self.rounds.append((listed.compact(), parameters))
+        self._include(hits)
+        is_near = (hits.log_evalue <= math.log(NEAR_MISS_EVALUE)) & (hits.subject_frame == 0)
+        self.near_misses = np.setdiff1d(hits.subject_index[is_near], self._included.subject_index)
 
-        sure = rows(hits, hits.log_evalue <= math.log(rules.inclusion_evalue))
+    def add_near_misses(self, hits: HitTable, _: Parameters | None) -> None:
+        """Takes their hits under the new profile, with which a round begins."""
+        self._include(self._new(hits))
+
+    def _new(self, hits: HitTable) -> HitTable:
+        hits = hits._replace(query=0 * hits.query, iteration=np.full(len(hits.query), len(self.rounds) + 1))
+        return rows(hits, ~np.isin(hits.subject_index, self._included.subject_index))
+
+    def _include(self, hits: HitTable) -> None:
+        sure = rows(hits, hits.log_evalue <= math.log(self._rules.inclusion_evalue))
         entering = rows(hits, np.isin(hits.subject_index, sure.subject_index))
         self._included = stacked([self._included, entering]).compact()
         self._aligned = stacked([self._aligned, sure]).compact()
@@ -117,17 +133,25 @@ class Family:
 def iterate(plan: Plan, starts: Iterable[Start], one_round: OneRound, workers: Workers) -> Iterator[Family]:
     """In the order of the queries, each after its last round."""
     assert plan.iteration
+
+    def search(own: list[Family], queries: Sequence[Query], take: Callable[..., None]) -> None:
+        waiting = iter(own)
+        for results in one_round(queries, isinstance(queries[0], ProfileRecord)) if own else ():
+            edges = results.edges()
+            for k, parameters in enumerate(results.parameters):
+                take(next(waiting), rows(results.hits, np.arange(edges[k], edges[k + 1])).compact(), parameters)
+
     for families in _chunks(plan, starts):
         active, number = families, 0
         while active and number < (plan.iteration.n_rounds or math.inf):
             _build_profiles([family for family in active if family.has_news], workers)
+            # Most of what a new profile will include was nearly included before, and can improve it before its scan.
+            own = [family for family in active if len(family.near_misses)]
+            search(own, [family.for_near_misses() for family in own], Family.add_near_misses)
+            _build_profiles([family for family in own if family.has_news], workers)
             for are_profiles in False, True:
                 own = [family for family in active if (family.profile is not None) == are_profiles]
-                waiting = iter(own)
-                for results in one_round([family.query for family in own], are_profiles):
-                    edges = results.edges()
-                    for k, parameters in enumerate(results.parameters):
-                        next(waiting).add(rows(results.hits, np.arange(edges[k], edges[k + 1])).compact(), parameters)
+                search(own, [family.query for family in own], Family.add)
             active, number = [family for family in active if family.has_news], number + 1
         yield from families
 

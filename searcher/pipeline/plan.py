@@ -42,6 +42,7 @@ from searcher.settings import PROGRAMS, Dust, Settings, Side
 
 FINE_NATS = 0.035  # the resolution of rescaled gap costs
 PROFILE_SUBJECTS = 500  # that a round may find, however few are reported
+NEAR_MISS_EVALUE = 10.0  # of the subjects that a new profile looks at first
 NEAR_BITS = 1.74  # for each letter of a pair that BLAST takes for near-identical
 
 # Adjustment can raise a score without bound. It is tried on pairs whose E-value is up to this many times too high.
@@ -212,7 +213,7 @@ def iterated(first: Plan, settings: Settings, n_sequences: int, n_letters: int) 
     if composition and composition.local:
         composition = replace(composition, local=PROFILE_LOCAL, pseudocounts=PROFILE_PSEUDOCOUNTS)
     limits = first.limits._replace(
-        evalue=max(settings.evalue, settings.inclusion_evalue),
+        evalue=max(settings.evalue, settings.inclusion_evalue, NEAR_MISS_EVALUE),
         max_subjects=max(settings.max_target_seqs, PROFILE_SUBJECTS),
     )
     later, prior = (

@@ -61,6 +61,8 @@ class ProfileRecord(NamedTuple):
     title: str
     letters: bytes
     scores: np.ndarray
+    targets: np.ndarray | None = None
+    """If set, only these are compared with it, and there is no scan."""
 
 
 Query = Record | ProfileRecord

@@ -11,11 +11,11 @@ from calib.runtime.threads import Pending, in_order
 from searcher.align.scan import ROW_LETTERS
 from searcher.arrays import rows, runs, slices, stacked
 from searcher.hits import HitTable, Results
-from searcher.pipeline.candidates import Candidates
+from searcher.pipeline.candidates import Candidates, listed_candidates
 from searcher.pipeline.counts import Counts
 from searcher.pipeline.fit import fit, fitted_parameters
 from searcher.pipeline.hit_building import Omissions
-from searcher.pipeline.queries import Queries, Query, make_queries
+from searcher.pipeline.queries import ProfileRecord, Queries, Query, make_queries
 from searcher.pipeline.scan import Scanned, scan, scan_tasks
 from searcher.pipeline.seeds import seed, seed_tasks
 from searcher.pipeline.stages import Finished, finish
@@ -77,7 +77,8 @@ def finished_groups(
             if len(queries.owners) and job.plan.is_fitted:
                 queries = _with_fits(queries, workers, counts)
             cells = len(queries.frames.letters) * max(job.targets.n_letters, 1)
-            for task in tasks_of(job, queries, workers.unit_cells(), workers.fewest_tasks()):
+            tasks = tasks_of(job, queries, workers.unit_cells(), workers.fewest_tasks())
+            for task in () if _listed_targets(batch) else tasks:
                 yield _Step(workers.submit(first_stage, task), task.cells / cells)
             yield _Step(None, (batch, queries))
 
@@ -91,6 +92,8 @@ def finished_groups(
                 progress(f"searching ({n_done:,} queries done)" if n_done else "searching", min(share, 0.999))
                 continue
             (batch, queries), found = label, stacked([part.candidates for part in parts])
+            if listed := _listed_targets(batch):
+                found = listed_candidates(job, queries, listed)
             cut_short = queries.owners[np.concatenate([part.cut_short for part in parts])]
             parts, share, n_done = parts[:1], 0.0, n_done + len(batch)
             fits = None
@@ -104,6 +107,10 @@ def finished_groups(
                 yield group._replace(cut_short=cut_short[is_own], fits=own_fits)
 
     return in_order(groups(), workers.ahead)
+
+
+def _listed_targets(batch: list[Query]) -> list[np.ndarray]:
+    return [each.targets for each in batch if isinstance(each, ProfileRecord) and each.targets is not None]
 
 
 def _with_fits(queries: Queries, workers: Workers, counts: Counts) -> Queries:
