@@ -36,7 +36,7 @@ def command(program, query, database, table):
         "psiblast": f"-query {query} -db {database} -num_iterations {rounds} -num_threads {threads} -outfmt 7",
         "jackhmmer": f"-N {rounds} --cpu {threads} --noali -o /dev/null --tblout {table} {query} {database}",
     }[tool].split()
-    words += {"searcher": ["--outfmt", "6"], "psiblast": ["-max_target_seqs", "5000"]}.get(tool, [])
+    words += {"searcher": ["--outfmt", "6 std log10_evalue"], "psiblast": ["-max_target_seqs", "5000"]}.get(tool, [])
     return [*(SEARCHER if tool == "searcher" else [tool]), *words, *options]
 
 
@@ -48,6 +48,8 @@ def last_round(path, is_hmmer):
             best[fields[2]] = {}
         elif len(fields) >= 12 and fields[0][0] != "#":
             query, subject, evalue = (fields[k] for k in ((2, 0, 4) if is_hmmer else (0, 1, 10)))
+            # BLAST's tables print all from 0.0009 to 0.0015 as 0.001.
+            evalue = 10 ** float(fields[12]) if len(fields) == 13 else evalue
             own = best.setdefault(query, {})
             own[subject] = min(float(evalue), own.get(subject, np.inf))
     rows = [(int(query[1:]), int(subject[1:]), evalue) for query in best for subject, evalue in best[query].items()]

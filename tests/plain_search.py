@@ -3,7 +3,7 @@
 import math
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, minimize_scalar
 
 from calib.adjustment import BLAST_ENTROPY, SCALE, target_odds
 from calib.evalue import log_pair_evalue
@@ -16,6 +16,28 @@ from tests.plain import best_path, plain_score, with_masks
 def counts(system, codes):
     """Masked letters do not count."""
     return np.array([np.count_nonzero(codes == code) for code in codes_of(system.letters)], float)
+
+
+def local_ratio(parameters, query, subject, start, end):
+    """The codes have their masks."""
+    system = parameters.system
+    p, log_odds = system.frequencies, system.ungapped.lambda_ * system.scores
+    level = 0.85 * math.log(p @ np.exp(parameters.lambda_ * system.scores) @ p)
+
+    def root(q, s, masked=(0 * p, 0 * p)):
+        def excess(x):
+            odds = np.exp(x * log_odds)
+            return math.log((q @ odds @ s - masked[0] @ (odds - 1).clip(0) @ masked[1]) / q.sum() / s.sum()) - level
+
+        lowest = minimize_scalar(excess, bounds=(0, 2)).x
+        return brentq(excess, lowest, 9) if excess(lowest) < 0 else 0.0
+
+    def around(flank, are_masks_kept):
+        sides = [codes[max(a - flank, 0) : b + flank] for codes, a, b in zip((query, subject), start, end, strict=True)]
+        masked = [counts(system, codes ^ MASKED) * are_masks_kept for codes in sides]
+        return root(*(counts(system, codes & LETTER) + 45 * p for codes in sides), masked) / root(p, p)
+
+    return max(around(60, True) + 0.003 - max(around(60, False) - around(20, False) - 0.05, 0), 0.3)
 
 
 def lambda_ratio(log_odds, query, subject):
@@ -73,8 +95,9 @@ def are_unlike(system, query, subject, m, n):
     return max(m, n) > 3 * min(m, n) and apart > 0.16 and angle > 70 and not is_skewed
 
 
-def best_alignment(system, query, subject, mode):
+def best_alignment(parameters, query, subject, mode):
     """The adjusted score, and where the alignment starts."""
+    system = parameters.system
     table, steps = system.matrix.table, (sum(system.gaps), system.gaps.extend)
     letters = query, subject = encode(query), encode(subject)
     if mode == "off":
@@ -99,6 +122,8 @@ def best_alignment(system, query, subject, mode):
         return lambda_ratio(system.ungapped.lambda_ * system.scores, *smoothed)
 
     ratio = min(ratio_of(sides, 50 if mode == "auto" else 1e-6) for sides in (masked, (query, subject)))
+    if mode == "auto" and ratio > 1:
+        ratio = min(max(ratio - 0.04, 1), 1.06)
     ratio = float(np.clip(ratio, 0.5, 1.1))
     (_, i, j, _), columns = best_path(query, subject, with_masks(9 * table), [int(9 * x / ratio) for x in steps])
     start, paired, cost = (i, j), 0, 0
@@ -106,10 +131,15 @@ def best_alignment(system, query, subject, mode):
         paired += int(with_masks(table)[query[i], subject[j]]) if kind == 0 else 0
         cost += steps[kind == previous] if kind else 0
         i, j = i + (kind != 2), j + (kind != 1)
+    score, headroom = ratio * paired - cost, 1.0
     if mode == "auto":
-        around = query[max(start[0] - 20, 0) : i + 20] & LETTER, subject[max(start[1] - 20, 0) : j + 20] & LETTER
-        ratio = min(ratio, max(ratio_of(around, 20) + 0.015, 0.5))
-    return min(ratio * paired - cost, ratio * max(ratio, 1) * (paired - cost)), *start
+        local = min(ratio, local_ratio(parameters, query, subject, start, (i, j))) * paired - cost
+        usual = min(max(parameters.alpha * local + parameters.beta, 1), len(query), len(subject))
+        nats = 0.34 * (1 + np.clip(math.log(len(columns) / usual), -1, 1)) + 0.06 * np.clip(
+            math.log(len(query) / 200), -1, 1
+        )
+        score, headroom = min(local + nats / parameters.lambda_, 1.07 * score), 1.07
+    return min(score, ratio * max(ratio, headroom) * (paired - cost)), *start
 
 
 def plain_search(parameters, query, subjects, mode):
@@ -118,5 +148,5 @@ def plain_search(parameters, query, subjects, mode):
     step = parameters.lambda_
     log_n_comparisons = math.log(len(subjects) * (-math.expm1(-step) / step if mode in ("auto", "rescale") else 1))
     for subject in subjects:
-        score, i, j = best_alignment(parameters.system, query, subject, mode)
+        score, i, j = best_alignment(parameters, query, subject, mode)
         yield log_pair_evalue(parameters, score, len(query), len(subject)) + log_n_comparisons, score, i + 1, j + 1

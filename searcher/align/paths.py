@@ -197,6 +197,7 @@ def _trim(
         query, subject = queries[pair.query : pair.query + pair.m], subjects[pair.subject : pair.subject + pair.n]
         i, j, previous, score, best = path.query_start, path.subject_start, PAIRED, 0, 0
         first = last = zero = starts[k], i, j
+        last_gap = -1
         for at in range(starts[k], starts[k] + path.length):
             kind = columns[at]
             if kind == PAIRED:
@@ -204,9 +205,10 @@ def _trim(
                     zero = at, i, j
                 score += cell_score(tables, pair, i, query[i], subject[j])
             else:
-                score -= pair.gap_next if kind == previous else pair.gap_first
+                score, last_gap = score - (pair.gap_next if kind == previous else pair.gap_first), at
             i, j, previous = i + (kind != SUBJECT_ONLY), j + (kind != QUERY_ONLY), kind
-            if score > best or (score == best and not trims_end):
+            # megablast, which keeps an idle start, may also keep an idle end that has a gap.
+            if score > best or (score == best and (not trims_end or (not trims_start and last_gap >= last[0]))):
                 best, first, last = score, zero, (at + 1, i, j)
         if best > 0 and best == score:
             starts[k], path.query_start, path.subject_start = first

@@ -50,8 +50,9 @@ class Local(NamedTuple):
 
 
 PROTEIN_LOCAL = Local((60, 20), 45.0, 0.003, 0.34, 0.18)
+TRANSLATED_LOCAL = PROTEIN_LOCAL._replace(length_credit=0.2, low_excess=0.15)  # every rise of the ratio counts there
 PROFILE_LOCAL = PROTEIN_LOCAL._replace(allowance=0.06)  # a profile's own fit takes care of mild bias
-DNA_LOCAL = Local((0, 0), 20.0, 0.015, 0.0, 0.0)
+DNA_LOCAL = Local((0, 0), 20.0, 0.021, 0.0, 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -144,7 +145,8 @@ class Composition:
         rising = slice(int(means.argmin()), None)
         # Near the linear regime, the level stays well above the lowest mean, so that most pairs have a root.
         log_level = max(GAP_SHARE * math.log(self.letters.means(np.array([gapped]))[0]), 0.7 * means.min())
-        return round(log_level, 9), round(float(np.interp(log_level, means[rising], trials[rising])), 6)
+        near = np.interp(log_level, means[rising], trials[rising]) + np.array([-1e-5, 1e-5])
+        return round(log_level, 9), round(float(np.interp(log_level, np.log(self.letters.means(near)), near)), 8)
 
     def _smoothed(self, counts: np.ndarray) -> np.ndarray:
         """Stop codons keep their share: the background has none."""

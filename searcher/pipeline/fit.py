@@ -30,8 +30,8 @@ PROFILE_SLOPE, PROFILE_DOUBT = -0.07, 0.7  # the prior for a profile, whose lamb
 LONGEST_WHOLE, PIECE, QUERY_PIECES = 2048, 512, 4  # a longer sequence is sampled in pieces
 UNCORRECTED_DOUBT = 2.5  # on the prior's width, without a correction for composition
 # A profile's chance scores have a heavier tail than a sample can show, and one false subject spoils later rounds. So
-# its lambda is lowered by this share, in a way that keeps the score at which a pair has this E-value.
-CAUTION, CAUTION_FROM = 0.12, 5e-4
+# its lambda is lowered by this share, around the score with this chance for a pair, or in a small database this E.
+CAUTION, CAUTION_CHANCE, CAUTION_EVALUE = 0.12, 5e-4, 3.0
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 
@@ -101,7 +101,8 @@ def fit(job: Job, queries: Queries) -> Fitted:
         changes = fit_changes(x - excess, floor - excess, samples, doubt, slope)
         tally.pairs_out = len(x)
     if queries.profiles is not None:
-        nats = samples.floor_nats - math.log(CAUTION_FROM) - floor
+        chance = max(CAUTION_CHANCE, CAUTION_EVALUE / (plan.space.n_sequences * plan.space.n_frames))
+        nats = samples.floor_nats - math.log(min(chance, 1)) - floor
         changes = changes._replace(lambda_=changes.lambda_ - CAUTION, log_k=changes.log_k - CAUTION * nats)
     lambda_, log_k = plan.parameters.lambda_, math.log(plan.parameters.K) + by_window.log_lattice_factor
     fits = lambda_ * (1 + changes.lambda_), log_k + changes.log_k, lambda_ * changes.lambda_se, changes.log_k_se

@@ -1,4 +1,4 @@
-"""Sequences under their masks. docs/honesty.md gives the reasons and the evidence."""
+"""Sequences under their masks. docs/composition.md gives the reasons and the evidence."""
 
 from typing import Literal, NamedTuple
 

@@ -30,6 +30,7 @@ from searcher.pipeline.composition import (
     PROTEIN_LOCAL,
     PSEUDOCOUNTS,
     SPARED_RISE,
+    TRANSLATED_LOCAL,
     Composition,
     Rescaled,
 )
@@ -282,7 +283,7 @@ def _composition(
         pseudocounts=1e-6 if mode != "auto" else DNA_PSEUDOCOUNTS if is_dna else PSEUDOCOUNTS,
         spared_rise=SPARED_RISE if is_auto and not counts_stops and not is_dna else 0.0,
         highest_ratio=1.0 if adjuster else highest_ratio,
-        local=None if not is_auto else DNA_LOCAL if is_dna else PROTEIN_LOCAL,
+        local=None if not is_auto else DNA_LOCAL if is_dna else TRANSLATED_LOCAL if is_translated else PROTEIN_LOCAL,
         parameters=parameters,
         fineness=max(1, round(lambda_ * unit / FINE_NATS)),
         adjuster=adjuster,

@@ -2,7 +2,7 @@
 
 import copy
 import threading
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -65,15 +65,6 @@ class Targets:
     def _block(self, first: int) -> Windows:
         block = whole(self.lengths(np.arange(first, min(first + BLOCK_TARGETS, self.count))))
         return block._replace(owners=block.owners + first)
-
-    @cached_property
-    def length_census(self) -> tuple[np.ndarray, np.ndarray]:
-        """The distinct lengths of targets that are not empty, and how many have each."""
-        counts: Counter[int] = Counter()
-        for block in self.blocks():
-            counts.update(dict(zip(*np.unique(block.ends, return_counts=True), strict=True)))
-        lengths = sorted(counts)
-        return np.array(lengths, np.int64), np.array([counts[length] for length in lengths], np.int64)
 
     def read(self, windows: Windows) -> Spans:
         """Stored codes, in place where that can be."""

@@ -14,6 +14,7 @@ from searcher.report.context import Context
 from searcher.report.json_report import JSON_DEFAULT, json_report
 from searcher.report.pairwise import pairwise
 from searcher.report.tabular import table
+from searcher.report.web_page import web_page
 
 
 class Writer(NamedTuple):
@@ -29,6 +30,7 @@ _WRITERS: dict[str, Callable[..., Iterator[str | bytes]]] = {
     "7": partial(table, comments=True),
     "10": partial(table, delimiter=","),
     "json": json_report,
+    "html": web_page,
 }
 
 
@@ -37,7 +39,7 @@ def writer_for(outfmt: str, *, skip_unknown: bool = False) -> Writer:
     kind, *words = outfmt.lower().split() or [""]
     if kind not in _WRITERS:
         raise OptionError(f"output format {kind!r} is not supported; choose from {', '.join(_WRITERS)}")
-    if kind in ("0", "5"):
+    if kind in ("0", "5", "html"):
         if words:
             raise OptionError(f"output format {kind} takes no columns")
         return Writer(_WRITERS[kind], needs_alignments=True)

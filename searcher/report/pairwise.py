@@ -30,7 +30,7 @@ _COMPOSITION = {
 
 def pairwise(run: Context, all_results: Iterable[Results]) -> Iterator[str]:
     """Yields the text query by query."""
-    yield "\n".join([*_heading(run), ""])
+    yield "\n".join([*heading(run), ""])
     ungapped = _without_gaps(run)
     for name, result, subjects, round_ in named_queries(run, all_results):
         lines = ["", "", f"Query= {name.header()}", "", f"Length={result.length}"]
@@ -39,7 +39,7 @@ def pairwise(run: Context, all_results: Iterable[Results]) -> Iterator[str]:
         elif round_:
             lines.append(f"Rounds: {round_.number}" + "; the last included nothing new" * round_.has_converged)
         if result.parameters and result.parameters.source == "fitted":
-            lines += _statistics(run, result.parameters)
+            lines += statistics_lines(run, result.parameters)
         if not subjects:
             lines += ["", "", "***** No hits found *****"]
         elif run.n_descriptions != 0:
@@ -97,7 +97,7 @@ def _footer(run: Context) -> list[str]:
     ]
 
 
-def _heading(run: Context) -> list[str]:
+def heading(run: Context) -> list[str]:
     matrix, settings = run.system.matrix, run.settings
     lines = [
         run.banner,
@@ -115,11 +115,11 @@ def _heading(run: Context) -> list[str]:
         return [*lines, "Statistics: none; hits are ranked by score"]
     if run.program != "blastn":
         lines.append(f"Composition: {_COMPOSITION[settings.composition]}")
-    lines += _statistics(run, run.parameters)
+    lines += statistics_lines(run, run.parameters)
     return [*lines, f"{'':12}with measured tails"] if settings.statistics == "tail" else lines
 
 
-def _statistics(run: Context, found: Parameters) -> list[str]:
+def statistics_lines(run: Context, found: Parameters) -> list[str]:
     def estimate(value: float, error: float) -> str:
         return f"{value:.4g} +/- {error:.2g}" if error else f"{value:.4g}"
 
@@ -136,7 +136,7 @@ def _statistics(run: Context, found: Parameters) -> list[str]:
     ]
 
 
-def _evalue(run: Context, log_evalue: float) -> str:
+def full_evalue(run: Context, log_evalue: float) -> str:
     """Where BLAST gives up and prints 0.0, `searcher search` goes on from the logarithm."""
     text = evalue_text(math.exp(log_evalue), digits=0)
     if text != "0.0" or run.settings.blast or math.isinf(log_evalue):
@@ -149,10 +149,10 @@ def _evalue(run: Context, log_evalue: float) -> str:
 def _hit_table(run: Context, subjects: list[Subject], round_: Round | None) -> Iterator[str]:
     has_statistics = run.parameters is not None
     yield f"{'':{_TITLE_WIDTH}}  Score" + "     E" * has_statistics
-    heading = f"{'Sequences producing significant alignments:':{_TITLE_WIDTH}} (Bits)  Value"
+    labels = f"{'Sequences producing significant alignments:':{_TITLE_WIDTH}} (Bits)  Value"
     if round_ and not run.shows_rounds:
-        heading += "   Round"
-    yield heading if has_statistics else "Sequences with the highest scores:"
+        labels += "   Round"
+    yield labels if has_statistics else "Sequences with the highest scores:"
     if round_ and run.shows_rounds and round_.number > 1:
         yield from ("Sequences used in model and found again:", "")
         yield from _hit_lines(run, [each for each in subjects if each.hits[0].iteration < round_.number])
@@ -172,7 +172,7 @@ def _hit_lines(run: Context, subjects: list[Subject]) -> Iterator[str]:
         if run.parameters is None:
             yield f"{title:{_TITLE_WIDTH}}  {run.score(best)}"
             continue
-        evalue = _evalue(run, best.log_evalue)
+        evalue = full_evalue(run, best.log_evalue)
         if run.is_iterated and not run.shows_rounds:
             evalue = f"{evalue:7} {best.iteration if best.evalue <= run.settings.inclusion_evalue else '-'}"
         yield f"{title:{_TITLE_WIDTH}}  {bits_text(best.bit_score):7} {evalue}"
@@ -183,11 +183,11 @@ def _summary(run: Context, hit: Hit, n_alignments: int) -> Iterator[str]:
         yield f" Score = {run.score(hit)}"
     else:
         line = f" Score = {bits_text(hit.bit_score).strip()} bits ({run.score(hit)}),  Expect = "
-        line += _evalue(run, hit.log_evalue)
+        line += full_evalue(run, hit.log_evalue)
         if not run.settings.blast and abs(hit.adjusted_score - hit.score) >= 0.05:
             line += f", Adjusted score = {hit.adjusted_score:.1f}"
         if not run.settings.blast and n_alignments > 1:
-            line += f", Sum expect = {_evalue(run, hit.log_sum_evalue)}"
+            line += f", Sum expect = {full_evalue(run, hit.log_sum_evalue)}"
         yield line
     counts = {"Identities": hit.identities, "Positives": hit.positives, "Gaps": hit.gaps}
     if run.program == "blastn":

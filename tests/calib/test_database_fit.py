@@ -1,37 +1,68 @@
-from dataclasses import replace
+import math
 
 import numpy as np
 import pytest
+from scipy.special import logsumexp
 
-from calib.evalue import log_pair_evalues, tail_coefficients
-from calib.methods.database_fit import fit_database
-from searcher.calibration import parameters_for
-from searcher.scoring import Scoring, resolve
+from calib.methods import database_fit
+from calib.methods.database_fit import OFFSET_SPREAD, PIVOT, SLOPE_SPREAD, Samples, fit_changes
 
-START = parameters_for(resolve(Scoring()), published=True)
-TRUTH = replace(START, lambda_=0.24, K=0.02)
+FLOOR, FLOOR_NATS = 3.5, 10.0
 
 
-def fit(rng, n_subjects, n_homologs=0):
-    lengths = rng.choice([60, 150, 400, 1500], n_subjects)
-    # The best score is the highest x whose E(x) exceeds an exponential variable.
-    coefficients, log_draws = tail_coefficients(START).copy(), np.log(rng.exponential(size=n_subjects))
-    coefficients[:2] = TRUTH.lambda_, np.log(TRUTH.K)
-    scores = sum(
-        log_pair_evalues(coefficients, np.full(n_subjects, x), 300, lengths) > log_draws for x in range(1, 120)
+def fit(x, n_pairs):
+    seen = np.sort(x[x > FLOOR])
+    samples = Samples(np.zeros(1, int), np.array([len(seen)]), np.array([n_pairs]), np.array([FLOOR_NATS]))
+    return [float(value[0]) for value in fit_changes(seen, FLOOR, samples)]
+
+
+def chance_values(rng, count, slope, log_k):
+    """Of x, where the true ln E is the stored one plus log_k - slope * lambda * score."""
+    return (-np.log(rng.exponential(size=count)) + log_k - slope * (FLOOR_NATS - FLOOR)) / (1 + slope)
+
+
+def test_a_large_sample_gives_the_true_parameters():
+    slope, log_k, slope_se, log_k_se = fit(chance_values(np.random.default_rng(1), 40_000, -0.06, -0.3), 40_000)
+    assert slope_se < SLOPE_SPREAD / 2
+    assert abs(slope + 0.06) < 3 * slope_se
+    assert abs(log_k + 0.3) < 3 * log_k_se
+
+
+def test_the_fit_passes_into_the_stored_parameters_as_the_sample_shrinks():
+    rng = np.random.default_rng(2)
+    sizes = 1, 30, 300, 3000
+    shifts = []
+    for size in sizes:
+        fits = np.array([fit(chance_values(rng, size, -0.06, 0), size) for _ in range(60)])
+        shifts.append(np.mean(fits[:, 1] - fits[:, 0] * FLOOR_NATS))
+    assert shifts == sorted(shifts)
+    assert abs(shifts[0]) < 0.02
+    # The true shift is 0.6, and prior and data are weighed by their variances.
+    of_prior, of_data = OFFSET_SPREAD**2 + (SLOPE_SPREAD * (FLOOR_NATS - PIVOT)) ** 2, math.exp(FLOOR - 0.6) / sizes[-1]
+    assert shifts[-1] == pytest.approx(0.6 * of_prior / (of_prior + of_data), abs=3 * math.sqrt(of_data / 60))
+
+
+@pytest.mark.parametrize("share", [0.1, 0.5, 0.95])
+def test_a_family_of_every_degree_of_kinship_does_not_move_it(share):
+    rng, n_relatives = np.random.default_rng(3), int(2000 * share)
+    x = np.append(chance_values(rng, 2000 - n_relatives, 0, 0), rng.exponential(25, n_relatives))
+    slope, log_k, *_ = fit(x, 2000)
+    assert abs(log_k - slope * FLOOR_NATS) < 0.1
+
+
+def test_the_posterior_mean_is_its_twins():
+    x = chance_values(np.random.default_rng(4), 1500, 0, 0)
+    x = x[x < 6]
+    found = fit(x, len(x))
+    grid = np.linspace(-database_fit.REACH, database_fit.REACH, database_fit.N_STEPS)
+    slopes, offsets = np.meshgrid(SLOPE_SPREAD * grid, OFFSET_SPREAD * grid, indexing="ij")
+    levels = offsets - slopes * (FLOOR_NATS - PIVOT) - FLOOR
+    top = (math.log(len(x)) + 1 + found[1] - found[0] * FLOOR_NATS - FLOOR) / (1 + found[0])
+    log_posterior = -0.5 * (grid[:, None] ** 2 + grid**2)
+    for t in x - FLOOR:
+        log_e = levels - (1 + slopes) * max(t, 0)
+        log_posterior += np.exp(levels - (1 + slopes) * top) - np.exp(log_e) + (t > 0) * (np.log1p(slopes) + log_e)
+    weights = np.exp(log_posterior - logsumexp(log_posterior))
+    assert found[:2] == pytest.approx(
+        [(weights * slopes).sum(), (weights * (offsets + slopes * PIVOT)).sum()], abs=2e-4
     )
-    scores[:n_homologs] = rng.integers(80, 900, n_homologs)
-    return fit_database(START, 300, scores * 1.0, lengths, *np.unique(lengths, return_counts=True))
-
-
-@pytest.mark.parametrize("n_homologs", [0, 2000])
-def test_fit_recovers_known_parameters_whatever_the_homologs(n_homologs):
-    fitted = fit(np.random.default_rng(1), 20_000, n_homologs)
-    assert fitted.source == "fitted"
-    assert fitted.lambda_se < 0.02 * TRUTH.lambda_
-    assert abs(fitted.lambda_ - TRUTH.lambda_) < 3 * fitted.lambda_se
-    assert abs(np.log(fitted.K / TRUTH.K)) < 3 * fitted.K_se / fitted.K
-
-
-def test_too_few_subjects_give_no_fit():
-    assert fit(np.random.default_rng(1), 150) is None

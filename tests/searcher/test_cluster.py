@@ -7,7 +7,7 @@ import pytest
 
 import searcher
 from searcher.pipeline import cluster, schedule
-from tests.samples import DATABASE, PROTEINS, QUERY, random_letters, records, write_fasta
+from tests.samples import DATABASE, PROTEINS, QUERY, random_dna, random_letters, records, write_fasta
 
 distributed = pytest.importorskip("distributed")
 
@@ -34,7 +34,6 @@ def test_output_is_the_same_bytes_in_every_statistics_mode_and_when_a_worker_die
         arguments = "search", queries, database.path, "--statistics", statistics, "--max-target-seqs", 30
         local = cli(*arguments)
         assert local.out.count("Score =") > 50
-        assert "too few" not in local.err
         assert cli(*arguments, "--scheduler", client.scheduler.address)[:2] == (0, local.out)
 
     monkeypatch.setattr(schedule, "BATCH_QUERIES", 4)  # so that scans are still to come
@@ -51,6 +50,22 @@ def test_workers_read_a_blast_database_in_volumes(cli, client, tmp_path):
     hits = list(searcher.search(QUERY, tmp_path / "db", client=client))
     assert hits == list(searcher.search(QUERY, tmp_path / "db"))
     assert hits[0].subject_id == "Q7VQM2"
+
+
+def test_seeded_and_iterated_searches_give_the_same_bytes(cli, client, database, tmp_path):
+    rng = np.random.default_rng(2)
+    contigs = [random_dna(rng, 100_000) for _ in range(4)]
+    genome = searcher.make_database(records(contigs), tmp_path / "genome")
+    reads = records(contig[at : at + 150] for contig in contigs for at in range(0, 100_000, 5000))
+    for queries, subjects, *flags in (
+        (PROTEINS[::20], database, "--seeded", "--statistics", "fit"),
+        (reads, genome, "--seeded"),
+        (PROTEINS[::60], database, "--iterations", 3),
+    ):
+        arguments = "search", write_fasta(tmp_path / "queries.fa", queries), subjects.path, *flags
+        local = cli(*arguments)
+        assert local.out.count("Score =") > 50
+        assert cli(*arguments, "--scheduler", client.scheduler.address)[:2] == (0, local.out)
 
 
 def test_an_unreachable_scheduler_is_one_error(cli, database, monkeypatch):

@@ -12,9 +12,8 @@ from calib.scoring.alphabet import LETTERS
 from calib.simd.widths import gap_steps
 from searcher import Scoring, search
 from searcher.align import scan, windows
-from searcher.database.opening import packed_of
+from searcher.pipeline import comparison, schedule, stages, targets
 from searcher.pipeline import scan as first_stage
-from searcher.pipeline import schedule, stages, targets
 from searcher.sequences.reading import Record
 from tests.plain import rescore
 from tests.samples import CUSTOM_MATRIX, DATABASE, PROTEINS, QUERY, random_dna, random_letters, records
@@ -121,17 +120,10 @@ def test_threads_cut_the_work_otherwise_and_change_nothing(composition, monkeypa
 def test_how_the_work_is_cut_changes_nothing(composition, monkeypatch):
     whole = list(search(QUERIES, EXAMPLE, composition=composition, max_hsps=0, threads=1))
     monkeypatch.setattr(schedule, "BATCH_QUERIES", 2)
-    for limit in (first_stage, "MOST_PAIRS", 1), (targets, "BLOCK_TARGETS", 50), (stages, "CHUNK_LETTERS", 2000):
+    for limit in (first_stage, "MOST_PAIRS", 1), (targets, "BLOCK_TARGETS", 50), (comparison, "CHUNK_LETTERS", 2000):
         with monkeypatch.context() as patch:
             patch.setattr(*limit)
             assert list(search(QUERIES, EXAMPLE, composition=composition, max_hsps=0, threads=3)) == whole
-
-
-def test_target_lengths_are_counted_across_blocks(monkeypatch):
-    monkeypatch.setattr(targets, "BLOCK_TARGETS", 2)
-    found = search(QUERY, records("MKVLAWDEFG"[:length] for length in (9, 4, 4, 7, 9)))
-    lengths, counts = targets.Targets(found._plan, packed_of(found.database)).length_census
-    assert (lengths.tolist(), counts.tolist()) == ([4, 7, 9], [2, 1, 2])
 
 
 def test_columns_are_the_rows_of_the_hits(monkeypatch):
@@ -284,11 +276,6 @@ def test_a_hidden_peptide_match_is_pointed_out_with_a_cutoff_that_shows_it(caplo
     assert not list(search(peptide, EXAMPLE, evalue=1e-3))
     cutoff = float(caplog.text.split("cut-off to ")[1].split()[0])
     assert peptide in {hit.subject_aligned for hit in search(peptide, EXAMPLE, evalue=cutoff)}
-
-
-def test_fit_falls_back_on_few_subjects_and_says_so(caplog):
-    assert list(search(QUERY, PROTEINS[:50], statistics="fit")) == list(search(QUERY, PROTEINS[:50]))
-    assert "too few subjects" in caplog.text
 
 
 def test_the_background_can_follow_the_database():
