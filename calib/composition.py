@@ -20,12 +20,17 @@ def root(weights: np.ndarray, values: np.ndarray, log_level: float) -> float:
     # The logarithm of the sum is convex. Once it rises, Newton's steps lead to the root, or past its minimum.
     x, has_risen = 1.0, False
     for _ in range(100):
-        height = slope = 0.0
+        x = min(x, 600 / (values[-1] - values[0]))  # so that no term overflows
+        height = slope = spacing = 0.0
+        odds, factor = math.exp(x * values[0]), 1.0
         for level in range(len(values)):
-            if weights[level]:
-                term = weights[level] * math.exp(min(x * values[level], 300.0))
-                height += term
-                slope += term * values[level]
+            # Scores are mostly evenly spaced, and then one exponential serves them all.
+            if level and abs(values[level] - values[level - 1] - spacing) > 1e-12:
+                spacing = values[level] - values[level - 1]
+                factor = math.exp(x * spacing)
+            odds *= factor
+            height += weights[level] * odds
+            slope += weights[level] * odds * values[level]
         if slope <= 0 and has_risen:
             return 0.0
         has_risen = slope > 0

@@ -123,7 +123,7 @@ def best_alignment(parameters, query, subject, mode):
 
     ratio = min(ratio_of(sides, 50 if mode == "auto" else 1e-6) for sides in (masked, (query, subject)))
     if mode == "auto" and ratio > 1:
-        ratio = min(max(ratio - 0.04, 1), 1.06)
+        ratio = min(max(ratio - 0.04, 1), 1.04)
     ratio = float(np.clip(ratio, 0.5, 1.1))
     (_, i, j, _), columns = best_path(query, subject, with_masks(9 * table), [int(9 * x / ratio) for x in steps])
     start, paired, cost = (i, j), 0, 0
@@ -131,15 +131,14 @@ def best_alignment(parameters, query, subject, mode):
         paired += int(with_masks(table)[query[i], subject[j]]) if kind == 0 else 0
         cost += steps[kind == previous] if kind else 0
         i, j = i + (kind != 2), j + (kind != 1)
-    score, headroom = ratio * paired - cost, 1.0
     if mode == "auto":
-        local = min(ratio, local_ratio(parameters, query, subject, start, (i, j))) * paired - cost
-        usual = min(max(parameters.alpha * local + parameters.beta, 1), len(query), len(subject))
-        nats = 0.34 * (1 + np.clip(math.log(len(columns) / usual), -1, 1)) + 0.06 * np.clip(
-            math.log(len(query) / 200), -1, 1
-        )
-        score, headroom = min(local + nats / parameters.lambda_, 1.07 * score), 1.07
-    return min(score, ratio * max(ratio, headroom) * (paired - cost)), *start
+        ratio = min(ratio, local_ratio(parameters, query, subject, start, (i, j)))
+    score = min(ratio * paired - cost, ratio * max(ratio, 1) * (paired - cost))
+    if mode == "auto":
+        usual = min(max(parameters.alpha * score + parameters.beta, 1), len(query), len(subject))
+        longer, of_query = np.log([len(columns) / usual, len(query) / 200]).clip(-1, 1)
+        score += (0.34 * (1 + longer) + 0.06 * of_query) / parameters.lambda_
+    return score, *start
 
 
 def plain_search(parameters, query, subjects, mode):

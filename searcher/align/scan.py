@@ -14,7 +14,7 @@ from searcher.arrays import Spans, ranks, runs, slices
 UNKNOWN = MAX_SCORE
 """The bound of a pair that is left to the striped kernel."""
 
-ROW_LETTERS = 4096  # whose state fits the second-level cache
+ROW_LETTERS = 6144  # whose state fits the second-level cache
 PAIR_COST = 2.0  # of a cell in the striped kernel, against one in a full 16-bit lane scan
 PAIR_CELLS = 40_000  # of such a scan, in the time that it takes to set up one pair
 CANDIDATE_CELLS = 20_000  # scanned exactly in the time that one candidate's bookkeeping takes

@@ -65,7 +65,7 @@ def listed_candidates(job: Job, queries: Queries, targets: list[np.ndarray]) -> 
 
 def best_log_evalues(job: Job, candidates: Candidates, cutoff: Cutoff) -> np.ndarray:
     """The best ln E that each could get, unless its matrix is adjusted. Without statistics, minus the best score."""
-    ceilings = candidates.score * job.plan.ceiling(candidates.ratio) * (job.plan.unit * (1 + 1e-9))
+    ceilings = job.plan.highest_scores(candidates.score, candidates.ratio)
     if cutoff.significance is None:
         return -ceilings
     return cutoff.significance.log_evalues(candidates.frame, ceilings, job.targets.lengths(candidates.target))
@@ -99,7 +99,10 @@ def with_exact_scores(
 ) -> tuple[Candidates, int]:
     """Scores exactly all that fill the lanes together, and of the rest those that need it. Also gives the cells."""
     plan, score, is_exact = job.plan, candidates.score.copy(), candidates.is_exact.copy()
-    (loose,), n_cells = (~is_exact & (is_needed | (batch.profiles is None))).nonzero(), 0
+    # A pair that has overflowed the scan's lanes will be aligned anyway, unless its query's list may fill up.
+    is_crowded = np.bincount(candidates.frame, score == UNKNOWN)[candidates.frame] > plan.limits.max_subjects
+    is_worth = ((score < UNKNOWN) | is_crowded) & (batch.profiles is None)
+    (loose,), n_cells = (~is_exact & (is_needed | is_worth)).nonzero(), 0
     scanned = batch.frames.gathered(scanned_codes(plan))
     for part in slices((candidates.target_end - candidates.target_start)[loose], CHUNK_LETTERS):
         chunk, own = rows(candidates, loose[part]), loose[part]

@@ -13,6 +13,7 @@ from searcher.align.paths import measure
 from searcher.align.windows import Windows
 from searcher.arrays import UNCHANGED, Spans, distinct, runs, slices
 from searcher.pipeline.candidates import Candidates
+from searcher.pipeline.composition import ceiling
 from searcher.pipeline.masking import ALL_MASKS, NO_MASKS, USER_MASKS, Masked
 from searcher.pipeline.queries import MaskedQueries
 from searcher.pipeline.scan import self_scores
@@ -38,8 +39,8 @@ class PairScoring(NamedTuple):
     point: np.ndarray
     """What a point of the pair's table is worth, in the matrix's units."""
     ratio: np.ndarray
-    headroom: float = 1.0
-    """The most that a final score can be, over that of its path in these pairs."""
+    most_credit: float = 0.0
+    """That a final score can have above that of its path in these pairs."""
 
 
 class Comparison:
@@ -87,7 +88,7 @@ class Comparison:
         pairs = self.plain(masks, fineness=fineness)
         for name, cost in zip(("gap_first", "gap_next"), plan.steps, strict=True):
             pairs.records[name] = np.minimum(cost * fineness / ratios, MAX_SCORE)
-        return PairScoring(pairs, masks, plan.unit * ratios / fineness, ratios, composition.headroom)
+        return PairScoring(pairs, masks, plan.unit * ratios / fineness, ratios, composition.most_credit)
 
     def grid(self, scoring: PairScoring, *, is_traced: bool) -> Grid:
         likely = np.where(self.candidates.is_exact, self.candidates.score, 0) * self.plan.unit / scoring.point
@@ -101,15 +102,12 @@ class Comparison:
             return scores // plan.score_step * plan.score_step if plan.score_step else scores
         measures, ratios = measure(self.plain(scoring.masks), paths), scoring.ratio[own]
         paired, gap_costs = measures.paired * plan.unit, measures.gap_cost * plan.unit
-        scores = ratios * paired - gap_costs
         if composition.local:
-            local = np.minimum(ratios, self._local_ratios(scoring.masks[own], paths)) * paired - gap_costs
-            credits = composition.length_credits(
-                local, paths.records["length"], self.frame_lengths[own], self.lengths[own]
-            )
-            scores = np.minimum(local + credits, composition.headroom * scores)
+            ratios = np.minimum(ratios, self._local_ratios(scoring.masks[own], paths))
         # The cap, rarely reached, keeps the scan a proof.
-        return np.minimum(scores, composition.ceiling(ratios) * (paired - gap_costs))
+        scores = np.minimum(ratios * paired - gap_costs, ceiling(ratios) * (paired - gap_costs))
+        lengths = paths.records["length"], self.frame_lengths[own], self.lengths[own]
+        return scores + composition.length_credits(scores, *lengths)
 
     def _local_ratios(self, masks: np.ndarray, paths: Paths) -> np.ndarray:
         composition, own = self.plan.composition, paths.records["pair"]

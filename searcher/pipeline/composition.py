@@ -23,11 +23,10 @@ HIGHEST_TRANSLATED_RATIO = 1.2  # stop codons alone make it 1.08
 # The constants of `auto`, from benchmarks/evalues.py --part 1.
 PSEUDOCOUNTS, DNA_PSEUDOCOUNTS, PROFILE_PSEUDOCOUNTS = 50, 25, 100
 LOWEST_LOCAL_RATIO = 0.3
-SPARED_RISE, HIGHEST_AUTO_RATIO = 0.04, 1.06  # unlike compositions seldom go with kinship, so a small rise is ignored
+SPARED_RISE, HIGHEST_AUTO_RATIO = 0.04, 1.04  # unlike compositions seldom go with kinship, so a small rise is ignored
 GAP_SHARE = 0.85  # of the way from the ungapped equation for lambda to the one that gives the gapped lambda
 PATCH_ALLOWANCE = 0.05
 LONG_QUERY_CREDIT, USUAL_QUERY = 0.06, 200  # nats for e times the length: ratios overcorrect long proteins
-HEADROOM = 1.07  # the most that the credit for length can multiply a score by
 
 PAIRS_AT_ONCE = 8192
 _U = code_of("U")
@@ -79,8 +78,11 @@ class Composition:
     """Which pairs the adjuster only rescales."""
 
     @property
-    def headroom(self) -> float:
-        return HEADROOM if self.local and self.local.length_credit and self.parameters else 1.0
+    def most_credit(self) -> float:
+        """That `length_credits` gives."""
+        if not (self.local and self.local.length_credit and self.parameters):
+            return 0.0
+        return (2 * self.local.length_credit + LONG_QUERY_CREDIT) / self.parameters.lambda_
 
     def of(self, counts: np.ndarray) -> np.ndarray:
         """Counts of the letters that count."""
@@ -122,16 +124,12 @@ class Composition:
         self, scores: np.ndarray, lengths: np.ndarray, m: np.ndarray, n: np.ndarray
     ) -> np.ndarray | float:
         """Remote relatives align over more columns than chance does at the same score. In the matrix's units."""
-        if self.headroom == 1:
+        if not self.most_credit:
             return 0.0
         assert self.local and self.parameters
         usual = np.minimum(np.maximum(self.parameters.alpha * scores + self.parameters.beta, 1), np.minimum(m, n))
         nats = self.local.length_credit * (1 + np.log(lengths / usual).clip(-1, 1))
         return (nats + LONG_QUERY_CREDIT * np.log(m / USUAL_QUERY).clip(-1, 1)) / self.parameters.lambda_
-
-    def ceiling(self, ratios: np.ndarray | float) -> np.ndarray:
-        """The most that a point of plain score can become. Above 1, gaps get cheaper as well."""
-        return ratios * np.maximum(ratios, self.headroom)
 
     @cached_property
     def _gapped_equation(self) -> tuple[float, float]:
@@ -155,6 +153,11 @@ class Composition:
         if self.counts_stops:
             smoothed[:, -1] = smoothed[:, :-1].sum(1) * _stop_shares(counted)
         return smoothed
+
+
+def ceiling(ratios: np.ndarray | float) -> np.ndarray:
+    """The most that rescaling makes of one point of plain score. Above 1, gaps get cheaper as well."""
+    return ratios * np.maximum(ratios, 1.0)
 
 
 def _stop_shares(counts: np.ndarray) -> np.ndarray:

@@ -23,8 +23,8 @@ from searcher.pipeline.scan import passing_pairs, scan_task, thresholds
 from searcher.pipeline.targets import Job
 
 # The sample has this share of the pairs that a query makes, within bounds. The best few of them are aligned.
-SAMPLED_SHARE, FEWEST_PAIRS, MOST_PAIRS = 0.08, 1280, 8192
-SEEN_SHARE, FEWEST_SEEN, HIGHEST_SHARE = 0.03, 45, 0.1
+SAMPLED_SHARE, FEWEST_PAIRS, MOST_PAIRS = 0.07, 1080, 8192
+SEEN_SHARE, FEWEST_SEEN, HIGHEST_SHARE = 0.03, 38, 0.1
 PROFILE_FACTOR = 2  # on the pairs, for as many seen
 PROFILE_SLOPE, PROFILE_DOUBT = -0.07, 0.7  # the prior for a profile, whose lambda is lower than its matrix's
 LONGEST_WHOLE, PIECE, QUERY_PIECES = 2048, 512, 4  # a longer sequence is sampled in pieces
@@ -132,7 +132,7 @@ def _surprises(
         return Significance(plan.parameters, space, m), np.arange(len(m)), n
 
     significance, places, lengths = judged(candidates)
-    ceilings = candidates.score * plan.ceiling(candidates.ratio) * plan.unit + spread
+    ceilings = plan.highest_scores(candidates.score, candidates.ratio) + spread
     margin = math.log(plan.candidate_evalue(1.0))
     candidates = rows(candidates, significance.log_evalues(places, ceilings, lengths) < margin - floor)
     for _, comparison in comparisons(job, letters, candidates, candidates.frame):

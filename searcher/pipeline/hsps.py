@@ -75,7 +75,7 @@ def best_scores(comparison: Comparison, failing: np.ndarray) -> np.ndarray:
     """Each pair's best alignment's score after composition and masks. It may be 0 if it is not above `failing`."""
     scoring, scores = comparison.scoring(), np.zeros(len(failing))
     grid = comparison.grid(scoring, is_traced=True)
-    paths = grid.best_paths(np.arange(len(failing)), _points_above(failing.clip(0), scoring), prefers_longer=True)[1]
+    paths = grid.best_paths(np.arange(len(failing)), _points_above(failing, scoring), prefers_longer=True)[1]
     scores[paths.records["pair"]] = comparison.scores(scoring, paths)
     comparison.n_cells += grid.n_cells
     return scores
@@ -135,7 +135,7 @@ def _in_rounds(
 
 
 def _points_above(scores: np.ndarray, scoring: PairScoring) -> np.ndarray:
-    return np.minimum(scores / (scoring.point * scoring.headroom) + 1, MAX_SCORE).astype(np.int64)
+    return np.minimum(np.maximum(scores - scoring.most_credit, 0) / scoring.point + 1, MAX_SCORE).astype(np.int64)
 
 
 def _charges(scoring: PairScoring, paths: Paths) -> np.ndarray:

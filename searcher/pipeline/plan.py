@@ -33,6 +33,7 @@ from searcher.pipeline.composition import (
     TRANSLATED_LOCAL,
     Composition,
     Rescaled,
+    ceiling,
 )
 from searcher.pipeline.evalues import SearchSpace
 from searcher.pipeline.masking import Filter, Masking, code_tables
@@ -124,9 +125,17 @@ class Plan:
     def highest_ratio(self) -> float:
         return self.composition.highest_ratio if self.composition else 1.0
 
-    def ceiling(self, ratios: np.ndarray | float) -> np.ndarray | float:
-        """The most that a point of plain score can become under these ratios."""
-        return self.composition.ceiling(ratios) if self.composition else ratios
+    @property
+    def most_credit(self) -> float:
+        return self.composition.most_credit if self.composition else 0.0
+
+    def highest_scores(self, points: np.ndarray, ratios: np.ndarray) -> np.ndarray:
+        """The most that plain scores can become under these ratios, unless the matrix is adjusted."""
+        return (points * ceiling(ratios) * self.unit + self.most_credit) * (1 + 1e-9)
+
+    def points_above(self, scores: np.ndarray) -> np.ndarray:
+        """The lowest plain scores that can become more than these, under any ratio."""
+        return (np.maximum(scores - self.most_credit, 0) / (self.unit * ceiling(self.highest_ratio))).astype(int) + 1
 
     def candidate_evalue(self, evalue: float) -> float:
         """The E-value that the ceiling on a pair's plain score must reach, for a cut-off at `evalue`."""

@@ -119,8 +119,7 @@ def thresholds(
     firsts, sizes = runs((CLASSES_PER_OCTAVE * np.log2(lengths)).astype(int))
     shortest, longest = lengths[firsts], lengths[firsts + sizes - 1]
     frames, spans = np.tile(np.arange(n_rows), len(firsts)), (shortest.repeat(n_rows), longest.repeat(n_rows))
-    failing = np.maximum(significance.failing_scores(frames, evalue, *spans) - slack, 0)
-    points = (failing / (plan.unit * plan.ceiling(plan.highest_ratio))).astype(np.int32) + 1
+    points = plan.points_above(significance.failing_scores(frames, evalue, *spans) - slack).astype(np.int32)
     return points.reshape(len(firsts), n_rows).T.take(longest.searchsorted(target_lengths), axis=1)
 
 

@@ -94,7 +94,7 @@ def _min_points(plan: Plan, task: ScanTask, frames: np.ndarray, n: np.ndarray) -
         return np.ones(len(frames), np.int64)
     significance = Significance(plan.parameters, plan.space, task.frame_lengths, task.fits)
     failing = significance.failing_scores(frames, plan.candidate_evalue(plan.limits.evalue), n)
-    return (failing / (plan.unit * plan.ceiling(plan.highest_ratio))).astype(np.int64) + 1
+    return plan.points_above(failing)
 
 
 def _segments(padded: Spans, nats_per_point: float, log_factor: float) -> tuple[Segments, Windows]:

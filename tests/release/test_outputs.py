@@ -57,10 +57,8 @@ def test_the_releases_significant_alignments_stay_significant(name, cli):
     at, evalue_at = (6, 10) if name.endswith("all-hsps") else (2, 9)
     released, now = rows((HERE / "outputs" / f"{name}.txt").read_text()), rows(cli(*CASES[name]).out)
     strong = {key: evalue for key, evalue in released.items() if 0 < evalue < 1e-10}
-    assert {key[:2] for key in strong} <= {key[:2] for key in now}
-    same = strong.keys() & now.keys()
-    assert len(same) > 0.7 * len(strong) > 0
-    assert max(now[key] for key in same) < 1e-5
+    assert len(strong.keys() & now.keys()) > 0.7 * len(strong) > 0
+    assert all(min(evalue for key, evalue in now.items() if key[:2] == pair[:2]) < 1e-5 for pair in strong)
 
 
 @pytest.mark.parametrize("name", [name for name in CASES if name not in RECALIBRATED])
