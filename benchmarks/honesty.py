@@ -5,27 +5,22 @@
 
 A ratio is false hits per query with E <= t, over t: honest is 1. With `scop`, pairs of one superfamily are true,
 and pairs of different folds are false. With decoys every hit is false; `random` first replaces
-all letters by independent ones. `--save` adds the curves to a JSON file,
-and `plot` draws such a file.
+all letters by independent ones.
 """
 
 import argparse
-import json
 import shlex
 import subprocess
 import tempfile
 from pathlib import Path
 
 import numpy as np
+from decoy_sets import SAME_FOLD
 from peers import prepare, read_fasta, search_command, timed, write_fasta
 
 from calib.scoring.background import ROBINSON
 
 THRESHOLDS = 0.01, 0.1, 1, 10
-CURVE = np.geomspace(0.01, 10, 31)
-# Folds that may be related count as one: Rossmann-like, and beta propellers.
-SAME_FOLD = {f"c.{n}": "c.2" for n in (3, 4, 5, 27, 28, 30, 31, 66, 78, 79, 111)}
-SAME_FOLD |= {f"b.{n}": "b.66" for n in range(67, 71)}
 
 
 def scop_class(title):
@@ -77,34 +72,14 @@ def measure(args):
                 elif query != subject and classes[query][1] == classes[subject][1]:
                     true.append(evalue)
             false = np.sort(false)
-            ratios = [np.searchsorted(false, t, "right") / len(chosen) / t for t in (*THRESHOLDS, *CURVE)]
+            ratios = [np.searchsorted(false, t, "right") / len(chosen) / t for t in THRESHOLDS]
             found = f" | found {(np.array(true) < false[len(chosen) // 10]).sum()}" if classes else ""
-            print(f"{label} | {', '.join(f'{r:.2f}' for r in ratios[:4])}{found} | {seconds:.1f} s", flush=True)
-            if args.save:
-                curves = json.loads(args.save.read_text()) if args.save.exists() else {}
-                curves.setdefault(args.title or args.test, {})[program] = ratios[4:]
-                args.save.write_text(json.dumps(curves))
-
-
-def plot(args):
-    from matplotlib.figure import Figure
-
-    curves = json.loads(args.file.read_text())
-    figure = Figure(figsize=(2.6 * len(curves), 3), layout="constrained")
-    panels = figure.subplots(1, len(curves), sharey=True, squeeze=False)[0]
-    for axes, (title, programs) in zip(panels, sorted(curves.items()), strict=True):
-        axes.axhspan(0.7, 1.3, color="0.9")
-        for program, ratios in sorted(programs.items(), key=lambda item: (item[0] != "searcher", item[0])):
-            axes.loglog(CURVE[10:], ratios[10:], label=program, linewidth=2.5 if program == "searcher" else 1.2)
-        axes.set(title=title, xlabel="E-value cut-off")
-    panels[0].set_ylabel("false hits, observed / promised")
-    panels[0].legend()
-    figure.savefig(args.save, dpi=110)
+            print(f"{label} | {', '.join(f'{r:.2f}' for r in ratios)}{found} | {seconds:.1f} s", flush=True)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("test", choices=["scop", "shuffled", "reversed", "random", "plot"])
+    parser.add_argument("test", choices=["scop", "shuffled", "reversed", "random"])
     parser.add_argument("file", type=Path)
     parser.add_argument("-p", "--program", action="append", help="a program, with any options of its own")
     parser.add_argument("--every", type=int, default=14, help="the step from one query to the next")
@@ -113,7 +88,4 @@ if __name__ == "__main__":
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--threads", type=int, default=2)
     parser.add_argument("--timeout", type=float)
-    parser.add_argument("--save", type=Path)
-    parser.add_argument("--title", help="of the panel that --save adds to")
-    arguments = parser.parse_args()
-    (plot if arguments.test == "plot" else measure)(arguments)
+    measure(parser.parse_args())

@@ -38,7 +38,7 @@ def with_forecast(job: Job, source: Source, records: Iterator[Record], threads: 
     n_bytes = n_letters + sum(len(record.title) + 3 for record in head)
     is_told = tells(size * n_letters / max(n_bytes, 1), "about")
     yield from head
-    for record in () if is_told else records:
+    for record in () if is_told or size else records:
         count, n_letters = count + 1, n_letters + len(record.letters)
         is_told = n_letters * seconds_per_letter > LONG_SECONDS and tells(n_letters, "over")
         yield record

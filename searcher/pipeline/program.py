@@ -1,5 +1,6 @@
 """Which sides of a search are nucleotides, and the scoring system that suits them."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
@@ -18,6 +19,7 @@ from searcher.sequences.codes import LETTER_OF_CODE, letter_counts
 from searcher.sequences.faults import Faults, record_place
 from searcher.sequences.kinds import Vote, has_all_four_bases, has_only_base_codes, kind_of
 from searcher.sequences.reading import Record, Source, read_records, source_name
+from searcher.sequences.text import most_letters
 from searcher.settings import Program, Settings
 
 _BY_KINDS: dict[tuple[bool, bool], Program] = {
@@ -48,21 +50,22 @@ _FIRST_BYTES = 1 << 16
 class QueryRecords(NamedTuple):
     name: str
     vote: Vote
+    most_letters: float
 
 
 def read_queries(source: Source) -> QueryRecords:
     """Reads only the first few, so that a wrong file is refused before the database is opened."""
-    return QueryRecords(source_name(source), Vote(read_records(source), _FIRST_BYTES))
+    return QueryRecords(source_name(source), Vote(read_records(source), _FIRST_BYTES), most_letters(source))
 
 
 def choose(
     settings: Settings, queries: QueryRecords, database: Database, scoring: Scoring
 ) -> tuple[Program, ScoringSystem, Iterator[Record]]:
     """The program, its scoring system, and the queries, which are checked as they are read."""
-    name, vote = queries
+    name, vote = queries.name, queries.vote
     is_auto = settings.program == "auto"
     if is_auto or (settings.program in _NUCLEOTIDE_QUERIES and vote.is_all_protein):
-        vote.read_on()
+        vote.read_on(majority=queries.most_letters / 2 if is_auto and not database.is_nucleotide else math.inf)
     is_nucleotide = {"nucleotide": True, "protein": False}.get(vote.kind, database.is_nucleotide)
     program, system = _choose(settings.program, is_nucleotide, database, scoring)
     as_nucleotides = program in _NUCLEOTIDE_QUERIES

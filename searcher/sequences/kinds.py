@@ -1,6 +1,7 @@
 """Telling nucleotides from proteins: for one sequence, and for a file by a vote of its records."""
 
 import itertools
+import math
 from collections.abc import Iterable, Iterator
 from typing import Literal, get_args
 
@@ -82,7 +83,8 @@ class Vote:
         self._n_letters = dict.fromkeys(get_args(Kind), 0)
         self.read_on(most_bytes)
 
-    def read_on(self, most_bytes: int | None = None) -> None:
+    def read_on(self, most_bytes: int | None = None, majority: float = math.inf) -> None:
+        """Stops early if so many letters are of proteins, and the rest cannot change the result."""
         room = VOTING_BYTES if most_bytes is None else most_bytes
         for record in self._rest:
             letters = record.letters
@@ -91,7 +93,7 @@ class Vote:
             self._kinds.append(kind)
             self._n_letters[kind] += len(letters)
             room -= len(letters) + _RECORD_OVERHEAD
-            if room < 0:
+            if room < 0 or self._n_letters["protein"] > majority:
                 break
 
     @property

@@ -1,6 +1,7 @@
 """The one place where a file becomes text: any source, compression, encoding and line ending."""
 
 import io
+import math
 import os
 import re
 import sys
@@ -45,6 +46,14 @@ _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for by
 # MMseqs2 and HH-suite end each A3M alignment with one NUL.
 _END_OF_ALIGNMENT = re.compile(r"^\0(?=[>#\r\n]|\Z)", re.MULTILINE)
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[mK]")
+
+
+def most_letters(source: object) -> float:
+    """That a source can hold: its size, if it is a plain regular file."""
+    if not isinstance(source, str | os.PathLike) or source == "-" or not os.path.isfile(source):
+        return math.inf
+    with open(source, "rb") as stream:
+        return math.inf if _Peeked(stream).which(_COMPRESSIONS) else os.path.getsize(source)
 
 
 def approximate_size(path: str | os.PathLike[str]) -> int:
