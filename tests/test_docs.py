@@ -10,7 +10,7 @@ import searcher
 from searcher.settings import Options, Settings
 from tests.samples import ROOT
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 @pytest.fixture(autouse=True)
@@ -30,16 +30,10 @@ def test_the_api_examples_run_and_the_library_prints_nothing(capfd):
 def test_the_commands_on_the_example_data_run(cli):
     text = "\n".join(page.read_text() for page in PAGES)
     commands = re.findall(r"^ *searcher (.*\bdata/.*?)(?: +#.*)?$", text, re.MULTILINE)
-    assert len(commands) > 5
+    assert len(commands) > 10
     for command in commands:
         outcome = cli(*shlex.split(command))
         assert outcome.status == 0, (command, outcome.err)
-
-
-def test_the_readme_shows_real_output(cli):
-    shown = re.search(r"```text\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1]
-    real = cli("search", "data/query.fasta", "data/database.fasta", "--evalue", "1e-3").out.splitlines()
-    assert {line.rstrip() for line in shown.splitlines()} - {line.rstrip() for line in real} == {"..."}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

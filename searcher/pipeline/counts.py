@@ -30,7 +30,9 @@ class Counts:
 
     def add(self, other: "Counts") -> None:
         for name, tally in other.tallies.items():
-            self.tallies[name] = Tally(*map(sum, zip(astuple(self.tallies[name]), astuple(tally), strict=True)))
+            self.tallies[name] = Tally(
+                *map(sum, zip(vars(self.tallies[name]).values(), vars(tally).values(), strict=True))
+            )
 
     def lines(self) -> Iterator[str]:
         """Seconds are summed over tasks, which run side by side."""

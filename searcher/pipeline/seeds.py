@@ -40,6 +40,8 @@ WINDOW_LENGTHS = 2  # a seed's window reaches so many lengths of the shorter seq
 
 # BLAST's trigger for a gapped extension of bases is 27 bits, which is this many nats with a K of 0.4.
 TRIGGER_NATS = 17.7
+# An alignment that must score over twice that has seeds to spare, so the trigger rises by a share of the excess.
+EXTRA_SHARE, MOST_EXTRA_NATS = 0.08, 2.6
 BUDGET_LENGTHS, FEWEST_COLUMNS = 16, 1 << 20  # the columns that a pair's extensions may fill
 
 
@@ -171,6 +173,16 @@ def _word_bytes(plan: Plan, tables: np.ndarray, no_class: int) -> np.ndarray:
     return bases[tables[ALL_MASKS]] << 4 | bases[tables[plan.masking.extended_under]]
 
 
+def _triggers(plan: Plan, seeds: BaseSeeds, task: ScanTask, frames: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """The ungapped score that a seed needs to be extended."""
+    usual = math.ceil(TRIGGER_NATS / seeds.nats_per_point)
+    if plan.parameters is None:
+        return np.full(len(frames), usual)
+    min_points = _min_points(plan, task, frames, n)
+    extra = ((min_points - 2 * usual) * EXTRA_SHARE).clip(0, MOST_EXTRA_NATS / seeds.nats_per_point)
+    return np.minimum(min_points, usual + extra.astype(int))
+
+
 def _extended_seeds(job: Job, seeds: BaseSeeds, task: ScanTask) -> tuple[Candidates, np.ndarray]:
     """A candidate for each alignment, with its ends and its score. Also the frames for which the budget ran out."""
     plan, masking, m, n = job.plan, job.plan.masking, task.frame_lengths, task.targets.ends
@@ -184,18 +196,14 @@ def _extended_seeds(job: Job, seeds: BaseSeeds, task: ScanTask) -> tuple[Candida
     )
     hide_repeats(*queries, len(BASES))
 
-    lowest = trigger = math.ceil(TRIGGER_NATS / seeds.nats_per_point)
-    if plan.parameters:
-        each = np.unique(m, return_index=True)[1] if task.fits is None else np.arange(len(m))
-        lowest = min(lowest, int(_min_points(plan, task, each.repeat(2), np.tile(n[[0, -1]], len(each))).min()) - 1)
+    each = np.unique(m, return_index=True)[1] if task.fits is None else np.arange(len(m))
+    lowest = int(_triggers(plan, seeds, task, each.repeat(2), np.tile(n[[0, -1]], len(each))).min()) - 1
     found = [rows for word in seeds.words for rows in _word_matches(seeds, *word, queries, subjects, lowest)]
     i, j, scores = np.concatenate(found).T
 
     frames: np.ndarray = np.asarray(queries.starts.searchsorted(i, "right") - 1)
     targets: np.ndarray = np.asarray(subjects.starts.searchsorted(j, "right") - 1)
-    kept = np.flatnonzero(scores >= trigger)
-    if lowest < trigger:
-        kept = np.flatnonzero(scores >= np.minimum(_min_points(plan, task, frames, n[targets]), trigger))
+    kept = np.flatnonzero(scores >= _triggers(plan, seeds, task, frames, n[targets]))
     kept = kept[np.lexsort((i[kept] << 31 | scores[kept], frames[kept] << 40 | j[kept]))]
     i, j, scores, frames, targets = (column[kept] for column in (i, j, scores, frames, targets))
 
