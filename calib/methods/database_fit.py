@@ -32,6 +32,8 @@ class Samples(NamedTuple):
     n_pairs: np.ndarray
     floor_nats: np.ndarray
     """lambda * score at the floor, for a subject of usual length."""
+    prior_slopes: np.ndarray
+    """The centre of the prior for lambda's relative change."""
 
 
 class Changes(NamedTuple):
@@ -51,7 +53,8 @@ def _fit(
     ends: np.ndarray,
     n_pairs: np.ndarray,
     floor_nats: np.ndarray,
-    slopes: np.ndarray,
+    prior_slopes: np.ndarray,
+    steps: np.ndarray,
     offsets: np.ndarray,
     log_prior: np.ndarray,
     log_posterior: np.ndarray,
@@ -59,7 +62,7 @@ def _fit(
 ) -> None:
     """A pair exceeds floor + t with E = exp(level - floor - (1 + slope) t), where level = offset - slope * lever."""
     for query in range(len(firsts)):
-        lever, slope, offset = floor_nats[query] - PIVOT, 0.0, 0.0
+        lever, centre, slope, offset = floor_nats[query] - PIVOT, prior_slopes[query], 0.0, 0.0
         for _ in range(ROUNDS):
             top = max(math.log(n_pairs[query]) + 1 + offset - slope * lever - floor, 1.0) / (1 + slope)
             n_kept = n_clear = total = 0.0
@@ -69,36 +72,38 @@ def _fit(
             n_low = n_pairs[query] - (ends[query] - firsts[query])
             trust, highest = 1 / (1 + (n_clear / n_pairs[query] / RELATIVES_SHARE) ** 4), -math.inf
             chance = max(1 - LURKING * n_clear / max(n_kept, 1), 0.5)
-            for a in range(len(slopes)):
-                rate = 1 + slopes[a]
+            for a in range(len(steps)):
+                own = centre + steps[a]
+                rate = 1 + own
                 exposure = n_low - (n_low + n_kept) * math.exp(-rate * top)
                 for k in range(firsts[query], ends[query]):
                     exposure += math.exp(-rate * (x[k] - floor)) if x[k] - floor < top else 0.0
                 for b in range(len(offsets)):
-                    level = offsets[b] - slopes[a] * lever - floor
+                    level = offsets[b] - own * lever - floor
                     likelihood = (
                         chance * (n_kept * (math.log(rate) + level) - rate * total) - math.exp(level) * exposure
                     )
                     log_posterior[a, b] = trust * likelihood + log_prior[a] + log_prior[b]
                     highest = max(highest, log_posterior[a, b])
             mass = slope = offset = slope_square = log_k_square = 0.0
-            for a in range(len(slopes)):
+            for a in range(len(steps)):
+                own = centre + steps[a]
                 for b in range(len(offsets)):
                     if log_posterior[a, b] > highest - 12:
                         weight = math.exp(log_posterior[a, b] - highest)
-                        mass, slope, offset = mass + weight, slope + weight * slopes[a], offset + weight * offsets[b]
-                        slope_square += weight * slopes[a] ** 2
-                        log_k_square += weight * (offsets[b] + slopes[a] * PIVOT) ** 2
+                        mass, slope, offset = mass + weight, slope + weight * own, offset + weight * offsets[b]
+                        slope_square += weight * own**2
+                        log_k_square += weight * (offsets[b] + own * PIVOT) ** 2
             slope, offset = slope / mass, offset / mass
             out[0, query], out[1, query] = slope, offset + slope * PIVOT
             out[2, query] = math.sqrt(max(slope_square / mass - slope**2, 0.0))
             out[3, query] = math.sqrt(max(log_k_square / mass - out[1, query] ** 2, 0.0))
 
 
-def fit_changes(x: np.ndarray, floor: float, samples: Samples, doubt: float = 1.0, slope: float = 0.0) -> Changes:
-    """The mean of the posterior, on a grid. `doubt` widens the prior, and `slope` is its centre."""
+def fit_changes(x: np.ndarray, floor: float, samples: Samples, doubt: float = 1.0) -> Changes:
+    """The mean of the posterior, on a grid. `doubt` widens the prior."""
     grid, out = np.linspace(-REACH, REACH, int(N_STEPS * doubt) | 1), np.empty((4, len(samples.firsts)))
-    prior = slope + doubt * SLOPE_SPREAD * grid, doubt * OFFSET_SPREAD * grid, -0.5 * grid**2
+    prior = doubt * SLOPE_SPREAD * grid, doubt * OFFSET_SPREAD * grid, -0.5 * grid**2
     _fit(x, floor, *samples, *prior, np.empty((len(grid), len(grid))), out)
     # The last digits depend on the maths library.
     return Changes(*out.round(6))

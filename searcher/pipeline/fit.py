@@ -27,6 +27,9 @@ SAMPLED_SHARE, FEWEST_PAIRS, MOST_PAIRS = 0.07, 1080, 8192
 SEEN_SHARE, FEWEST_SEEN, HIGHEST_SHARE = 0.03, 38, 0.1
 PROFILE_FACTOR = 2  # on the pairs, for as many seen
 PROFILE_SLOPE, PROFILE_DOUBT = -0.07, 0.7  # the prior for a profile, whose lambda is lower than its matrix's
+# Rescaling costs a high score too much where bias is strong. So the prior's lambda rises by this share of what the
+# mean ratio of a query's pairs lacks of the second figure. From benchmarks/evalues.py --part 1.
+BIAS_SLOPE, MILD_RATIO = 0.8, 0.94
 LONGEST_WHOLE, PIECE, QUERY_PIECES = 2048, 512, 4  # a longer sequence is sampled in pieces
 UNCORRECTED_DOUBT = 2.5  # on the prior's width, without a correction for composition
 # A profile's chance scores have a heavier tail than a sample can show, and one false subject spoils later rounds. So
@@ -84,7 +87,7 @@ def fit(job: Job, queries: Queries) -> Fitted:
     by_window = Significance(plan.parameters, space, windows.lengths)
 
     with counts.stage("fit", int(n_pairs.sum())) as tally:
-        frames, x, tally.cells = _surprises(job, queries, windows, targets, space, floor)
+        frames, x, ratios, tally.cells = _surprises(job, queries, windows, targets, space, floor)
         owners = numbers[frames]
         x = x[np.lexsort((x, owners))]
         sizes, usual = np.bincount(owners, minlength=len(firsts)), np.median(targets.lengths) if len(x) else PIECE
@@ -92,13 +95,15 @@ def fit(job: Job, queries: Queries) -> Fitted:
         at_floor = by_window.chance_scores(places, np.full(len(places), -floor), np.full(len(places), usual))
         floor_scores = np.zeros(len(firsts))
         np.maximum.at(floor_scores, numbers[windows.owners], at_floor)
-        samples = Samples(
-            sizes.cumsum() - sizes, sizes.cumsum(), n_pairs.clip(1), floor_scores * plan.parameters.lambda_
-        )
+        lacks = np.bincount(owners, MILD_RATIO - ratios, len(firsts)) / sizes.clip(1)
+        doubt, slopes = 1.0, BIAS_SLOPE * lacks.clip(0)
+        if queries.profiles is not None:
+            doubt, slopes = PROFILE_DOUBT, np.full(len(firsts), PROFILE_SLOPE)
+        floor_nats = floor_scores * plan.parameters.lambda_
+        samples = Samples(sizes.cumsum() - sizes, sizes.cumsum(), n_pairs.clip(1), floor_nats, slopes)
         excess = plan.composition.local.low_excess if plan.composition and plan.composition.local else 0.0
-        doubt, slope = (PROFILE_DOUBT, PROFILE_SLOPE) if queries.profiles is not None else (1.0, 0.0)
         doubt *= 1 if plan.composition else UNCORRECTED_DOUBT
-        changes = fit_changes(x - excess, floor - excess, samples, doubt, slope)
+        changes = fit_changes(x - excess, floor - excess, samples, doubt)
         tally.pairs_out = len(x)
     if queries.profiles is not None:
         chance = max(CAUTION_CHANCE, CAUTION_EVALUE / (plan.space.n_sequences * plan.space.n_frames))
@@ -111,12 +116,12 @@ def fit(job: Job, queries: Queries) -> Fitted:
 
 def _surprises(
     job: Job, queries: Queries, windows: Windows, targets: Windows, space: SearchSpace, floor: float
-) -> tuple[np.ndarray, np.ndarray, int]:
-    """The frame and -ln E of each pair of windows for which that is above the floor. Also the cells filled."""
-    plan, frames, values = job.plan, [np.empty(0, np.int64)], [np.empty(0)]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    """The frame, -ln E and ratio of each pair of windows whose -ln E is above the floor. Also the cells filled."""
+    plan, frames, values, ratios = job.plan, [np.empty(0, np.int64)], [np.empty(0)], [np.empty(0)]
     assert plan.parameters
     if not len(targets.owners):
-        return frames[0], values[0], 0
+        return frames[0], values[0], ratios[0], 0
     # Whole-number scores are spread evenly over their step, since ties would pile up at the floor.
     spread = 0 if space.continuous_scores else plan.system.span
     by_window = Significance(plan.parameters, space, windows.lengths)
@@ -143,5 +148,6 @@ def _surprises(
         is_seen = (x > floor) & (scores > 0)
         frames.append(own.frame[is_seen])
         values.append(x[is_seen])
+        ratios.append(own.ratio[is_seen])
         n_cells += comparison.n_cells
-    return np.concatenate(frames), np.concatenate(values), n_cells
+    return np.concatenate(frames), np.concatenate(values), np.concatenate(ratios), n_cells

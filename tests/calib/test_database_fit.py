@@ -10,9 +10,9 @@ from calib.methods.database_fit import OFFSET_SPREAD, PIVOT, SLOPE_SPREAD, Sampl
 FLOOR, FLOOR_NATS = 3.5, 10.0
 
 
-def fit(x, n_pairs):
+def fit(x, n_pairs, prior_slope=0.0):
     seen = np.sort(x[x > FLOOR])
-    samples = Samples(np.zeros(1, int), np.array([len(seen)]), np.array([n_pairs]), np.array([FLOOR_NATS]))
+    samples = Samples(*(np.array([value]) for value in (0, len(seen), n_pairs, FLOOR_NATS, prior_slope)))
     return [float(value[0]) for value in fit_changes(seen, FLOOR, samples)]
 
 
@@ -26,6 +26,13 @@ def test_a_large_sample_gives_the_true_parameters():
     assert slope_se < SLOPE_SPREAD / 2
     assert abs(slope + 0.06) < 3 * slope_se
     assert abs(log_k + 0.3) < 3 * log_k_se
+
+
+def test_the_centre_of_the_prior_decides_only_where_scores_are_few():
+    rng = np.random.default_rng(5)
+    assert fit(np.zeros(1), 1, prior_slope=0.08)[0] == pytest.approx(0.08, abs=0.002)
+    slope, _, slope_se, _ = fit(chance_values(rng, 400_000, 0, 0), 400_000, prior_slope=0.08)
+    assert abs(slope) < 3 * slope_se < 0.04
 
 
 def test_the_fit_passes_into_the_stored_parameters_as_the_sample_shrinks():
