@@ -34,7 +34,7 @@ LONGEST_WHOLE, PIECE, QUERY_PIECES = 2048, 512, 4  # a longer sequence is sample
 UNCORRECTED_DOUBT = 2.5  # on the prior's width, without a correction for composition
 # A profile's chance scores have a heavier tail than a sample can show, and one false subject spoils later rounds. So
 # its lambda is lowered by this share, around the score with this chance for a pair, or in a small database this E.
-CAUTION, CAUTION_CHANCE, CAUTION_EVALUE = 0.12, 5e-4, 3.0
+CAUTION, CAUTION_CHANCE, CAUTION_EVALUE = 0.14, 5e-4, 3.0
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
 

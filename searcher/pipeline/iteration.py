@@ -28,6 +28,7 @@ from searcher.sequences.reading import Record
 CHUNK_QUERIES, CHUNK_LETTERS = 512, 1 << 17  # that go through their rounds together
 DOUBTFUL_BITS = 1.5  # at each end of an alignment
 SAME_IDENTITY = 0.94  # a row as like the query as this gives no reason for a profile
+NEAR_MISS_LOOKS = 3  # before each scan; the third adds under 1% to the relatives found in SCOP
 TASK_CELLS = 1 << 25  # pairs of rows, times their length
 
 OneRound = Callable[[Sequence[Query], bool], Iterator[Results]]
@@ -84,6 +85,7 @@ class Family:
     def add_near_misses(self, hits: HitTable, _: Parameters | None) -> None:
         """Takes their hits under the new profile, with which a round begins."""
         self._include(self._new(hits))
+        self.near_misses = np.setdiff1d(self.near_misses, self._included.subject_index)
 
     def _new(self, hits: HitTable) -> HitTable:
         hits = hits._replace(query=0 * hits.query, iteration=np.full(len(hits.query), len(self.rounds) + 1))
@@ -146,9 +148,12 @@ def iterate(plan: Plan, starts: Iterable[Start], one_round: OneRound, workers: W
         while active and number < (plan.iteration.n_rounds or math.inf):
             _build_profiles([family for family in active if family.has_news], workers)
             # Most of what a new profile will include was nearly included before, and can improve it before its scan.
-            own = [family for family in active if len(family.near_misses)]
-            search(own, [family.for_near_misses() for family in own], Family.add_near_misses)
-            _build_profiles([family for family in own if family.has_news], workers)
+            own = active
+            for _ in range(NEAR_MISS_LOOKS):
+                own = [family for family in own if len(family.near_misses)]
+                search(own, [family.for_near_misses() for family in own], Family.add_near_misses)
+                own = [family for family in own if family.has_news]
+                _build_profiles(own, workers)
             for are_profiles in False, True:
                 own = [family for family in active if (family.profile is not None) == are_profiles]
                 search(own, [family.query for family in own], Family.add)
