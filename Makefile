@@ -1,13 +1,17 @@
 PYTHON ?= python3
 BIN = .venv/bin
+PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint
+.PHONY: demo test test-simd lint
 
 demo: .venv/installed
 	$(BIN)/searcher search data/query.fasta data/database.fasta --evalue 1e-3
 
 test: .venv/installed-test
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not other_simd"
+
+test-simd: .venv/installed-test
+	$(PYTEST) -m other_simd
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -25,9 +25,15 @@ KERNEL_TESTS = [
 ]
 # Where no CPU has them, 64 lanes still run: LLVM splits the vectors.
 WIDE = "import calib.simd.lanes as lanes; lanes.VECTOR_BYTES = 64"
+# Each path compiles all kernels anew, in about a minute. `make test` takes these two, and `make test-simd` the rest.
+COMMON = "avx2", "neon"
+PATHS = [
+    pytest.param(path, marks=() if path in COMMON else pytest.mark.other_simd)
+    for path in (*FEATURES, "64 portable lanes")
+]
 
 
-@pytest.mark.parametrize("path", [*FEATURES, "64 portable lanes"])
+@pytest.mark.parametrize("path", PATHS)
 def test_kernels_pass_and_output_is_the_same_bytes(path, cli, tmp_path):
     host, features = binding.get_host_cpu_features(), FEATURES.get(path, [])
     if not all(host.get(feature) for feature in features):
