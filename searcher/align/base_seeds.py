@@ -4,6 +4,7 @@ A byte has the base twice: as its class in the high bits, unless it is masked, a
 the padding differ between the two sides in both, so that they match nothing.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,9 @@ from calib.runtime.threads import cancellation_point
 from calib.simd.bits import WORD_LETTERS, equal_bits, leading_zeros, lowest_bit
 from calib.simd.compiler import inlined, kernel, signed
 from searcher.align.words import BLOCK, WordIndex, fill_keys, keep_used, list_matches
+
+SEEDS_AT_ONCE = 1 << 18
+MOST_WINDOWS = 16  # of identical bases beyond the first, that count in a seed's score
 
 
 class SeedTest(NamedTuple):
@@ -41,6 +45,15 @@ def _ungapped_score(behind: np.uint64, ahead: np.uint64, steps: np.ndarray) -> i
     return best_left + best_right
 
 
+@inlined
+def _identical_windows(query: np.ndarray, i: int, subject: np.ndarray, j: int) -> int:
+    """A long run has one seed, at its start. This tells it from those of short repeats."""
+    count = 0
+    while count <= MOST_WINDOWS and not ~equal_bits(query, i, subject, j, 0x0F):
+        count, i, j = count + 1, i + WORD_LETTERS, j + WORD_LETTERS
+    return count
+
+
 @kernel
 def _find(
     query: np.ndarray,
@@ -62,15 +75,15 @@ def _find(
     keys: np.ndarray,
     slots: np.ndarray,
     words: np.ndarray,
-) -> int:
-    """Returns how many seeds there are, which may be more than `found` holds."""
+) -> tuple[int, int]:
+    """Returns how many seeds are in `found`, and the place from which there was no room for more."""
     n_found, pattern = 0, np.uint64(0)
     for offset in shape:
         pattern |= np.uint64(1 << offset)
     for start in range(first, end, BLOCK * step):
         count = min(BLOCK, (end - start + step - 1) // step)
         fill_keys(subject, start, step, count, shape, n_classes, n_bits, keys)
-        k, n_kept = 0, keep_used(keys, count, is_used)
+        k, n_kept, n_before = 0, keep_used(keys, count, is_used), n_found
         while k < n_kept:
             k, n_listed = list_matches(keys, k, n_kept, firsts, slots, words)
             for match in range(n_listed):
@@ -93,20 +106,22 @@ def _find(
                 behind = equal_bits(query, i - WORD_LETTERS, subject, j - WORD_LETTERS, 0x0F)
                 score = _ungapped_score(behind, equal_bits(query, i, subject, j, 0x0F), steps)
                 if score >= min_score:
-                    if n_found < len(found):
-                        found[n_found, 0], found[n_found, 1], found[n_found, 2] = i, j, score
+                    if n_found == len(found):
+                        return n_before, start
+                    score += max(_identical_windows(query, i, subject, j) - 1, 0) * 8 * steps[0, 255]
+                    found[n_found, 0], found[n_found, 1], found[n_found, 2] = i, j, score
                     n_found += 1
-    return n_found
+    return n_found, end
 
 
 def find_seeds(
     queries: np.ndarray, index: WordIndex, subjects: np.ndarray, part: slice, step: int, test: SeedTest
-) -> np.ndarray:
-    """A row for each seed in a part of the subjects: its place in each buffer, and its ungapped score."""
-    n_found, scratch = 1 << 17, index.scratch()
-    while True:
+) -> Iterator[np.ndarray]:
+    """A row for each seed in a part of the subjects: its place in each buffer, and its ungapped score. In batches."""
+    start, room, scratch = part.start, SEEDS_AT_ONCE, index.scratch()
+    while start < part.stop:
         cancellation_point()
-        found = np.empty((n_found, 3), np.int64)
-        n_found = _find(queries, subjects, part.start, part.stop, step, *index[:-1], *test, found, *scratch)
-        if n_found <= len(found):
-            return found[:n_found].copy()
+        found = np.empty((room, 3), np.int64)
+        n_found, reached = _find(queries, subjects, start, part.stop, step, *index[:-1], *test, found, *scratch)
+        yield found[:n_found]
+        start, room = reached, room if reached > start else 4 * room

@@ -10,8 +10,11 @@ import numpy as np
 
 from calib.simd.compiler import inlined, kernel, signed
 from calib.simd.lanes import add, load, splat, store, width
+from searcher.arrays import Spans
 
 NO_CLASS = 14
+# Words that are indexed at a time, so that the index stays in the caches, and that are looked up in one call.
+INDEXED_WORDS, LOOKED_UP = 1 << 19, 1 << 22
 BLOCK = 2048  # words whose keys are made together
 MATCHES = 2048  # that are listed and then checked together, so that their cache misses overlap
 _MOST_LANES = 16
@@ -137,6 +140,13 @@ def _fill_index(
             fullest, total = max(fullest, signed(firsts[k])), total + signed(firsts[k])
             firsts[k] = total
     return fullest
+
+
+def buffer_parts(sequences: Spans, size: int, step: int = 1) -> list[slice]:
+    """Of a padded buffer, from the first letter to the last. All are whole steps."""
+    first, end = int(sequences.starts[0]), int(sequences.ends[-1])
+    size = -(-(end - first) // (step * max(round((end - first) / size), 1))) * step
+    return [slice(start, min(start + size, end)) for start in range(first, end, size)]
 
 
 def index_words(codes: np.ndarray, part: slice, step: int, shape: np.ndarray, n_classes: int) -> WordIndex:

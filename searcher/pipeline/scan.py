@@ -143,3 +143,12 @@ def _typical_score(plan: Plan, area: int) -> int:
     if plan.parameters is None:
         return 8 * int(plan.table.max())
     return int(math.log(max(3 * plan.parameters.K * area, 1)) / plan.parameters.lambda_ / plan.unit)
+
+
+def min_plain_points(plan: Plan, task: ScanTask, frames: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """The plain score without which a pair is no candidate."""
+    if plan.parameters is None:
+        return np.ones(len(frames), np.int64)
+    significance = Significance(plan.parameters, plan.space, task.frame_lengths, task.fits)
+    failing = significance.failing_scores(frames, plan.candidate_evalue(plan.limits.evalue), n)
+    return plan.points_above(failing)

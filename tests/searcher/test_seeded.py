@@ -10,7 +10,8 @@ from Bio.Data.CodonTable import standard_dna_table
 from Bio.Seq import reverse_complement
 
 import searcher
-from searcher.pipeline import forecast, schedule, seeds
+from searcher.align import seed_pool
+from searcher.pipeline import forecast, schedule, seeded_bases, seeded_residues, seeds
 from tests.plain import mutated
 from tests.samples import CUSTOM_MATRIX, DATABASE, PROTEINS, QUERY, random_dna, records, write_fasta
 
@@ -103,14 +104,38 @@ def test_a_microsatellite_gives_a_bounded_list():
     assert len(hits) < 200
 
 
+def test_a_common_repeat_crowds_out_neither_a_gene_nor_the_whole_and_is_pointed_out(monkeypatch, caplog):
+    rng = np.random.default_rng(2)
+    element, gene = random_dna(rng, 300), random_dna(rng, 600)
+    repeats = "".join(diverged(rng, element, 0.03) + random_dna(rng, 50) for _ in range(60))
+    subject = repeats + random_dna(rng, 600) + gene
+    queries = records([subject, repeats[::2] + repeats[7000:] + diverged(rng, gene, 0.15), element])
+    options = {"seeded": True, "max_hsps": 0, "evalue": 1e-20, "program": "blastn"}
+    unbounded = rows(queries, records([subject, gene]), **options)
+    monkeypatch.setattr(seed_pool, "FEWEST_ALLOWED", 100)
+    monkeypatch.setattr(seed_pool, "LETTERS_PER_SEED", 40)
+    caplog.clear()
+    bounded = rows(queries, records([subject, gene]), **options)
+    assert "cut short" in caplog.text
+    assert len(bounded) < len(unbounded)
+    assert bounded[0]["length"] == len(subject)
+    for wanted in lambda row: row["subject_end"] > len(subject) - 300, lambda row: row["query_length"] == 300:
+        kept, due = ([row["score"] for row in found if wanted(row)] for found in (bounded, unbounded))
+        assert kept == due != []
+    # So few seeds can be held that each pair becomes a task of its own.
+    monkeypatch.setattr(seed_pool, "MOST_HELD", 10)
+    assert rows(queries, records([subject, gene]), threads=3, **options) == bounded
+
+
 @pytest.mark.parametrize("kind", ["bases", "proteins"])
 def test_results_do_not_depend_on_batches_tasks_or_threads(kind, genome, monkeypatch):
     queries, subjects = (genome[0], genome[1] + genome[0]) if kind == "bases" else (PROTEINS[::20], DATABASE)
     whole = rows(queries, subjects, seeded=True, max_hsps=0, threads=1)
     assert len(whole) > 50
     assert [row for query in queries for row in rows([query], subjects, seeded=True, max_hsps=0)] == whole
-    monkeypatch.setattr(seeds, "INDEXED_WORDS", 97)
-    monkeypatch.setattr(seeds, "LOOKED_UP", 9001)
+    for module in seeds, seeded_bases, seeded_residues:
+        monkeypatch.setattr(module, "INDEXED_WORDS", 97)
+        monkeypatch.setattr(module, "LOOKED_UP", 9001)
     monkeypatch.setattr(schedule, "BATCH_QUERIES", 2)
     assert rows(queries, subjects, seeded=True, max_hsps=0, threads=5) == whole
 

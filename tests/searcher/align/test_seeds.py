@@ -7,7 +7,7 @@ import pytest
 
 from calib.scoring.alphabet import N_CODES
 from calib.simd.bits import WORD_LETTERS
-from searcher.align import words
+from searcher.align import base_seeds, seed_pool, words
 from searcher.align.base_seeds import SeedTest, find_seeds, score_steps
 from searcher.align.extension import SEED, SEEDED_PAIR, Strands, banded_paths, extend_seeds
 from searcher.align.pairs import Pairs
@@ -30,7 +30,9 @@ def plain_base_seeds(query, subject, shape, run_length, min_score):
     def score(i, j):
         ahead = np.where(query[i : i + 64] == subject[j : j + 64], 2, -3)
         behind = np.where(query[i - 64 : i] == subject[j - 64 : j], 2, -3)[::-1]
-        return max(ahead.cumsum().max(), 0) + max(behind.cumsum().max(), 0)
+        n_identical = next(k for k in itertools.count() if query[i + k] != subject[j + k])
+        further = 2 * 64 * min(max(n_identical // 64 - 1, 0), base_seeds.MOST_WINDOWS)
+        return max(ahead.cumsum().max(), 0) + max(behind.cumsum().max(), 0) + further
 
     same = query[:, None] == subject
     offsets = np.arange(run_length) if run_length else shape
@@ -43,16 +45,17 @@ def plain_base_seeds(query, subject, shape, run_length, min_score):
     ("shape", "run_length", "sampled"),
     [(range(5), 5, 0), (range(5), 9, 0), (range(5), 9, 1), (range(4), 20, 1), ([0, 2, 3, 5, 6], 0, 0)],
 )
-def test_seeds_of_bases_are_the_starts_of_all_matching_words(shape, run_length, sampled):
+def test_seeds_of_bases_are_the_starts_of_all_matching_words(shape, run_length, sampled, monkeypatch):
+    monkeypatch.setattr(base_seeds, "SEEDS_AT_ONCE", 50)
     rng, shape = np.random.default_rng(1), np.array(shape)
     first = rng.integers(0, 4, 1500)
     query = padded([17 * first, 17 * rng.integers(0, 2, 300)], NO_CLASS)
-    subject = padded([17 * rng.integers(0, 2, 900), 17 * mutated(rng, first, 4)], NO_CLASS + 1)
+    subject = padded([17 * rng.integers(0, 2, 900), 17 * np.append(mutated(rng, first, 4), first[:400])], NO_CLASS + 1)
     spacing = run_length - len(shape) + 1 if run_length else 1
     steps = (spacing, 1) if sampled else (1, spacing)
     index = index_words(query.letters, everything(query), steps[0], shape, 4)
     test = SeedTest(spacing, run_length, score_steps(2, -3), 16)
-    found = find_seeds(query.letters, index, subject.letters, everything(subject), steps[1], test)
+    found = np.concatenate([*find_seeds(query.letters, index, subject.letters, everything(subject), steps[1], test)])
     expected = plain_base_seeds(query.letters, subject.letters, shape, run_length, 16)
     assert len(expected) > 10
     assert sorted(map(tuple, found.tolist())) == sorted(expected)
@@ -152,3 +155,22 @@ def test_an_extension_scores_as_its_twin_and_its_path_no_less(scale):
         pairs = Pairs.of(Spans.of([bytes(query)]), Spans.of([bytes(subject)]), table[None], *steps)
         (path,) = banded_paths(pairs, scoring, UNCHANGED).records
         assert found["score"] <= path["score"] <= plain_score(query, subject, table, steps)
+
+
+def test_a_crowded_pair_keeps_the_best_seeds_of_each_stretch_in_whatever_order_they_come(monkeypatch):
+    monkeypatch.setattr(seed_pool, "FEWEST_ALLOWED", 300)
+    monkeypatch.setattr(seed_pool, "MOST_HELD", 1000)
+    rng, length = np.random.default_rng(5), np.array([4000])
+    j = np.append(rng.integers(0, 1000, 9000), rng.integers(1000, 4000, 100))
+    i, scores = j + rng.permutation(len(j)), 2 * rng.integers(20, 60, len(j))
+    stretches = [sorted(zip(-scores[j // 256 == k], (i - j)[j // 256 == k], strict=True)) for k in range(16)]
+    most = next(count for count in itertools.count() if sum(len(own[:count]) for own in stretches) > 300 + 1000)
+    expected = sorted(diagonal for own in stretches for _, diagonal in own[:most])
+    for n_batches in 1, 7, 200:
+        pool = seed_pool.SeedPool(length, length, 2)
+        for own in np.array_split(rng.permutation(len(j)), n_batches):
+            pool.add(seed_pool.Seeds(0 * own, 0 * own, i[own], j[own], scores[own]))
+        kept = pool.thinned()
+        assert sorted(kept.i - kept.j) == expected
+        assert (kept.j >= 1024).sum() == (j >= 1024).sum()
+        assert pool.crowded_frames

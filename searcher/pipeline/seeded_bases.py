@@ -1,0 +1,127 @@
+"""From the seeds of nucleotides to the ends and scores of alignments."""
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from calib.runtime.threads import share
+from calib.scoring.alphabet import BASES, codes_of
+from calib.simd.bits import WORD_LETTERS
+from searcher.align.base_seeds import SeedTest, find_seeds
+from searcher.align.extension import SEED, SEEDED_PAIR, Strands, extend_seeds
+from searcher.align.seed_pool import SeedPool, Seeds
+from searcher.align.words import INDEXED_WORDS, LOOKED_UP, NO_CLASS, buffer_parts, hide_repeats, index_words
+from searcher.arrays import Spans, rows, runs
+from searcher.pipeline.candidates import Candidates
+from searcher.pipeline.masking import ALL_MASKS
+from searcher.pipeline.plan import Plan
+from searcher.pipeline.scan import ScanTask, min_plain_points
+from searcher.pipeline.seed_design import BaseSeeds
+from searcher.pipeline.targets import Job
+
+# BLAST's trigger for a gapped extension of bases is 27 bits, which is this many nats with a K of 0.4.
+TRIGGER_NATS = 17.7
+# An alignment that must score over twice that has seeds to spare, so the trigger rises by a share of the excess.
+EXTRA_SHARE, MOST_EXTRA_NATS = 0.08, 2.6
+BUDGET_LENGTHS, FEWEST_COLUMNS = 16, 1 << 20  # the columns that a pair's extensions may fill
+
+
+def _word_bytes(plan: Plan, tables: np.ndarray, no_class: int) -> np.ndarray:
+    """From a stored code to the byte that seeds of bases are made of."""
+    bases = np.full(256, no_class, np.uint8)
+    bases[codes_of(BASES)] = range(len(BASES))
+    return bases[tables[ALL_MASKS]] << 4 | bases[tables[plan.masking.extended_under]]
+
+
+def _triggers(plan: Plan, seeds: BaseSeeds, task: ScanTask, frames: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """The ungapped score that a seed needs to be extended."""
+    usual = math.ceil(TRIGGER_NATS / seeds.nats_per_point)
+    if plan.parameters is None:
+        return np.full(len(frames), usual)
+    min_points = min_plain_points(plan, task, frames, n)
+    extra = ((min_points - 2 * usual) * EXTRA_SHARE).clip(0, MOST_EXTRA_NATS / seeds.nats_per_point)
+    return np.minimum(min_points, usual + extra.astype(int))
+
+
+def extended_seeds(job: Job, seeds: BaseSeeds, task: ScanTask) -> tuple[Candidates, np.ndarray]:
+    """A candidate for each alignment, with its ends and its score. Also the frames whose lists were cut short."""
+    plan, masking, m, n = job.plan, job.plan.masking, task.frame_lengths, task.targets.ends
+    stored = job.targets.read(task.targets)
+    queries, subjects = (
+        side.gathered(_word_bytes(plan, tables, no_class), padding=WORD_LETTERS, fill=no_class << 4 | no_class)
+        for side, tables, no_class in (
+            (task.letters, masking.query_codes, NO_CLASS),
+            (stored, masking.subject_codes, NO_CLASS + 1),
+        )
+    )
+    hide_repeats(*queries, len(BASES))
+
+    pool = _triggering_seeds(plan, seeds, task, queries, subjects)
+    found = pool.thinned()
+    frames, targets, i, j, scores = rows(
+        found, np.lexsort((found.i << 31 | found.score, found.frame << 40 | subjects.starts[found.target] + found.j))
+    )
+
+    firsts, sizes = runs(frames, targets)
+    min_points = min_plain_points(plan, task, frames[firsts], n[targets[firsts]])
+    points, pairs = np.zeros(len(i), SEED), np.zeros(len(firsts), SEEDED_PAIR)
+    points["i"], points["j"] = i, j
+    points["query_end"], points["subject_end"] = m[frames], n[targets]
+    pairs["query"], pairs["subject"] = queries.starts[frames[firsts]], subjects.starts[targets[firsts]]
+    pairs["first"], pairs["end"], pairs["min_score"] = firsts, firsts + sizes, min_points
+    pairs["budget"] = BUDGET_LENGTHS * (m[frames[firsts]] + n[targets[firsts]]) + FEWEST_COLUMNS
+    padded = task.letters.gathered(seeds.codes[masking.query_codes[masking.extended_under]], padding=WORD_LETTERS)
+    forward = padded.letters.astype(seeds.extension.ramps.dtype)
+    scored = stored.gathered(seeds.codes[masking.subject_codes[masking.extended_under]], padding=WORD_LETTERS).letters
+    strands = Strands(forward, forward[::-1].copy(), scored)
+    aligned, owners = extend_seeds(strands, pairs, points, scores, seeds.extension, seeds.trial_drop)
+
+    fields = "query_start", "query_end", "subject_start", "subject_end", "score"
+    columns = (
+        task.queries.owners[frames[firsts[owners]]],
+        task.targets.owners[targets[firsts[owners]]],
+        *(aligned[name].astype(np.int64) for name in fields),
+    )
+    candidates = Candidates._make([*columns, np.ones(len(owners), bool), np.full(len(owners), plan.highest_ratio)])
+    cut_short = np.append(frames[firsts[pairs["budget"] < 0]], np.array(pool.crowded_frames, np.int64))
+    return candidates, task.queries.owners[cut_short]
+
+
+def _triggering_seeds(plan: Plan, seeds: BaseSeeds, task: ScanTask, queries: Spans, subjects: Spans) -> SeedPool:
+    m, n = task.frame_lengths, task.targets.ends
+    each = np.unique(m, return_index=True)[1] if task.fits is None else np.arange(len(m))
+    lowest = int(_triggers(plan, seeds, task, each.repeat(2), np.tile(n[[0, -1]], len(each))).min()) - 1
+    highest = math.ceil((TRIGGER_NATS + MOST_EXTRA_NATS) / seeds.nats_per_point)
+    pool = SeedPool(m, n, max(int(seeds.score_steps[0, -1]) // 8, 1))
+
+    def take(matches: np.ndarray) -> None:
+        i, j, scores = matches.T
+        frames = np.asarray(queries.starts.searchsorted(i, "right") - 1)
+        targets = np.asarray(subjects.starts.searchsorted(j, "right") - 1)
+        found = Seeds(frames, targets, i - queries.starts[frames], j - subjects.starts[targets], scores)
+        is_kept = scores > highest
+        (doubtful,) = (~is_kept).nonzero()
+        is_kept[doubtful] = scores[doubtful] >= _triggers(plan, seeds, task, frames[doubtful], n[targets[doubtful]])
+        pool.add(rows(found, is_kept))
+
+    for shape, run_length in seeds.words:
+        spacing = run_length - len(shape) + 1 if run_length else 1
+        _look_up(shape, SeedTest(spacing, run_length, seeds.score_steps, lowest), queries, subjects, take)
+    return pool
+
+
+def _look_up(
+    shape: np.ndarray, test: SeedTest, queries: Spans, subjects: Spans, take: Callable[[np.ndarray], None]
+) -> None:
+    """Every run holds a word at any spacing, so one side is sampled: whichever saves more work."""
+    steps = (test.spacing, 1) if 4 * len(queries.letters) > len(subjects.letters) else (1, test.spacing)
+
+    def search(parts: tuple[slice, slice]) -> None:
+        index = index_words(queries.letters, parts[0], steps[0], shape, len(BASES))
+        for matches in find_seeds(queries.letters, index, subjects.letters, parts[1], steps[1], test):
+            take(matches)
+
+    of_queries = buffer_parts(queries, INDEXED_WORDS * steps[0], steps[0])
+    share(search, list(itertools.product(of_queries, buffer_parts(subjects, LOOKED_UP * steps[1], steps[1]))))

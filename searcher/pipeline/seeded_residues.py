@@ -1,0 +1,91 @@
+"""From the seeds of proteins and translations to the pairs that are worth aligning."""
+
+import itertools
+import math
+
+import numpy as np
+
+from calib.runtime.threads import share
+from calib.scoring.alphabet import PADDING
+from calib.simd.bits import WORD_LETTERS
+from searcher.align.residue_seeds import BEFORE, SeededPairs, Segments
+from searcher.align.scan import UNKNOWN
+from searcher.align.windows import WHOLE_OCTAVE, Windows
+from searcher.align.words import INDEXED_WORDS, LOOKED_UP, buffer_parts, hide_repeats, index_words
+from searcher.arrays import Spans, distinct, ranks
+from searcher.pipeline.candidates import Candidates, scanned_codes
+from searcher.pipeline.scan import ScanTask, min_plain_points
+from searcher.pipeline.seed_design import ResidueSeeds
+from searcher.pipeline.targets import Job
+
+# A pair of proteins is aligned if it has an ungapped score that chance gives to about this share of pairs.
+PAIR_CHANCE, UNGAPPED_K = 0.015, 0.13
+SEGMENT = 256  # of a long sequence
+WINDOW_LENGTHS = 2  # a seed's window reaches so many lengths of the shorter sequence to each side
+
+
+def _segments(padded: Spans, nats_per_point: float, log_factor: float) -> tuple[Segments, Windows]:
+    """A long sequence's segments count as a protein of usual length does."""
+    lengths = padded.lengths
+    is_long = lengths > 1 << WHOLE_OCTAVE
+    counts = np.where(is_long, -(-lengths // SEGMENT), 1)
+    owners, starts = np.arange(len(lengths)).repeat(counts), ranks(counts) * SEGMENT
+    windows = Windows(
+        owners, starts, np.where(is_long[owners], np.minimum(starts + SEGMENT, lengths[owners]), lengths[owners])
+    )
+    firsts = (padded.starts[owners] + starts) // WORD_LETTERS
+    numbers = np.zeros(len(padded.letters) // WORD_LETTERS, np.int32)
+    numbers[firsts[1:]] = 1
+    scores = (np.log(np.where(is_long, 2 * SEGMENT, lengths))[owners] + log_factor) / nats_per_point
+    return Segments(padded.letters, numbers.cumsum(dtype=np.int32), scores), windows
+
+
+def seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
+    """Whole pairs, or for a long sequence the windows around its seeds. A score is an estimate, or UNKNOWN if high."""
+    plan, m, n = job.plan, task.frame_lengths, task.targets.ends
+    queries = task.letters.gathered(
+        seeds.query_codes[scanned_codes(plan)], padding=WORD_LETTERS, fill=seeds.query_codes[PADDING]
+    )
+    subjects = job.targets.read(task.targets).gathered(
+        seeds.subject_codes, padding=WORD_LETTERS, fill=seeds.subject_codes[PADDING]
+    )
+    query_segments, query_windows = _segments(queries, seeds.nats_per_point, math.log(UNGAPPED_K / PAIR_CHANCE))
+    subject_segments, target_windows = _segments(subjects, seeds.nats_per_point, 0.0)
+    # In a small search, a hit may need less than the seed would.
+    enough = np.full(len(m), math.inf)
+    if plan.parameters:
+        enough = min_plain_points(plan, task, np.arange(len(m)), np.full(len(m), SEGMENT)).astype(float)
+    words = queries.letters.copy()
+    hide_repeats(words, queries.starts, queries.ends, seeds.n_classes)
+    is_letter = np.append(0, (queries.letters != seeds.query_codes[PADDING]).cumsum(dtype=np.int32))
+    min_counts = np.zeros(len(words), np.uint8)
+    min_counts[BEFORE : len(words) - WORD_LETTERS + BEFORE + 1] = seeds.min_counts[
+        is_letter[WORD_LETTERS:] - is_letter[:-WORD_LETTERS]
+    ]
+
+    found = []
+
+    def search(parts: tuple[slice, slice]) -> None:
+        pairs = SeededPairs(query_segments, parts[0], subject_segments, parts[1])
+        for shape in seeds.shapes:
+            index = index_words(words, parts[0], 1, shape, seeds.n_classes)
+            pairs.add(index, min_counts, enough[query_windows.owners], seeds.table, seeds.drop)
+        found.append(pairs.rows)
+
+    share(search, list(itertools.product(buffer_parts(queries, INDEXED_WORDS), buffer_parts(subjects, LOOKED_UP))))
+    a, b, scores = np.concatenate(found).T
+    in_query, in_target = query_windows.take(a), target_windows.take(b)
+    scores[scores >= enough[in_query.owners]] = UNKNOWN
+    m, n = m[in_query.owners], n[in_target.owners]
+    reach = WINDOW_LENGTHS * np.minimum(m, n)
+    sides = []
+    for side, length, is_longer in (in_query, m, m > n), (in_target, n, m <= n):
+        sides += [
+            np.maximum(side.starts - reach, 0) * is_longer,
+            np.where(is_longer, np.minimum(side.ends + reach, length), length),
+        ]
+    each = distinct(in_query.owners, in_target.owners, *sides)[0]
+    columns = task.queries.owners[in_query.owners], task.targets.owners[in_target.owners], *sides, scores
+    return Candidates._make(
+        [*(column[each] for column in columns), np.zeros(len(each), bool), np.full(len(each), plan.highest_ratio)]
+    )
