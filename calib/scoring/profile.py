@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calib.runtime.threads import cancellation_point
 from calib.scoring.alphabet import N_CODES, codes_of
 from calib.scoring.system import ScoringSystem
 from calib.simd.compiler import kernel
@@ -19,6 +20,7 @@ DELETED, ABSENT = N_CODES - 2, N_CODES - 1
 
 # Two rows are alike by their identity above that of unrelated ones, to a power. They share at least so many columns.
 UNRELATED_IDENTITY, LIKENESS_POWER, SHORTEST_OVERLAP = 0.1, 1.5, 20
+CELLS_AT_ONCE = 1 << 28  # of pairs of rows, in one call of the kernel
 QUERY_WEIGHT = 0.6  # every row was picked for its likeness to the query, and so repeats some of it
 PSEUDOCOUNTS, CONSERVED_PSEUDOCOUNTS = 20.0, 5.0  # of a column in which no two letters agree, and in which all do
 AGREEMENT, AGREEMENT_ROWS = 0.35, 3.0  # the power of a letter's odds with all those seen; half of it at so many rows
@@ -61,26 +63,33 @@ class Profile(NamedTuple):
 
 
 @kernel
-def _fill_weights(rows: np.ndarray, weights: np.ndarray) -> None:
-    """One over the number of rows like it, in which each counts by its likeness and by how much it overlaps."""
-    weights[:] = 1.0
-    for a in range(len(rows)):
-        first, n_first = rows[a], 0
-        for i in range(rows.shape[1]):
-            n_first += first[i] < DELETED
+def _add_likenesses(
+    rows: np.ndarray, starts: np.ndarray, ends: np.ndarray, sizes: np.ndarray, first: int, end: int, copies: np.ndarray
+) -> None:
+    """Of the rows from `first` to `end` with all above them. Each has `sizes` letters between its start and its end."""
+    for a in range(first, end):
         for b in range(a):
-            second, n_second, n_both, n_same = rows[b], np.int32(0), np.int32(0), np.int32(0)
-            for i in range(rows.shape[1]):
-                n_second = np.int32(n_second + (second[i] < DELETED))
-                n_both = np.int32(n_both + (max(first[i], second[i]) < DELETED))
-                n_same = np.int32(n_same + ((first[i] == second[i]) & (first[i] < DELETED)))
+            shared = slice(max(starts[a], starts[b]), min(ends[a], ends[b]))
+            one, other, n_both, n_same = rows[a][shared], rows[b][shared], np.int32(0), np.int32(0)
+            for i in range(len(one)):
+                n_both = np.int32(n_both + (max(one[i], other[i]) < DELETED))
+                n_same = np.int32(n_same + ((one[i] == other[i]) & (one[i] < DELETED)))
             excess = n_same / max(int(n_both), min(SHORTEST_OVERLAP, rows.shape[1])) - UNRELATED_IDENTITY
             if excess > 0:
                 likeness = n_both * (excess / (1 - UNRELATED_IDENTITY)) ** LIKENESS_POWER
-                weights[a] += likeness / n_first
-                weights[b] += likeness / n_second
-    for a in range(len(rows)):
-        weights[a] = 1 / weights[a]
+                copies[a] += likeness / sizes[a]
+                copies[b] += likeness / sizes[b]
+
+
+def _weights(rows: np.ndarray) -> np.ndarray:
+    """One over the number of rows like each, in which each counts by its likeness and by how much it overlaps."""
+    has_letter, copies = rows < DELETED, np.ones(len(rows))
+    spans = has_letter.argmax(axis=1), rows.shape[1] - has_letter[:, ::-1].argmax(axis=1), has_letter.sum(axis=1)
+    step = CELLS_AT_ONCE // rows.size + 1
+    for first in range(0, len(rows), step):
+        cancellation_point()
+        _add_likenesses(rows, *spans, first, min(first + step, len(rows)), copies)
+    return 1 / copies
 
 
 @kernel
@@ -117,8 +126,7 @@ def _fill_scores(counts: np.ndarray, prior: Prior, expected: np.ndarray, scores:
 
 def profile_of(rows: np.ndarray, prior: Prior, earlier_counts: np.ndarray | None = None) -> Profile:
     """The first row is the query's. Earlier counts hold the query already, and the other rows are added to them."""
-    weights = np.empty(len(rows))
-    _fill_weights(rows, weights)
+    weights = _weights(rows)
     weights[0] *= QUERY_WEIGHT if earlier_counts is None else 0
     counts = np.zeros((rows.shape[1], len(prior.codes))) if earlier_counts is None else earlier_counts.copy()
     _add_counts(rows, weights, prior.places, counts)
