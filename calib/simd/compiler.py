@@ -20,19 +20,14 @@ signed: Callable[[Any], int] = np.int64  # type: ignore[assignment]
 _POLICY = {"error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 
 
-def kernel(function: Callable[..., Any], *, nogil: bool = True) -> Any:
+def kernel(function: Callable[..., Any]) -> Any:
     """Compiles a function that Python calls. It releases the GIL, and allocates nothing: callers pass the arrays.
 
     Without allocation there is no reference counting, and loading from the cache skips most of numba's start-up.
     """
-    dispatcher = numba.njit(nogil=nogil, **_POLICY)(function)
+    dispatcher = numba.njit(nogil=True, **_POLICY)(function)
     dispatcher._cache = DiskCache(function)
     return dispatcher
-
-
-def brief_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel that keeps the GIL, since it usually ends sooner than another thread could take it over."""
-    return kernel(function, nogil=False)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

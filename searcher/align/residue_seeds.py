@@ -22,7 +22,8 @@ class Segments(NamedTuple):
     numbers: np.ndarray
     """The segment of each WORD_LETTERS bytes."""
     scores: np.ndarray
-    """A seed's ungapped score must reach the sum of these for its two segments."""
+    extras: np.ndarray
+    """A seed's ungapped score must reach the sum of its two segments' scores and the lower of their extras."""
 
 
 @inlined
@@ -45,9 +46,11 @@ def _find(
     query: np.ndarray,
     query_segments: np.ndarray,
     query_scores: np.ndarray,
+    query_extras: np.ndarray,
     subject: np.ndarray,
     subject_segments: np.ndarray,
     subject_scores: np.ndarray,
+    subject_extras: np.ndarray,
     first: int,
     end: int,
     shape: np.ndarray,
@@ -94,7 +97,8 @@ def _find(
                 for offset in shape:
                     is_word &= query[i + offset] >> 4 == subject[j + offset] >> 4
                 score = _ungapped_score(query, i, subject, j, table, drop) if is_word else 0
-                if is_word and score >= min(query_scores[a] + subject_scores[b], enough[a]):
+                needed = query_scores[a] + subject_scores[b] + min(query_extras[a], subject_extras[b])
+                if is_word and score >= min(needed, enough[a]):
                     if n_found == len(found):
                         return n_found
                     is_found[row, column >> 3] |= 1 << (column & 7)

@@ -130,9 +130,10 @@ def in_place_order(candidates: Candidates) -> Candidates:
 
 
 def joined_windows(candidates: Candidates) -> Candidates:
-    """In order of frame and target, with the windows of a pair joined where they overlap. They differ on one side."""
+    """In order of frame and target, with the windows of a pair joined where they overlap, as only neighbours do."""
     ordered = in_place_order(candidates)
     goes_on = (ordered.query_start[1:] < ordered.query_end[:-1]) & (ordered.target_start[1:] < ordered.target_end[:-1])
+    goes_on &= ordered.target_start[:-1] < ordered.target_end[1:]
     firsts, _ = runs(ordered.frame, ordered.target, np.append(0, ~goes_on).cumsum()[: len(ordered.frame)])
     if len(firsts) == len(ordered.frame):
         return ordered

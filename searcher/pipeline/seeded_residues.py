@@ -8,12 +8,14 @@ import numpy as np
 from calib.runtime.threads import share
 from calib.scoring.alphabet import PADDING
 from calib.simd.bits import WORD_LETTERS
+from searcher.align.boxes import merge_boxes
 from searcher.align.residue_seeds import BEFORE, SeededPairs, Segments
 from searcher.align.scan import UNKNOWN
 from searcher.align.windows import WHOLE_OCTAVE, Windows
 from searcher.align.words import INDEXED_WORDS, LOOKED_UP, buffer_parts, hide_repeats, index_words
 from searcher.arrays import Spans, distinct, ranks
 from searcher.pipeline.candidates import Candidates, scanned_codes
+from searcher.pipeline.plan import Plan
 from searcher.pipeline.scan import ScanTask, min_plain_points
 from searcher.pipeline.seed_design import ResidueSeeds
 from searcher.pipeline.targets import Job
@@ -22,9 +24,10 @@ from searcher.pipeline.targets import Job
 PAIR_CHANCE, UNGAPPED_K = 0.015, 0.13
 SEGMENT = 256  # of a long sequence
 WINDOW_LENGTHS = 2  # a seed's window reaches so many lengths of the shorter sequence to each side
+BOX_REACH = 256  # or so many residues, on both sequences
 
 
-def _segments(padded: Spans, nats_per_point: float, log_factor: float) -> tuple[Segments, Windows]:
+def _segments(plan: Plan, padded: Spans, nats_per_point: float, log_factor: float) -> tuple[Segments, Windows]:
     """A long sequence's segments count as a protein of usual length does."""
     lengths = padded.lengths
     is_long = lengths > 1 << WHOLE_OCTAVE
@@ -37,7 +40,14 @@ def _segments(padded: Spans, nats_per_point: float, log_factor: float) -> tuple[
     numbers = np.zeros(len(padded.letters) // WORD_LETTERS, np.int32)
     numbers[firsts[1:]] = 1
     scores = (np.log(np.where(is_long, 2 * SEGMENT, lengths))[owners] + log_factor) / nats_per_point
-    return Segments(padded.letters, numbers.cumsum(dtype=np.int32), scores), windows
+    # Between two genomes, chance seeds are to grow with the longer one's length, and not with the product.
+    extras = np.log(np.maximum(lengths / (1 << WHOLE_OCTAVE), 1))[owners] / nats_per_point * _has_boxes(plan)
+    return Segments(padded.letters, numbers.cumsum(dtype=np.int32), scores, extras), windows
+
+
+def _has_boxes(plan: Plan) -> bool:
+    """Whether two long sequences are both cut to the surroundings of their seeds. A protein always stays whole."""
+    return plan.query.is_translated and plan.subject.is_translated
 
 
 def seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
@@ -49,8 +59,8 @@ def seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
     subjects = job.targets.read(task.targets).gathered(
         seeds.subject_codes, padding=WORD_LETTERS, fill=seeds.subject_codes[PADDING]
     )
-    query_segments, query_windows = _segments(queries, seeds.nats_per_point, math.log(UNGAPPED_K / PAIR_CHANCE))
-    subject_segments, target_windows = _segments(subjects, seeds.nats_per_point, 0.0)
+    query_segments, query_windows = _segments(plan, queries, seeds.nats_per_point, math.log(UNGAPPED_K / PAIR_CHANCE))
+    subject_segments, target_windows = _segments(plan, subjects, seeds.nats_per_point, 0.0)
     # In a small search, a hit may need less than the seed would.
     enough = np.full(len(m), math.inf)
     if plan.parameters:
@@ -77,14 +87,19 @@ def seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
     in_query, in_target = query_windows.take(a), target_windows.take(b)
     scores[scores >= enough[in_query.owners]] = UNKNOWN
     m, n = m[in_query.owners], n[in_target.owners]
-    reach = WINDOW_LENGTHS * np.minimum(m, n)
+    is_box = (np.minimum(m, n) > 1 << WHOLE_OCTAVE) & _has_boxes(plan)
+    reach = np.where(is_box, BOX_REACH, WINDOW_LENGTHS * np.minimum(m, n))
     sides = []
-    for side, length, is_longer in (in_query, m, m > n), (in_target, n, m <= n):
+    for side, length, is_cut in (in_query, m, is_box | (m > n)), (in_target, n, is_box | (m <= n)):
         sides += [
-            np.maximum(side.starts - reach, 0) * is_longer,
-            np.where(is_longer, np.minimum(side.ends + reach, length), length),
+            np.maximum(side.starts - reach, 0) * is_cut,
+            np.where(is_cut, np.minimum(side.ends + reach, length), length),
         ]
     each = distinct(in_query.owners, in_target.owners, *sides)[0]
+    if is_box.any():
+        pairs = in_query.owners << 32 | in_target.owners
+        each = np.append(each[~is_box[each]], merge_boxes(each[is_box[each]], pairs, *sides))
+        scores[is_box] = UNKNOWN
     columns = task.queries.owners[in_query.owners], task.targets.owners[in_target.owners], *sides, scores
     return Candidates._make(
         [*(column[each] for column in columns), np.zeros(len(each), bool), np.full(len(each), plan.highest_ratio)]

@@ -10,7 +10,7 @@ from Bio.Data.CodonTable import standard_dna_table
 from Bio.Seq import reverse_complement
 
 import searcher
-from searcher.align import seed_pool
+from searcher.align import boxes, seed_pool, windows
 from searcher.pipeline import forecast, schedule, seeded_bases, seeded_residues, seeds
 from tests.plain import mutated
 from tests.samples import CUSTOM_MATRIX, DATABASE, PROTEINS, QUERY, random_dna, records, write_fasta
@@ -59,6 +59,36 @@ def test_translated_hits_are_as_in_the_exact_search_also_in_a_long_subject(progr
     exact, seeded = (rows(*sides, program=program, evalue=1e-20, seeded=way) for way in (False, True))
     assert len(exact) >= len(genes)
     assert seeded == exact
+
+
+def test_two_long_translations_are_aligned_around_their_seeds_alone():
+    rng = np.random.default_rng(3)
+    genes = [random_dna(rng, length) for length in rng.integers(300, 3000, 12)]
+    copies = [diverged(rng, gene, 0.1) for gene in genes[::-1] + genes[:3]]
+    sides = (records(["".join(gene + random_dna(rng, 3500) for gene in side)]) for side in (genes, copies))
+    query, subject = sides
+    options = {"program": "tblastx", "evalue": 1e-10, "max_hsps": 0}
+    exact, seeded = (rows(query, subject, seeded=way, **options) for way in (False, True))
+    assert min(exact[0]["query_length"], exact[0]["subject_length"]) > 3 << windows.WHOLE_OCTAVE
+    assert len(exact) > 60
+    assert seeded == exact
+
+
+def test_boxes_merge_as_they_do_one_pair_at_a_time():
+    rng = np.random.default_rng(4)
+    pairs, (i, j), (m, n) = rng.integers(0, 3, 400), rng.integers(0, 100, (2, 400)), rng.integers(1, 6, (2, 400))
+    sides = i, i + m, j, j + n
+    expected = []
+    for box in zip(pairs, *sides, strict=True):
+        while met := [
+            b for b in expected if b[0] == box[0] and all(b[k] < box[k + 1] and box[k] < b[k + 1] for k in (1, 3))
+        ]:
+            expected.remove(met[0])
+            box = tuple(pick(both) for pick, *both in zip((min, min, max, min, max), box, met[0], strict=True))
+        expected.append(box)
+    left = boxes.merge_boxes(np.arange(400), pairs, *sides)
+    assert 100 < len(left) < 380
+    assert sorted(zip(pairs[left], *(side[left] for side in sides), strict=True)) == sorted(expected)
 
 
 def test_every_copy_of_a_gene_is_found_with_its_exact_score(genome):
