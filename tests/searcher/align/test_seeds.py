@@ -83,14 +83,15 @@ def test_pairs_of_proteins_are_those_with_a_word_that_passes_both_checks():
                 if score < best - drop:
                     break
             total += best
-        return n_alike >= min_count and total >= min_score
+        return n_alike >= min_count and total >= min_score + min(extras[0][owners[0][i]], extras[1][owners[1][j]])
 
     is_word = np.all([np.roll(a[:, None] >> 4 == b >> 4, (-k, -k), (0, 1)) for k in shape], axis=0)
     owners = [side.starts.searchsorted(np.arange(len(side.letters)), "right") - 1 for side in (query, subject)]
+    extras = [rng.integers(0, 40, len(side.starts)).astype(float) for side in (query, subject)]
     expected = {(owners[0][i], owners[1][j]) for i, j in np.argwhere(is_word).tolist() if passes(i, j)}
     sides = [
-        Segments(side.letters, own[::WORD_LETTERS].clip(0).astype(np.int32), np.full(len(side.starts), min_score / 2))
-        for side, own in zip((query, subject), owners, strict=True)
+        Segments(side.letters, own[::WORD_LETTERS].clip(0).astype(np.int32), 0 * extra + min_score / 2, extra)
+        for side, own, extra in zip((query, subject), owners, extras, strict=True)
     ]
     pairs = SeededPairs(sides[0], everything(query), sides[1], everything(subject))
     index = index_words(a, everything(query), 1, shape, 6)
