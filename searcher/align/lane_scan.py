@@ -116,14 +116,15 @@ def _scan_exact(
 
 
 @inlined
-def _block(diagonals: Any, scores: np.ndarray, p: int, q: int, left: Any, above: Any, costs: Any) -> Any:
+def _block(diagonals: Any, scores: np.ndarray, p: int, q: int, entering: Any, costs: Any) -> Any:
     """Two rows by two columns that share one gap state. Gives H of the three outer cells, and that state.
 
-    Cell (a, b) of the block is stored a + b extensions too high, so a gap pays only between blocks.
+    `entering` is the higher of the gap states to the left and above. Cell (a, b) of the block is stored a + b
+    extensions too high, so a gap pays only between blocks.
     """
     n = width(scores)
     gap_open, two_extensions = costs
-    gap = sub_to_zero(vmax(left, above), two_extensions)
+    gap = sub_to_zero(entering, two_extensions)
     m00 = add(diagonals[0], load(scores, p))
     m01 = add(diagonals[1], load(scores, p + n))
     m10 = add(diagonals[2], load(scores, q))
@@ -149,7 +150,7 @@ def _scan_bounds(
     state: np.ndarray,
     best: np.ndarray,
 ) -> None:
-    """As `_scan_exact`, in 17 operations for four cells against 36. `best` gets the highest gap state.
+    """As `_scan_exact`, in 33 operations for eight cells against 72. `best` gets the highest gap state.
 
     Every true alignment is among the paths, at its true cost. So are some false ones: a gap may turn a corner,
     or end in a row or column that its block shares with its start.
@@ -169,14 +170,16 @@ def _scan_bounds(
                 d0 = d1 = d2 = d3 = g0 = g1 = zero
                 while i < last:
                     p, q = np.int64(rows[np.uint64(i)]), np.int64(rows[np.uint64(i + 1)]) + STRIP * n
-                    upper, d1, h1, g0 = _block((d0, d1, load(state, s)), scores, p, q, load(state, s + n), g0, costs)
-                    upper, d3, h3, g1 = _block((d2, d3, upper), scores, p + 2 * n, q + 2 * n, g0, g1, costs)
-                    d0, d2, top = load(state, s + 2 * n), h1, vmax(vmax(top, g0), g1)
+                    entering = vmax(load(state, s + n), g0)
+                    upper, d1, h1, g0 = _block((d0, d1, load(state, s)), scores, p, q, entering, costs)
+                    entering = vmax(g0, g1)  # every gap state but the last passes through here
+                    upper, d3, h3, g1 = _block((d2, d3, upper), scores, p + 2 * n, q + 2 * n, entering, costs)
+                    d0, d2, top = load(state, s + 2 * n), h1, vmax(top, entering)
                     store(state, s, upper)
                     store(state, s + n, g1)
                     store(state, s + 2 * n, h3)
                     i, s = i + 2, s + 3 * n
-                store(best, slot, top)
+                store(best, slot, vmax(top, g1))
         first_slot += (high - low) * n
 
 
