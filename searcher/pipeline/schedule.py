@@ -23,7 +23,7 @@ from searcher.pipeline.targets import BLOCK_TARGETS, Job
 from searcher.pipeline.workers import Workers
 
 BATCH_CANDIDATES = 1 << 20
-BATCH_QUERIES, BATCH_LETTERS = 4096, 1 << 20
+BATCH_QUERIES, BATCH_LETTERS = 8192, 1 << 21
 FITTED_LETTERS = 1 << 11, 1 << 14  # the fewest and the most in a task
 FEWEST_FINISHED_CELLS = 1 << 29  # in a group, so that its fixed cost in Python is small
 MOST_FINISHED_LETTERS = 1 << 23  # that a group's hits could align
@@ -160,7 +160,7 @@ class _BatchSizes:
     def _limits(self) -> tuple[int, float]:
         """In queries, and in their letters as given."""
         plan, targets, workers = self._job.plan, self._job.targets, self._workers
-        most_queries, aligned = 4 * BATCH_QUERIES, 4 * BATCH_LETTERS
+        most_queries, aligned = 2 * BATCH_QUERIES, 2 * BATCH_LETTERS
         if not plan.seeds:
             cells = workers.unit_cells() * max(workers.fewest_tasks(), targets.count // BLOCK_TARGETS)
             most_queries, aligned = (
