@@ -24,13 +24,13 @@ from searcher.pipeline.targets import Job
 PAIR_CHANCE, UNGAPPED_K = 0.015, 0.13
 SEGMENT = 256  # of a long sequence
 WINDOW_LENGTHS = 2  # a seed's window reaches so many lengths of the shorter sequence to each side
-BOX_REACH = 256  # or so many residues, on both sequences
+BOXED_LENGTH, BOX_REACH = 1024, 256  # between two translations longer than the first, it reaches the second on both
 
 
 def _segments(plan: Plan, padded: Spans, nats_per_point: float, log_factor: float) -> tuple[Segments, Windows]:
     """A long sequence's segments count as a protein of usual length does."""
     lengths = padded.lengths
-    is_long = lengths > 1 << WHOLE_OCTAVE
+    is_long = lengths > (BOXED_LENGTH if _has_boxes(plan) else 1 << WHOLE_OCTAVE)
     counts = np.where(is_long, -(-lengths // SEGMENT), 1)
     owners, starts = np.arange(len(lengths)).repeat(counts), ranks(counts) * SEGMENT
     windows = Windows(
@@ -87,7 +87,7 @@ def seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
     in_query, in_target = query_windows.take(a), target_windows.take(b)
     scores[scores >= enough[in_query.owners]] = UNKNOWN
     m, n = m[in_query.owners], n[in_target.owners]
-    is_box = (np.minimum(m, n) > 1 << WHOLE_OCTAVE) & _has_boxes(plan)
+    is_box = (np.minimum(m, n) > BOXED_LENGTH) & _has_boxes(plan)
     reach = np.where(is_box, BOX_REACH, WINDOW_LENGTHS * np.minimum(m, n))
     sides = []
     for side, length, is_cut in (in_query, m, is_box | (m > n)), (in_target, n, is_box | (m <= n)):
