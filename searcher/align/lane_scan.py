@@ -23,10 +23,12 @@ from calib.simd.lanes import (
 )
 from calib.simd.recurrence import cell
 from calib.simd.widths import Narrowed
+from searcher.align.windows import groups
 from searcher.arrays import Spans, read_only
 from searcher.sequences.codes import LETTER
 
 STRIP = 4  # columns per pass over the rows: as many as 16 vector registers hold
+ROW_LETTERS = 6144  # whose state fits the second-level cache
 
 
 @inlined
@@ -226,8 +228,11 @@ class LaneScan(NamedTuple):
         """Each row sequence against each column sequence. Lanes idle until the longest is done: put those first."""
         n, n_rows, n_columns = lane_count(self.table.dtype), len(rows.starts), len(columns.starts)
         idle = np.zeros(-n_columns % n, np.int64)
-        lanes = Spans(columns.letters, np.concatenate([columns.starts, idle]), np.concatenate([columns.ends, idle]))
-        best = self.run(rows, lanes, np.full((len(lanes.starts) // n, 2), (0, n_rows)))
+        # Each batch of lanes comes once for each group of rows.
+        ranges = [(group.start, min(group.stop, n_rows)) for group in groups(rows.lengths, ROW_LETTERS)]
+        starts, ends = (np.append(side, idle).reshape(-1, n).repeat(len(ranges), 0).ravel() for side in columns[1:])
+        facing = np.tile(ranges, ((n_columns + len(idle)) // n, 1))
+        best = self.run(rows, Spans(columns.letters, starts, ends), facing)
         return best.reshape(-1, n_rows, n).transpose(1, 0, 2).reshape(n_rows, -1)[:, :n_columns]
 
     def run(self, rows: Spans, lanes: Spans, facing: np.ndarray) -> np.ndarray:

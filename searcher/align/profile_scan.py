@@ -8,8 +8,8 @@ from calib.simd.compiler import kernel
 from calib.simd.lanes import aligned, byte_planes, lane_count, load, lookup, splat, store, vmax, width
 from calib.simd.recurrence import cell
 from calib.simd.widths import narrowed
-from searcher.align.lane_scan import STRIP, load_columns, start_batch
-from searcher.align.scan import ROW_LETTERS, UNKNOWN, Bounds, outliers
+from searcher.align.lane_scan import ROW_LETTERS, STRIP, load_columns, start_batch
+from searcher.align.scan import UNKNOWN, Bounds, outliers
 from searcher.align.windows import groups
 from searcher.arrays import Spans, read_only
 

@@ -7,14 +7,13 @@ import numpy as np
 from calib.runtime.threads import cancellation_point, share
 from calib.simd.lanes import lane_count
 from calib.simd.widths import MAX_SCORE, narrowed
-from searcher.align.lane_scan import LaneScan, bounding_scan, exact_scan
+from searcher.align.lane_scan import ROW_LETTERS, LaneScan, bounding_scan, exact_scan
 from searcher.align.windows import groups
 from searcher.arrays import Spans, ranks, runs, slices
 
 UNKNOWN = MAX_SCORE
 """The bound of a pair that is left to the striped kernel."""
 
-ROW_LETTERS = 6144  # whose state fits the second-level cache
 PAIR_COST = 2.0  # of a cell in the striped kernel, against one in a full 16-bit lane scan
 PAIR_CELLS = 40_000  # of such a scan, in the time that it takes to set up one pair
 CANDIDATE_CELLS = 20_000  # scanned exactly in the time that one candidate's bookkeeping takes
@@ -96,7 +95,8 @@ def _all_pairs(way: _Way, rows: Spans, columns: Spans, min_scores: np.ndarray | 
 
     def fill(scan: LaneScan, is_wanted: np.ndarray, part: slice) -> None:
         (wanted,) = is_wanted.nonzero()
-        for group in groups(rows.lengths[wanted], ROW_LETTERS):
+        n_groups = 1 + 4 * SLICE_VECTORS // (1 + ROW_LETTERS * int(columns.lengths[part][::n].sum()))
+        for group in groups(rows.lengths[wanted], n_groups * ROW_LETTERS):
             cancellation_point()
             scores[wanted[group], part] = scan.all_pairs(rows.take(wanted[group]), columns.take(part))
 

@@ -8,7 +8,7 @@ import numpy as np
 from calib.parameters import Parameters
 from calib.runtime.notices import Progress
 from calib.runtime.threads import Pending, in_order
-from searcher.align.scan import ROW_LETTERS
+from searcher.align.lane_scan import ROW_LETTERS
 from searcher.arrays import rows, runs, slices, stacked
 from searcher.hits import HitTable, Results
 from searcher.pipeline.candidates import Candidates, listed_candidates

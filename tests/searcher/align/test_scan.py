@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from calib.simd.widths import narrowed
+from searcher.align import lane_scan
 from searcher.align.lane_scan import bounding_scan, exact_scan
 from searcher.align.scan import UNKNOWN, Scanner
 from searcher.align.windows import cut, groups, longest_span, whole, window_sets
@@ -28,7 +29,8 @@ def plain_scores(rows, columns, table, steps):
 
 
 @pytest.mark.parametrize("dtype", WIDTHS)
-def test_a_lane_is_exact_or_says_that_it_overflowed(dtype):
+def test_a_lane_is_exact_or_says_that_it_overflowed(dtype, monkeypatch):
+    monkeypatch.setattr(lane_scan, "ROW_LETTERS", 30)  # so that the rows come in one group or in two
     rng, n_overflowed = np.random.default_rng(1), 0
     for _ in range(12):
         rows, columns = family(rng, 2, 70)
