@@ -21,7 +21,7 @@ from searcher.pipeline.targets import Job
 from searcher.pipeline.workers import UNIT_CELLS, Workers
 
 CONNECT_SECONDS = 10
-MOST_UNITS = 64  # of a local thread, in one task: a few seconds
+MOST_UNITS = 32  # of a local thread, in one task: a few seconds
 ASK_VERSION = "__import__('searcher').__version__"  # as text, since another version may lack any function of ours
 
 _opening = threading.Lock()
@@ -128,7 +128,7 @@ def cluster_workers(client: Any, plan: Plan, database: Database) -> Iterator[Wor
             return counted(time.monotonic() // 5)
 
         # A task costs the one client and scheduler some 20 ms, so a larger cluster gets larger ones.
-        yield Workers(submit, n_threads, lambda: min(4 * n_threads(), MOST_UNITS) * UNIT_CELLS, cuts_per_thread=1)
+        yield Workers(submit, n_threads, lambda: min(2 * n_threads(), MOST_UNITS) * UNIT_CELLS, cuts_per_thread=1)
 
 
 class _Task:

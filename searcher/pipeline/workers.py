@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from calib.runtime.threads import Pending, Team
 from searcher.pipeline.targets import Job
 
-UNIT_CELLS = 1 << 32  # of a task's scan: about a tenth of a second
+UNIT_CELLS = 1 << 33  # of a task's scan: about a tenth of a second
 TASKS_PER_THREAD = 4
 
 
