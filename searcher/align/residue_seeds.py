@@ -96,9 +96,11 @@ def _find(
                 is_word = True
                 for offset in shape:
                     is_word &= query[i + offset] >> 4 == subject[j + offset] >> 4
-                score = _ungapped_score(query, i, subject, j, table, drop) if is_word else 0
+                if not is_word:
+                    continue
+                score = _ungapped_score(query, i, subject, j, table, drop)
                 needed = query_scores[a] + subject_scores[b] + min(query_extras[a], subject_extras[b])
-                if is_word and score >= min(needed, enough[a]):
+                if score >= min(needed, enough[a]):
                     if n_found == len(found):
                         return n_found
                     is_found[row, column >> 3] |= 1 << (column & 7)

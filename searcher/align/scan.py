@@ -95,6 +95,7 @@ def _all_pairs(way: _Way, rows: Spans, columns: Spans, min_scores: np.ndarray | 
 
     def fill(scan: LaneScan, is_wanted: np.ndarray, part: slice) -> None:
         (wanted,) = is_wanted.nonzero()
+        # A call's set-up holds the GIL, so it takes as many groups of rows as Ctrl-C can wait for.
         n_groups = 1 + 4 * SLICE_VECTORS // (1 + ROW_LETTERS * int(columns.lengths[part][::n].sum()))
         for group in groups(rows.lengths[wanted], n_groups * ROW_LETTERS):
             cancellation_point()

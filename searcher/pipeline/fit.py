@@ -12,7 +12,7 @@ import numpy as np
 from calib.methods.database_fit import Samples, fit_changes
 from calib.parameters import Parameters
 from searcher.align.windows import Windows
-from searcher.arrays import ranks, rows, runs
+from searcher.arrays import ranks, rows, runs, starts_of
 from searcher.pipeline.candidates import Candidates, with_ratios
 from searcher.pipeline.comparison import comparisons
 from searcher.pipeline.counts import Counts
@@ -95,12 +95,13 @@ def fit(job: Job, queries: Queries) -> Fitted:
         at_floor = by_window.chance_scores(places, np.full(len(places), -floor), np.full(len(places), usual))
         floor_scores = np.zeros(len(firsts))
         np.maximum.at(floor_scores, numbers[windows.owners], at_floor)
-        lacks = np.bincount(owners, MILD_RATIO - ratios, len(firsts)) / sizes.clip(1)
-        doubt, slopes = 1.0, BIAS_SLOPE * lacks.clip(0)
-        if queries.profiles is not None:
+        if queries.profiles is None:
+            lacks = np.bincount(owners, MILD_RATIO - ratios, len(firsts)) / sizes.clip(1)
+            doubt, slopes = 1.0, BIAS_SLOPE * lacks.clip(0)
+        else:
             doubt, slopes = PROFILE_DOUBT, np.full(len(firsts), PROFILE_SLOPE)
         floor_nats = floor_scores * plan.parameters.lambda_
-        samples = Samples(sizes.cumsum() - sizes, sizes.cumsum(), n_pairs.clip(1), floor_nats, slopes)
+        samples = Samples(starts_of(sizes), sizes.cumsum(), n_pairs.clip(1), floor_nats, slopes)
         excess = plan.composition.local.low_excess if plan.composition and plan.composition.local else 0.0
         doubt *= 1 if plan.composition else UNCORRECTED_DOUBT
         changes = fit_changes(x - excess, floor - excess, samples, doubt)

@@ -73,13 +73,13 @@ def seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
         is_letter[WORD_LETTERS:] - is_letter[:-WORD_LETTERS]
     ]
 
-    found = []
+    found, enough_by_segment = [], enough[query_windows.owners]
 
     def search(parts: tuple[slice, slice]) -> None:
         pairs = SeededPairs(query_segments, parts[0], subject_segments, parts[1])
         for shape in seeds.shapes:
             index = index_words(words, parts[0], 1, shape, seeds.n_classes)
-            pairs.add(index, min_counts, enough[query_windows.owners], seeds.table, seeds.drop)
+            pairs.add(index, min_counts, enough_by_segment, seeds.table, seeds.drop)
         found.append(pairs.rows)
 
     share(search, list(itertools.product(buffer_parts(queries, INDEXED_WORDS), buffer_parts(subjects, LOOKED_UP))))
