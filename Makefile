@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN = .venv/bin
 PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-simd lint
+.PHONY: demo test test-simd outputs lint
 
 demo: .venv/installed
 	$(BIN)/searcher search data/query.fasta data/database.fasta --evalue 1e-3
@@ -12,6 +12,9 @@ test: .venv/installed-test
 
 test-simd: .venv/installed-test
 	$(PYTEST) -m other_simd
+
+outputs: .venv/installed-test
+	REWRITE_OUTPUTS=1 $(PYTEST) tests/release -k is_the_stored_one
 
 lint: .venv/installed-lint
 	$(BIN)/ruff check .

@@ -1,39 +1,18 @@
-"""What release 0.1.0 printed is still printed, but for the rows in corrections.diff.
+"""Every command in cases.py prints what is stored in outputs/, to the byte.
 
-Those rows have one of these causes:
-- Equal scores go to the fewest gaps, and then to the longer alignment. That can move an adjusted score, or which
-  further alignments a repeat has. Those of blastn are no longer ordered by rounding.
-- Matrix adjustment is tried on more pairs, and finds some that were lost.
-- A soft mask is judged at E = 10, whatever the cut-off.
-- Reports state the kind of search, and end as BLAST's do.
-- E-values under `--composition auto` and `--statistics fit` are nearer the truth. That moves every row of the tables
-  made under those, so these are held to the same significant alignments instead.
+A change that moves an output runs `make outputs`, and commits the result by itself, with the reason.
 """
 
-import difflib
 import math
-import re
+import os
 from pathlib import Path
 
 import pytest
 
 from calib.runtime.version import VERSION
-from tests.release.cases import CASES, COLUMNS, PROGRAMS, write_inputs
+from tests.release.cases import CASES, PROGRAMS, SEARCHES, write_inputs
 
-HERE = Path(__file__).parent
-SECTIONS = (section.partition("\n") for section in (HERE / "corrections.diff").read_text().split("== ")[1:])
-CORRECTIONS = {name: rows.splitlines() for name, _, rows in SECTIONS}
-RECALIBRATED = [
-    name
-    for name in CASES
-    if name.startswith("search") and (name.endswith("fit") or not re.search("-(off|rescale|adjust)-|-none", name))
-]
-
-
-def changed_rows(name, output):
-    released = (HERE / "outputs" / f"{name}.txt").read_text().replace("0.1.0", VERSION).splitlines()
-    changes = list(difflib.unified_diff(released, output.splitlines(), n=0, lineterm=""))
-    return [line for line in changes[2:] if not line.startswith("@@")]
+OUTPUTS = Path(__file__).parent / "outputs"
 
 
 @pytest.fixture(scope="module")
@@ -48,41 +27,39 @@ def beside_the_inputs(inputs, monkeypatch):
     monkeypatch.chdir(inputs)
 
 
-@pytest.mark.parametrize("name", RECALIBRATED)
-def test_the_releases_significant_alignments_stay_significant(name, cli):
-    def rows(text):
-        """By the ids, and the ends in both sequences."""
-        return {(*row[:2], *row[at : at + 4]): float(row[evalue_at]) for row in map(str.split, text.splitlines())}
-
-    at, evalue_at = (6, 10) if name.endswith("all-hsps") else (2, 9)
-    released, now = rows((HERE / "outputs" / f"{name}.txt").read_text()), rows(cli(*CASES[name]).out)
-    strong = {key: evalue for key, evalue in released.items() if 0 < evalue < 1e-10}
-    assert len(strong.keys() & now.keys()) > 0.7 * len(strong) > 0
-    assert all(min(evalue for key, evalue in now.items() if key[:2] == pair[:2]) < 1e-5 for pair in strong)
-
-
-@pytest.mark.parametrize("name", [name for name in CASES if name not in RECALIBRATED])
-def test_output_is_the_releases(name, cli):
-    outcome = cli(*CASES[name])
-    assert outcome.status == 0
-    assert changed_rows(name, outcome.out) == CORRECTIONS.get(name, [])
+def transcript(cli, commands):
+    """What the commands print, their notices, and the files that they write."""
+    parts = []
+    for command in commands:
+        outcome = cli(*command)
+        assert outcome.status == 0, outcome.err
+        # Whether kernels are compiled depends on the cache alone.
+        notices = [line for line in outcome.err.splitlines(keepends=True) if "compiling kernels" not in line]
+        parts += [outcome.out, "== standard error\n", *notices]
+    for path in sorted(Path().glob("written.*")):
+        parts += [f"== {path}\n", path.read_text()]
+        path.unlink()
+    return "".join(parts).replace(VERSION, "VERSION")
 
 
-def test_no_correction_changes_the_score_of_a_pairs_one_alignment():
-    n_compared = 0
-    for name, rows in CORRECTIONS.items():
-        if CASES[name][0] == "search" and COLUMNS in CASES[name]:
-            old, new = ({tuple(r[1:].split()[:2]): r.split()[7] for r in rows if r[0] == sign} for sign in "-+")
-            assert all(old[pair] == new[pair] for pair in old.keys() & new.keys()), name
-            n_compared += len(old.keys() & new.keys())
-    assert n_compared > 0
+@pytest.mark.parametrize("name", CASES)
+def test_output_is_the_stored_one(name, cli):
+    printed, stored = transcript(cli, CASES[name]).encode(), OUTPUTS / f"{name}.txt"
+    if os.environ.get("REWRITE_OUTPUTS"):
+        stored.write_bytes(printed)
+    assert printed.split(b"\n") == stored.read_bytes().split(b"\n")
+
+
+def test_every_stored_output_has_its_case():
+    assert {path.stem for path in OUTPUTS.iterdir()} == CASES.keys()
 
 
 MODES = [
     *(f"search-{program}-{mode}-calibrated" for program in PROGRAMS for mode in ("auto", "off", "rescale", "adjust")),
     *(f"search-{program}-all-hsps" for program in PROGRAMS),
     *("search-blastp-auto-fit", "search-blastp-adjust-fit", "search-blastn-off-fit"),
-    *(name for name in CASES if not name.startswith(("search", "format"))),
+    *(f"{program}-{mode}" for program in ("blastp", "blastx", "tblastn") for mode in "0123"),
+    *("blastn-megablast", "blastn-blastn", "blastn-blastn-short", "blastp-seg"),
 ]
 
 
@@ -90,9 +67,9 @@ MODES = [
 def test_a_cutoff_only_cuts_the_list(name, cli):
     def rows(evalue):
         flags = ["-evalue", evalue, "-max_target_seqs", 2000, "-outfmt", "6 std btop log10_evalue"]
-        if CASES[name][0] == "search":
+        if SEARCHES[name][0] == "search":
             flags = [f"-{flag.replace('_', '-')}" if str(flag).startswith("-") else flag for flag in flags]
-        return cli(*CASES[name], *flags).out.splitlines()
+        return cli(*SEARCHES[name], *flags).out.splitlines()
 
     whole = rows(10)
     for evalue in 0.01, 1e-25:
