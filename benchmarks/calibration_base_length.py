@@ -12,7 +12,7 @@ import numpy as np
 
 from calib.methods.estimate import estimate
 from calib.runtime.threads import ordered_map, thread_count
-from searcher.scoring import Scoring, resolve
+from searcher.systems.scoring import Scoring, resolve
 
 POPULATION = 10_000
 NEVER = -30_000

@@ -9,7 +9,7 @@ import numpy as np
 from calib.methods.batches import ESTIMATES
 from calib.methods.estimate import FINEST_PRECISION, estimate
 from calib.parameters import Parameters
-from searcher.scoring import Scoring, resolve
+from searcher.systems.scoring import Scoring, resolve
 
 SYSTEMS = {
     "BLOSUM62": Scoring("BLOSUM62", 11, 1),

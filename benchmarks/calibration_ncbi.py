@@ -10,7 +10,7 @@ import csv
 import click
 
 from calib.methods.estimate import estimate
-from searcher.scoring import Scoring, resolve
+from searcher.systems.scoring import Scoring, resolve
 
 LAMBDA_TOLERANCE, K_TOLERANCE = 0.015, 0.2
 

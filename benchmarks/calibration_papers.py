@@ -12,7 +12,7 @@ import click
 from calib.methods.estimate import estimate
 from calib.methods.ungapped import ungapped_parameters
 from searcher.report.statistics.parameter_set import with_error
-from searcher.scoring import Scoring, resolve
+from searcher.systems.scoring import Scoring, resolve
 
 # Cutoff: lambda, its error, K.
 TABLE_1 = {

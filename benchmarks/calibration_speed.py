@@ -17,7 +17,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from calib.methods.estimate import estimate
-from searcher.scoring import Scoring, resolve
+from searcher.systems.scoring import Scoring, resolve
 
 SYSTEM = resolve(Scoring("BLOSUM62", 11, 1))
 LONG_RUN = {"precision": 0.0004, "seed": 10**6}

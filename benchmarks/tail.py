@@ -18,11 +18,11 @@ from scipy.special import softmax
 
 from calib.tail.fitting import fit_gumbel, fit_sum
 from calib.tail.formulas import predicted
-from searcher.calibration import parameters_for
 from searcher.report.statistics.tail import scaling
 from searcher.report.statistics.text_table import text_table
-from searcher.scoring import Scoring
-from searcher.tails import tail
+from searcher.systems.calibration import parameters_for
+from searcher.systems.scoring import Scoring
+from searcher.systems.tails import tail
 
 LN10 = math.log(10)
 TOY = Scoring(reward=1, penalty=-3, gap_open=2, gap_extend=2)

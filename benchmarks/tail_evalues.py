@@ -14,9 +14,9 @@ import numpy as np
 import searcher
 from calib.runtime.notices import no_progress
 from calib.tail.surface import NO_SURFACE
-from searcher.calibration import parameters_for
-from searcher.pipeline.evalues import SearchSpace, Significance
-from searcher.tails import surface_for
+from searcher.significance.evalues import SearchSpace, Significance
+from searcher.systems.calibration import parameters_for
+from searcher.systems.tails import surface_for
 
 LENGTHS = "10x1000", "15x300", "23x26", "35x150", "60x60", "100x400", "160x180", "400x400"
 DECADES = -5, -10, -30

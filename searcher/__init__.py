@@ -14,12 +14,12 @@ if TYPE_CHECKING:
     from calib.parameters import Parameters
     from calib.tail.result import Tail
     from db.store import Store
-    from searcher.calibration import calibrate, open_store
     from searcher.database.opening import Database, make_database, open_database
     from searcher.hits import Hit, QueryResult
     from searcher.pipeline.run import Search, search
-    from searcher.scoring import Scoring
-    from searcher.tails import tail
+    from searcher.systems.calibration import calibrate, open_store
+    from searcher.systems.scoring import Scoring
+    from searcher.systems.tails import tail
 
 __version__ = VERSION
 __all__ = [
@@ -50,14 +50,14 @@ _HOMES = {
     "calib.parameters": ("Parameters",),
     "calib.tail.result": ("Tail",),
     "db.store": ("Store",),
-    "searcher.calibration": ("calibrate", "open_store"),
+    "searcher.systems.calibration": ("calibrate", "open_store"),
     "searcher.database.opening": ("Database", "make_database", "open_database"),
     "searcher.hits": ("Hit", "QueryResult"),
     "searcher.pipeline.run": ("Search", "search"),
-    "searcher.scoring": ("Scoring",),
-    "searcher.tails": ("tail",),
+    "searcher.systems.scoring": ("Scoring",),
+    "searcher.systems.tails": ("tail",),
 }
-_USE_THE_STORE = "db.store", "searcher.calibration", "searcher.pipeline.run", "searcher.tails"
+_USE_THE_STORE = "db.store", "searcher.systems.calibration", "searcher.pipeline.run", "searcher.systems.tails"
 
 
 def __getattr__(name: str) -> Any:

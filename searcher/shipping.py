@@ -11,8 +11,8 @@ from db.exchange import exported
 from db.shipped.sets import DIRECTORY, shipped_path
 from db.shipped.tails import curves_text, tails_path
 from searcher.cli.options import scoring_options, threads_option
-from searcher.scoring import Scoring, resolve
-from searcher.tails import measured_curves
+from searcher.systems.scoring import Scoring, resolve
+from searcher.systems.tails import measured_curves
 
 PRECISION = 0.0005
 TAIL_MATRICES = "BLOSUM62", "PAM30"

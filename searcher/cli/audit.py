@@ -20,7 +20,7 @@ from searcher.cli.options import (
 from searcher.cli.terminal import echo, progress_bar
 
 if TYPE_CHECKING:
-    from searcher.scoring import Scoring
+    from searcher.systems.scoring import Scoring
 
 
 @click.command()
@@ -68,14 +68,14 @@ def audit(
 def _audit_evalues(
     database: Path, scoring: "Scoring", plot: str | None, as_json: bool, options: dict[str, Any]
 ) -> None:
-    from searcher import auditing
+    from searcher.audit import false_hits
     from searcher.report.statistics.audit import describe, plot_audit, summary
     from searcher.report.statistics.plots import check_plot_path
 
     if plot:
         check_plot_path(plot, options.get("store"))
     with progress_bar() as progress:
-        result = auditing.audit(database, scoring, progress=progress, **options)
+        result = false_hits.audit(database, scoring, progress=progress, **options)
     echo(json.dumps(summary(result), indent=2) if as_json else describe(result))
     if plot:
         plot_audit(result, plot)
@@ -84,8 +84,8 @@ def _audit_evalues(
 def _audit_seeds(
     database: Path, query: Path | None, scoring: "Scoring", as_json: bool, options: dict[str, Any]
 ) -> None:
+    from searcher.audit.seed_loss import measure_loss
     from searcher.report.statistics.seed_loss import describe, summary
-    from searcher.seed_loss import measure_loss
 
     with progress_bar() as progress:
         result = measure_loss(database, query, scoring, progress=progress, **options)

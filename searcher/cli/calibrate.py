@@ -10,7 +10,7 @@ from searcher.cli.options import json_option, plot_option, scoring_options, seed
 from searcher.cli.terminal import echo, progress_bar
 
 if TYPE_CHECKING:
-    from searcher.scoring import Scoring
+    from searcher.systems.scoring import Scoring
 
 
 @click.command()
@@ -32,9 +32,9 @@ if TYPE_CHECKING:
 @json_option
 def calibrate(scoring: "Scoring", plot: str | None, as_json: bool, **options: Any) -> None:
     """Estimate a scoring system's statistics, and store them."""
-    from searcher import calibration
     from searcher.report.statistics.parameter_set import describe, summary
     from searcher.report.statistics.plots import check_plot_path
+    from searcher.systems import calibration
 
     if plot is not None:
         check_plot_path(plot, options["store"])

@@ -31,7 +31,7 @@ def scoring_options(command: Command) -> Command:
 
     @functools.wraps(command)
     def gathered(**options: Any) -> Any:
-        from searcher.scoring import Scoring
+        from searcher.systems.scoring import Scoring
 
         return command(scoring=Scoring(**{name: options.pop(name) for name in _SCORING}), **options)
 

@@ -15,7 +15,7 @@ from searcher.cli.terminal import echo, say
 if TYPE_CHECKING:
     from calib.parameters import Parameters
     from db.kinds import Result
-    from searcher.scoring import Scoring
+    from searcher.systems.scoring import Scoring
 
 _SOURCES = "published", "shipped", "stored"
 _MAX_IMPORT_BYTES = 2**28
@@ -150,7 +150,7 @@ def _for_search(scoring: "Scoring", store: str | None) -> "Parameters":
     from calib.methods.estimate import estimate
     from db.shipped.sets import shipped_for
     from db.store import Store
-    from searcher.scoring import resolve
+    from searcher.systems.scoring import resolve
 
     system = resolve(scoring)
     found = Store(store).most_precise(system, shipped_for(system)) if system.gaps else estimate(system)
@@ -174,7 +174,7 @@ def show(prefix: str | None, scoring: "Scoring", store: str | None, plot: str | 
     from searcher.cli.tail import show_tail
     from searcher.report.statistics.parameter_set import describe
     from searcher.report.statistics.plots import check_plot_path
-    from searcher.scoring import Scoring
+    from searcher.systems.scoring import Scoring
 
     if prefix is not None and scoring != Scoring():
         raise OptionError("give either an id or a scoring system")

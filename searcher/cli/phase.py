@@ -9,7 +9,7 @@ from searcher.cli.options import json_option, plot_option, scoring_options, seed
 from searcher.cli.terminal import echo, progress_bar
 
 if TYPE_CHECKING:
-    from searcher.scoring import Scoring
+    from searcher.systems.scoring import Scoring
 
 
 @click.command()
@@ -23,7 +23,7 @@ def phase(scoring: "Scoring", seed: int, threads: int | None, plot: str | None, 
     from calib.phase_survey import survey
     from searcher.report.statistics.phase_report import describe, plot_survey, summary
     from searcher.report.statistics.plots import check_plot_path
-    from searcher.scoring import resolve
+    from searcher.systems.scoring import resolve
 
     if plot is not None:
         check_plot_path(plot)

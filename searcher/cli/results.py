@@ -18,7 +18,7 @@ from searcher.hits import Results
 from searcher.pipeline.run import Search, is_iterated, results_of, search
 from searcher.report.context import Context
 from searcher.report.outfmt import Writer
-from searcher.scoring import Scoring
+from searcher.systems.scoring import Scoring
 
 
 class Output(NamedTuple):

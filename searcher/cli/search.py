@@ -17,7 +17,7 @@ from searcher.cli.options import (
 from searcher.settings import Program, Strand
 
 if TYPE_CHECKING:
-    from searcher.scoring import Scoring
+    from searcher.systems.scoring import Scoring
 
 
 @click.command()

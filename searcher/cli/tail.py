@@ -44,8 +44,8 @@ def tail(
     length: int, length2: int | None, score: int | None, scaling: str, plot: str | None, as_json: bool, **options: Any
 ) -> None:
     """Measure the true distribution of scores, far into its tail."""
-    from searcher import tails
     from searcher.report.statistics.plots import check_plot_path
+    from searcher.systems import tails
 
     further = [each for each in _lengths(scaling, options["best"]) if each != length or length2 not in (None, length)]
     if plot:
@@ -67,8 +67,8 @@ def show_tail(
     others: Sequence["Tail"] = (),
     threads: int | None = None,
 ) -> None:
-    from searcher.calibration import parameters_for
     from searcher.report.statistics.tail import describe, summary
+    from searcher.systems.calibration import parameters_for
 
     try:
         with progress_bar() as progress:

@@ -10,12 +10,12 @@ from searcher.align.pairs import Pairs
 from searcher.align.scan import UNKNOWN
 from searcher.align.windows import Windows
 from searcher.arrays import distinct, rows, runs, slices
-from searcher.pipeline.evalues import Significance
 from searcher.pipeline.masking import ALL_MASKS, NO_MASKS
 from searcher.pipeline.plan import Plan
 from searcher.pipeline.queries import MaskedQueries, Queries
 from searcher.pipeline.targets import Job
 from searcher.sequences.codes import LETTER
+from searcher.significance.evalues import Significance
 
 CHUNK_LETTERS = 1 << 24  # of subjects that are held at a time
 

@@ -14,9 +14,9 @@ from searcher.align.windows import Windows
 from searcher.arrays import UNCHANGED, Spans, distinct, runs, slices
 from searcher.pipeline.candidates import Candidates
 from searcher.pipeline.composition import ceiling
+from searcher.pipeline.first_stage.exact import self_scores
 from searcher.pipeline.masking import ALL_MASKS, NO_MASKS, USER_MASKS, Masked
 from searcher.pipeline.queries import MaskedQueries
-from searcher.pipeline.scan import self_scores
 from searcher.pipeline.targets import Job
 from searcher.sequences.codes import LETTER, code_of, letter_counts
 

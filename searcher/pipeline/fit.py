@@ -15,12 +15,12 @@ from searcher.align.windows import Windows
 from searcher.arrays import ranks, rows, runs, starts_of
 from searcher.pipeline.candidates import Candidates, with_ratios
 from searcher.pipeline.comparison import comparisons
-from searcher.pipeline.counts import Counts
-from searcher.pipeline.evalues import SearchSpace, Significance
+from searcher.pipeline.first_stage.exact import passing_pairs, scan_task, thresholds
 from searcher.pipeline.hsps import best_scores
+from searcher.pipeline.messages.counts import Counts
 from searcher.pipeline.queries import MaskedQueries, Queries
-from searcher.pipeline.scan import passing_pairs, scan_task, thresholds
 from searcher.pipeline.targets import Job
+from searcher.significance.evalues import SearchSpace, Significance
 
 # The sample has this share of the pairs that a query makes, within bounds. The best few of them are aligned.
 SAMPLED_SHARE, FEWEST_PAIRS, MOST_PAIRS = 0.07, 1080, 8192

@@ -35,12 +35,18 @@ from searcher.pipeline.composition import (
     Rescaled,
     ceiling,
 )
-from searcher.pipeline.evalues import SearchSpace
+from searcher.pipeline.first_stage.seed_design import (
+    DEFAULT_WORD_SIZE,
+    BaseSeeds,
+    ResidueSeeds,
+    base_seeds,
+    residue_seeds,
+)
 from searcher.pipeline.masking import Filter, Masking, code_tables
-from searcher.pipeline.seed_design import DEFAULT_WORD_SIZE, BaseSeeds, ResidueSeeds, base_seeds, residue_seeds
 from searcher.sequences.codes import LOWER_CASE, MASKED, code_of
 from searcher.sequences.seg import STANDARD_SEG
 from searcher.settings import PROGRAMS, Dust, Settings, Side
+from searcher.significance.evalues import SearchSpace
 
 FINE_NATS = 0.035  # the resolution of rescaled gap costs
 PROFILE_SUBJECTS = 500  # that a round may find, however few are reported

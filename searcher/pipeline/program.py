@@ -14,13 +14,13 @@ from calib.scoring.system import ScoringSystem
 from searcher.database.opening import Database, blast_file, is_packed, open_database, origin_of, packed_of
 from searcher.database.subjects import Subjects
 from searcher.pipeline.masking import mark_low_complexity
-from searcher.scoring import Scoring, resolve
 from searcher.sequences.codes import LETTER_OF_CODE, letter_counts
 from searcher.sequences.faults import Faults, record_place
 from searcher.sequences.kinds import Vote, has_all_four_bases, has_only_base_codes, kind_of
 from searcher.sequences.reading import Record, Source, read_records, source_name
 from searcher.sequences.text import most_letters
 from searcher.settings import Program, Settings
+from searcher.systems.scoring import Scoring, resolve
 
 _BY_KINDS: dict[tuple[bool, bool], Program] = {
     (False, False): "blastp",

@@ -7,12 +7,12 @@ import numpy as np
 
 from searcher.align.pairs import Pairs
 from searcher.arrays import Spans, ranks
-from searcher.pipeline.evalues import Significance
 from searcher.pipeline.masking import Masked, Masking, mark_low_complexity
 from searcher.pipeline.plan import Plan
 from searcher.sequences.codes import CODE_OF_BYTE
 from searcher.sequences.reading import Record
 from searcher.sequences.translation import AS_DNA, as_given, frame_lengths, oriented, translated
+from searcher.significance.evalues import Significance
 
 SHORT_QUERY = 50  # up to here, an exact match that misses the E-value is pointed out
 

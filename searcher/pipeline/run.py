@@ -11,25 +11,25 @@ from calib.runtime.errors import OptionError
 from calib.runtime.notices import Progress, log, no_progress
 from calib.runtime.threads import thread_count
 from calib.tail.surface import NO_SURFACE
-from searcher.calibration import StoreName, parameters_for
 from searcher.database.opening import open_database, packed_of
 from searcher.hits import Hit, QueryResult, Results, joined_columns
-from searcher.pipeline.counts import Counts
-from searcher.pipeline.forecast import with_forecast
-from searcher.pipeline.iteration import Family, Start, iterate
-from searcher.pipeline.notices import Notices
+from searcher.pipeline.iterated.family import Family, Start, iterate
+from searcher.pipeline.iterated.starts import Given, check_iterated, saved
+from searcher.pipeline.messages.counts import Counts
+from searcher.pipeline.messages.forecast import with_forecast
+from searcher.pipeline.messages.notices import Notices
 from searcher.pipeline.plan import iterated, make_plan
 from searcher.pipeline.program import choose, read_queries
 from searcher.pipeline.queries import Query
 from searcher.pipeline.schedule import finished_groups
-from searcher.pipeline.starts import Given, check_iterated, saved
 from searcher.pipeline.targets import Job
 from searcher.pipeline.workers import Workers, local_workers
-from searcher.scoring import Scoring
 from searcher.sequences.reading import Source
 from searcher.sequences.translation import codon_table
 from searcher.settings import Options, Settings
-from searcher.tails import surface_for
+from searcher.systems.calibration import StoreName, parameters_for
+from searcher.systems.scoring import Scoring
+from searcher.systems.tails import surface_for
 
 
 class Search:

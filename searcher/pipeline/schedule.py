@@ -12,12 +12,12 @@ from searcher.align.lane_scan import ROW_LETTERS
 from searcher.arrays import rows, runs, slices, stacked
 from searcher.hits import HitTable, Results
 from searcher.pipeline.candidates import Candidates, listed_candidates
-from searcher.pipeline.counts import Counts
+from searcher.pipeline.first_stage.exact import Scanned, scan, scan_tasks
+from searcher.pipeline.first_stage.seeded import seed, seed_tasks
 from searcher.pipeline.fit import fit, fitted_parameters
 from searcher.pipeline.hit_building import Omissions
+from searcher.pipeline.messages.counts import Counts
 from searcher.pipeline.queries import ProfileRecord, Queries, Query, make_queries
-from searcher.pipeline.scan import Scanned, scan, scan_tasks
-from searcher.pipeline.seeds import seed, seed_tasks
 from searcher.pipeline.stages import Finished, finish
 from searcher.pipeline.targets import BLOCK_TARGETS, Job
 from searcher.pipeline.workers import Workers

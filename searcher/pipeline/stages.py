@@ -20,12 +20,12 @@ from searcher.pipeline.candidates import (
     with_ratios,
 )
 from searcher.pipeline.comparison import Comparison, comparisons
-from searcher.pipeline.counts import Counts
+from searcher.pipeline.first_stage.exact import self_scores
 from searcher.pipeline.hit_building import Omissions, hits_of
 from searcher.pipeline.masking import ALL_MASKS
+from searcher.pipeline.messages.counts import Counts
 from searcher.pipeline.queries import MaskedQueries, Queries
 from searcher.pipeline.ranking import best_subjects, last_places
-from searcher.pipeline.scan import self_scores
 from searcher.pipeline.targets import Job
 from searcher.sequences.codes import LETTER_OF_CODE, letter_counts
 

@@ -11,8 +11,8 @@ from calib.scoring.system import ScoringSystem
 from searcher.database.ncbi.taxonomy import Taxonomy
 from searcher.database.subjects import Subjects
 from searcher.hits import Hit, HitTable
-from searcher.pipeline.evalues import length_adjustments
 from searcher.settings import PROGRAMS, Settings
+from searcher.significance.evalues import length_adjustments
 
 LEAST_EVALUE = 1e-180
 """BLAST prints any below this as 0."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.methods.ungapped import ungapped_parameters
 from calib.scoring.profile import PSEUDOCOUNTS
-from searcher.pipeline.iteration import Family
+from searcher.pipeline.iterated.family import Family
 from searcher.report.context import Context
 from searcher.sequences.codes import encode
 

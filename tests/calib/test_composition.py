@@ -4,7 +4,7 @@ from scipy.optimize import brentq
 
 from calib.adjustment import BLAST_ENTROPY, Adjuster, fitted_odds, target_odds
 from calib.composition import LambdaRatio
-from searcher.scoring import Scoring, resolve
+from searcher.systems.scoring import Scoring, resolve
 from tests.plain_search import are_unlike, pair_table
 
 SYSTEM = resolve(Scoring())

@@ -6,8 +6,8 @@ import pytest
 
 from calib.evalue import log_pair_evalue
 from calib.parameters import Parameters
-from searcher.pipeline.evalues import SearchSpace, Significance, length_adjustments
-from searcher.scoring import Scoring, resolve
+from searcher.significance.evalues import SearchSpace, Significance, length_adjustments
+from searcher.systems.scoring import Scoring, resolve
 
 NCBI = Parameters(
     system=resolve(Scoring()),

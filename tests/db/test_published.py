@@ -1,7 +1,7 @@
 import pytest
 
 from db.published.tables import published_for, published_sets
-from searcher.scoring import Scoring, resolve
+from searcher.systems.scoring import Scoring, resolve
 from tests.db.samples import dna
 
 

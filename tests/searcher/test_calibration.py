@@ -7,10 +7,10 @@ import pytest
 from calib.runtime.errors import StoreError
 from db.shipped.sets import DIRECTORY, shipped_for, shipped_path
 from db.store import Store
-from searcher import calibration
-from searcher.calibration import calibrate, parameters_for
-from searcher.scoring import Scoring, resolve
 from searcher.shipping import PRECISION, listed_scorings
+from searcher.systems import calibration
+from searcher.systems.calibration import calibrate, parameters_for
+from searcher.systems.scoring import Scoring, resolve
 from tests.db.samples import a_set, dna
 
 UNSHIPPED = Scoring(reward=1, penalty=-3, gap_open=17, gap_extend=9)

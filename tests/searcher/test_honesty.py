@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from searcher import Scoring, open_database, search
-from searcher.decoys import make_decoys
+from searcher.audit.decoys import make_decoys
 from tests.samples import CUSTOM_MATRIX, DATABASE, random_dna, random_letters, records, write_fasta
 
 

@@ -14,7 +14,8 @@ from Bio.Seq import Seq
 from Bio.SeqRecord import SeqRecord
 
 import searcher
-from searcher.pipeline import iteration, schedule
+from searcher.pipeline import schedule
+from searcher.pipeline.iterated import family as iteration
 from searcher.profiles.msa import read_alignments
 from tests.samples import CUSTOM_MATRIX, DATABASE, PROTEINS, QUERY, ROOT, random_letters, records, write_fasta
 

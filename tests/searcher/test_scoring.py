@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from calib.runtime.errors import InputError, OptionError, ScoringError, SearcherError
 from calib.scoring.background import ROBINSON
 from calib.scoring.matrix import Gaps
-from searcher.scoring import Scoring, resolve
+from searcher.systems.scoring import Scoring, resolve
 
 DECIMAL = " A C G T\nA 1.5 -2 -1 -2\nC -2 1.5 -2 -1\nG -1 -2 1.5 -2\nT -2 -1 -2 1.5\n"
 

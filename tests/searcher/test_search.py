@@ -13,7 +13,7 @@ from calib.simd.widths import gap_steps
 from searcher import Scoring, search
 from searcher.align import scan, windows
 from searcher.pipeline import comparison, schedule, stages, targets
-from searcher.pipeline import scan as first_stage
+from searcher.pipeline.first_stage import exact as first_stage
 from searcher.sequences.reading import Record
 from tests.plain import rescore
 from tests.samples import CUSTOM_MATRIX, DATABASE, PROTEINS, QUERY, random_dna, random_letters, records

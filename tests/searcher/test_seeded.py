@@ -11,7 +11,10 @@ from Bio.Seq import reverse_complement
 
 import searcher
 from searcher.align import boxes, seed_pool, windows
-from searcher.pipeline import forecast, schedule, seeded_bases, seeded_residues, seeds
+from searcher.pipeline import schedule
+from searcher.pipeline.first_stage import seeded as seeds
+from searcher.pipeline.first_stage import seeded_bases, seeded_residues
+from searcher.pipeline.messages import forecast
 from tests.plain import mutated
 from tests.samples import CUSTOM_MATRIX, DATABASE, PROTEINS, QUERY, random_dna, records, write_fasta
 

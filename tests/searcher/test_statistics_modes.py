@@ -8,11 +8,11 @@ import pytest
 
 import searcher
 from calib.tail import surface
-from searcher import tails
-from searcher.calibration import parameters_for
 from searcher.pipeline import schedule
-from searcher.pipeline.evalues import SearchSpace, Significance
-from searcher.scoring import resolve
+from searcher.significance.evalues import SearchSpace, Significance
+from searcher.systems import tails
+from searcher.systems.calibration import parameters_for
+from searcher.systems.scoring import resolve
 from tests.plain import mutated
 from tests.samples import DATABASE, PROTEINS, QUERY, random_dna, random_letters, records, write_fasta
 

@@ -7,8 +7,8 @@ from calib.runtime.notices import log
 from searcher.cli.blast.flags import COMPOSITIONS, HEURISTIC, BlastProgram
 from searcher.cli.blast.syntax import Flags, at_most_one
 from searcher.report.culling import Culling
-from searcher.scoring import Scoring
 from searcher.settings import BlastRules, Dust, Seg
+from searcher.systems.scoring import Scoring
 
 _REWARD_PENALTY = {"megablast": (1, -2), "blastn": (2, -3), "dc-megablast": (2, -3), "blastn-short": (1, -3)}
 _WORD_SIZES = {"megablast": 28, "blastn": 11, "dc-megablast": 11, "blastn-short": 7}

@@ -16,7 +16,7 @@ from searcher.cli.blast.syntax import Flags, database_files, standing_in
 from searcher.cli.results import check_side_files, context_of, opened_output
 from searcher.database.opening import open_database
 from searcher.hits import Results
-from searcher.pipeline.iteration import Family
+from searcher.pipeline.iterated.family import Family
 from searcher.pipeline.run import results_of, search
 from searcher.report.culling import culled
 from searcher.report.outfmt import writer_for

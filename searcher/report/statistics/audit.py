@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from searcher.auditing import TOLERANCE, Audit
+from searcher.audit.false_hits import TOLERANCE, Audit
 
 _MEANINGS = {
     "honest": f"Chance hits are as common as the E-values promise, within a factor of {TOLERANCE}.",

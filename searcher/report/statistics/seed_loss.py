@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from searcher.seed_loss import SeedLoss
+from searcher.audit.seed_loss import SeedLoss
 
 
 def describe(loss: SeedLoss) -> str:

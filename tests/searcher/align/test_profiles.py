@@ -15,8 +15,8 @@ from searcher.align.scan import UNKNOWN
 from searcher.align.stacking import stacked_rows
 from searcher.arrays import Spans
 from searcher.hits import HitTable
-from searcher.scoring import Scoring, resolve
 from searcher.sequences.codes import MASKED, decode
+from searcher.systems.scoring import Scoring, resolve
 from tests.plain import best_path, mutated, plain_score
 
 SYSTEM = resolve(Scoring())

@@ -4,11 +4,11 @@ import math
 import pytest
 from scipy.stats import norm
 
-import searcher.tails
+import searcher.systems.tails
 from calib.tail import measuring
 from db.store import Store
-from searcher.calibration import parameters_for
-from searcher.scoring import Scoring, resolve
+from searcher.systems.calibration import parameters_for
+from searcher.systems.scoring import Scoring, resolve
 
 QUICK = "tail", "--length", 20, "--depth", 5, "--precision", 0.25, "--threads", 1
 
@@ -51,7 +51,7 @@ def test_tails_are_stored_shown_and_reused(cli, monkeypatch, tmp_path):
     longer, shorter = sorted(json.loads(cli("params", "list", "--tails", "--json").out), key=lambda t: -t["length"])
     assert shorter["lambda2"] > longer["lambda2"]
     assert cli("params", "show", longer["id"]).out == cli(*QUICK).out
-    assert searcher.tails.tail(length=20, depth=5, precision=0.25).fit.lambda2 == longer["lambda2"]
+    assert searcher.systems.tails.tail(length=20, depth=5, precision=0.25).fit.lambda2 == longer["lambda2"]
 
 
 def test_a_sum_stands_beside_karlin_and_altschuls_formula(cli):

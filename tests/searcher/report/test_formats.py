@@ -17,8 +17,8 @@ from searcher.report.cells import BITS, EVALUE, WHOLE, lines_of
 from searcher.report.columns import COLUMNS
 from searcher.report.context import Context, bits_text, evalue_text
 from searcher.report.outfmt import writer_for
-from searcher.scoring import Scoring, resolve
 from searcher.settings import BlastRules, Settings
+from searcher.systems.scoring import Scoring, resolve
 
 SYSTEM = resolve(Scoring())
 PARAMETERS = Parameters(

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from calib.runtime.errors import InputError, OptionError
 from calib.runtime.files import writing
-from searcher.pipeline.iteration import Family, Start
+from searcher.pipeline.iterated.family import Family, Start
 from searcher.pipeline.plan import Plan
 from searcher.profiles.files import SavedProfile, is_profile, profile_text, read_profiles
 from searcher.profiles.msa import a3m_text, read_alignments

@@ -12,7 +12,7 @@ from calib.scoring.system import ScoringSystem
 from db.kinds import Result
 from db.shipped.sets import shipped_for
 from db.store import Store
-from searcher.scoring import Scoring, resolve
+from searcher.systems.scoring import Scoring, resolve
 
 StoreName = Store | str | os.PathLike[str] | None
 

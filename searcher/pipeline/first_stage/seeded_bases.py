@@ -15,10 +15,10 @@ from searcher.align.seed_pool import SeedPool, Seeds
 from searcher.align.words import INDEXED_WORDS, LOOKED_UP, NO_CLASS, buffer_parts, hide_repeats, index_words
 from searcher.arrays import Spans, rows, runs
 from searcher.pipeline.candidates import Candidates
+from searcher.pipeline.first_stage.exact import ScanTask, min_plain_points
+from searcher.pipeline.first_stage.seed_design import BaseSeeds
 from searcher.pipeline.masking import ALL_MASKS
 from searcher.pipeline.plan import Plan
-from searcher.pipeline.scan import ScanTask, min_plain_points
-from searcher.pipeline.seed_design import BaseSeeds
 from searcher.pipeline.targets import Job
 
 # BLAST's trigger for a gapped extension of bases is 27 bits, which is this many nats with a K of 0.4.

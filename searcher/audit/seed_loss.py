@@ -13,10 +13,10 @@ from calib.runtime.notices import Progress, log, no_progress
 from searcher.database.opening import Database, open_database, packed_of
 from searcher.hits import Hit
 from searcher.pipeline.run import search
-from searcher.scoring import Scoring
 from searcher.sequences.codes import LETTER, decode
 from searcher.sequences.kinds import looks_nucleotide
 from searcher.sequences.reading import Record, Source, read_records, source_name
+from searcher.systems.scoring import Scoring
 
 THRESHOLDS = 1e-50, 1e-20, 1e-10, 1e-5, 1e-3, 0.1
 LONGEST_PIECE = 1000  # of a long nucleotide sequence

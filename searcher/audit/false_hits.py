@@ -10,15 +10,15 @@ import numpy as np
 from calib.runtime.errors import OptionError
 from calib.runtime.notices import Progress, no_progress
 from calib.scoring.profile import Profile
+from searcher.audit.decoys import Kind, make_decoys
 from searcher.database.opening import Database, open_database, packed_of
-from searcher.decoys import Kind, make_decoys
 from searcher.hits import Results
-from searcher.pipeline.forecast import without_forecasts
-from searcher.pipeline.iteration import Family, Start
+from searcher.pipeline.iterated.family import Family, Start
+from searcher.pipeline.messages.forecast import without_forecasts
 from searcher.pipeline.run import Search, results_of, search
-from searcher.scoring import Scoring
 from searcher.sequences.codes import LETTER, decode
 from searcher.sequences.reading import Record, Source
+from searcher.systems.scoring import Scoring
 
 THRESHOLDS = 0.01, 0.1, 1.0, 10.0
 LONGEST_DECOY = 1000

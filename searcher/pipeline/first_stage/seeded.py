@@ -13,12 +13,12 @@ from searcher.align.windows import Windows, groups
 from searcher.align.words import INDEXED_WORDS, LOOKED_UP
 from searcher.arrays import stacked
 from searcher.pipeline.candidates import Candidates
-from searcher.pipeline.counts import Counts
+from searcher.pipeline.first_stage.exact import Scanned, ScanTask
+from searcher.pipeline.first_stage.seed_design import BaseSeeds
+from searcher.pipeline.first_stage.seeded_bases import extended_seeds
+from searcher.pipeline.first_stage.seeded_residues import seeded_pairs
+from searcher.pipeline.messages.counts import Counts
 from searcher.pipeline.queries import Queries
-from searcher.pipeline.scan import Scanned, ScanTask
-from searcher.pipeline.seed_design import BaseSeeds
-from searcher.pipeline.seeded_bases import extended_seeds
-from searcher.pipeline.seeded_residues import seeded_pairs
 from searcher.pipeline.targets import Job
 
 FEWEST_LETTERS = 1 << 16  # of a side of a task

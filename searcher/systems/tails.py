@@ -13,8 +13,8 @@ from calib.tail.result import Request, Tail
 from calib.tail.surface import DEPTH, GRID, PRECISION, Curves, make_surface
 from db.shipped.tails import shipped_curves
 from db.store import Store
-from searcher.calibration import StoreName, open_store, save_or_warn
-from searcher.scoring import Scoring, resolve
+from searcher.systems.calibration import StoreName, open_store, save_or_warn
+from searcher.systems.scoring import Scoring, resolve
 
 
 def tail(

@@ -15,9 +15,9 @@ from searcher.align.windows import WHOLE_OCTAVE, Windows
 from searcher.align.words import INDEXED_WORDS, LOOKED_UP, buffer_parts, hide_repeats, index_words
 from searcher.arrays import Spans, distinct, ranks
 from searcher.pipeline.candidates import Candidates, scanned_codes
+from searcher.pipeline.first_stage.exact import ScanTask, min_plain_points
+from searcher.pipeline.first_stage.seed_design import ResidueSeeds
 from searcher.pipeline.plan import Plan
-from searcher.pipeline.scan import ScanTask, min_plain_points
-from searcher.pipeline.seed_design import ResidueSeeds
 from searcher.pipeline.targets import Job
 
 # A pair of proteins is aligned if it has an ungapped score that chance gives to about this share of pairs.

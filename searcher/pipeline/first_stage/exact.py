@@ -11,12 +11,12 @@ from searcher.align.profile_scan import scan_profiles
 from searcher.align.windows import MOST_LANES, Windows, groups, whole, window_sets
 from searcher.arrays import Spans, runs
 from searcher.pipeline.candidates import Candidates, scanned_codes
-from searcher.pipeline.counts import Counts
-from searcher.pipeline.evalues import Significance
+from searcher.pipeline.messages.counts import Counts
 from searcher.pipeline.plan import Plan
 from searcher.pipeline.queries import Queries
 from searcher.pipeline.targets import Job
 from searcher.sequences.codes import letter_counts
+from searcher.significance.evalues import Significance
 
 FEWEST_CELLS, MOST_PAIRS = 1 << 27, 1 << 21  # of a task
 CLASSES_PER_OCTAVE = 8  # of target lengths that share a minimum score

@@ -1,0 +1,1 @@
+"""From all pairs to candidates: by the exact scan, or by seeds."""

@@ -1,0 +1,1 @@
+"""Searches in rounds, each with a profile of what the earlier ones found."""

@@ -1,0 +1,1 @@
+"""Scoring systems as users name them, and the parameters that are found or measured for each."""
