@@ -20,6 +20,8 @@ import llvmlite
 import numba
 import numpy as np
 import platformdirs
+from llvmlite import ir
+from numba import types
 from numba.core import caching, compiler, serialize
 
 from calib.runtime.files import replacing
@@ -45,13 +47,23 @@ def _names(code: CodeType) -> Iterator[str]:
             yield from _names(constant)
 
 
-@functools.cache
-def _source_digest(file: str) -> str:
-    return hashlib.sha256(Path(file).read_bytes()).hexdigest()
+def _described(constant: Any) -> str:
+    """A function's code as it was imported, or one of its constants. The file on disk may have changed since."""
+    if isinstance(constant, CodeType):
+        variables = constant.co_argcount, constant.co_varnames, constant.co_freevars, constant.co_names
+        return repr((constant.co_code, variables, [_described(each) for each in constant.co_consts]))
+    if isinstance(constant, frozenset):  # whose order differs from run to run
+        return repr(sorted(map(repr, constant)))
+    return repr(constant)
+
+
+def _is_ours(value: Any) -> bool:
+    module = value.__name__ if isinstance(value, ModuleType) else value.__module__
+    return module.partition(".")[0] not in _LIBRARIES
 
 
 def _ingredients(value: Any, names: list[str], seen: set[int]) -> Iterator[str]:
-    """Describes a value that is compiled in. For a function that is its source, and all that it refers to in turn.
+    """Describes a value that is compiled in. For a function that is its code, and all that it refers to in turn.
 
     `names` are those that the referring function uses, among which are the attributes that it takes from a module.
     """
@@ -59,27 +71,37 @@ def _ingredients(value: Any, names: list[str], seen: set[int]) -> Iterator[str]:
         value = getattr(value, "__wrapped__", value)
     if isinstance(value, np.ndarray | np.generic):
         yield f"{value.dtype} {value.shape} {hashlib.sha256(value.tobytes()).hexdigest()}"
-    elif isinstance(value, int | float | str | bytes | np.dtype | None):
+    elif isinstance(value, int | float | str | bytes | np.dtype | ir.Type | None):
         yield repr(value)
-    elif isinstance(value, type):
-        yield value.__qualname__
-        if value.__module__.partition(".")[0] not in _LIBRARIES:
-            yield from _ingredients(vars(value).get("__init__"), names, seen)
     elif isinstance(value, tuple):
+        yield repr(getattr(value, "_fields", len(value)))
         for part in value:
             yield from _ingredients(part, names, seen)
-    elif isinstance(value, ModuleType) and value.__name__.partition(".")[0] not in _LIBRARIES:
+    elif isinstance(value, types.BaseTuple):  # the type of an argument
+        yield from _ingredients((getattr(value, "instance_class", None), *value.types), names, seen)
+    elif isinstance(value, ModuleType) and _is_ours(value):
         for name in filter(vars(value).__contains__, names):
             yield from _ingredients(vars(value)[name], [other for other in names if other != name], seen)
-    elif isinstance(value, FunctionType) and id(value) not in seen:
-        seen.add(id(value))
-        yield value.__qualname__
-        if value.__module__.partition(".")[0] not in _LIBRARIES:
-            yield _source_digest(value.__code__.co_filename)
-            names = list(_names(value.__code__))
-            used = [value.__globals__[name] for name in names if name in value.__globals__]
-            enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
-            yield from _ingredients((*used, *enclosed, value.__defaults__), names, seen)
+    elif isinstance(value, type | FunctionType):
+        # Compiled code is loaded under its module's name.
+        yield f"{value.__module__}.{value.__qualname__}"
+        if _is_ours(value) and id(value) not in seen:
+            seen.add(id(value))
+            yield from _parts(value, seen)
+    else:
+        yield getattr(value, "__name__", "")
+
+
+def _parts(value: type | FunctionType, seen: set[int]) -> Iterator[str]:
+    """Describes what a class or a function of our own is made of."""
+    if isinstance(value, type):
+        yield from _ingredients((getattr(value, "_fields", None), vars(value).get("__init__")), [], seen)
+        return
+    yield _described(value.__code__)
+    names = list(_names(value.__code__))
+    used = [value.__globals__[name] for name in names if name in value.__globals__]
+    enclosed = [cell.cell_contents for cell in value.__closure__ or ()]
+    yield from _ingredients((*used, *enclosed, value.__defaults__), names, seen)
 
 
 @functools.cache
@@ -100,17 +122,18 @@ def _trusted_content(path: Path) -> bytes:
 
 
 class DiskCache(caching.NullCache):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
+    """For one kernel. `policy` has the compiler's options, and the decorators that apply them."""
+
+    def __init__(self, function: Callable[..., Any], policy: tuple[Any, ...]) -> None:
+        self._function, self._policy = function, policy
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         directory = cache_directory()
         if directory is None:
             raise FileNotFoundError
         key = [
-            *_ingredients(self._function, [], set()),
-            _source_digest(__file__),
-            _source_digest(str(Path(__file__).with_name("compiler.py"))),
+            *_ingredients((self._function, tuple(signature), self._policy), [], set()),
+            _described(DiskCache.save_overload.__code__),  # the layout of the file
             [repr(getattr(numba.config, name)) for name in _COMPILER_SETTINGS],
             (sys.version, numba.__version__, llvmlite.__version__, codegen.magic_tuple(), signature),
         ]

@@ -26,7 +26,7 @@ def kernel(function: Callable[..., Any]) -> Any:
     Without allocation there is no reference counting, and loading from the cache skips most of numba's start-up.
     """
     dispatcher = numba.njit(nogil=True, **_POLICY)(function)
-    dispatcher._cache = DiskCache(function)
+    dispatcher._cache = DiskCache(function, (*_POLICY.items(), kernel, inlined))
     return dispatcher
 
 

@@ -36,6 +36,27 @@ def test_all_that_goes_into_a_kernel_is_in_its_key(run, tmp_path):
         assert run() == (value, True)
 
 
+def test_the_key_is_of_the_source_as_it_was_imported(run):
+    upgrade = "import outer, pathlib; f = pathlib.Path('inner.py'); f.write_text(f.read_text().replace('A +', '-A +'))"
+    assert run(upgrade) == (111, True)
+    assert run() == (109, True)
+
+
+def test_a_kernel_whose_module_has_moved_is_compiled_again(run, tmp_path):
+    run()
+    (tmp_path / "outer.py").rename(tmp_path / "moved.py")
+    assert run("import sys, moved; sys.modules['outer'] = moved") == (111, True)
+
+
+def test_the_fields_of_an_argument_are_in_the_key(run, tmp_path):
+    for fields, expected in ("a b", 1), ("b a", 2):
+        pair = f"import collections\nPair = collections.namedtuple('Pair', '{fields}')\n"
+        (tmp_path / "outer.py").write_text(
+            HEAD + pair + "@kernel\ndef first(pair): return pair.a\ndef outer(): return first(Pair(1, 2))"
+        )
+        assert run() == (expected, True)
+
+
 def test_a_file_that_is_damaged_or_that_others_could_write_is_not_loaded(run, tmp_path):
     run()
     (file,) = (tmp_path / "kernels").iterdir()
