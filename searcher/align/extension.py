@@ -1,34 +1,44 @@
 """From the seeds of nucleotides to alignments: first their ends and scores, and later the paths of those that count."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from calib.runtime.errors import InputError
 from calib.runtime.threads import share
 from calib.simd.bits import WORD_LETTERS
-from calib.simd.compiler import kernel, signed
+from calib.simd.compiler import inlined, kernel, signed
 from calib.simd.widths import MAX_SCORE
 from searcher.align.grid import Grid
 from searcher.align.pairs import PATH, Pairs, Paths
 from searcher.align.striped import LAYOUT
 from searcher.align.traceback import LONGEST, trace
-from searcher.align.xdrop import Extension, extend
+from searcher.align.xdrop import ENDLESS, Extension, Quadrant, Reach, Stop, extend
 from searcher.arrays import Spans, distinct, runs, slices, starts_of
 
 SLICE_COLUMNS = 1 << 19  # for one call of a kernel: about 10 ms
+SEED_COLUMNS = 100  # that a chance seed costs
 MOST_NOTED = 1 << 22  # columns of an extension whose band is remembered; beyond, its whole rectangle counts
 NEIGHBOURHOOD = 5000  # columns beyond an alignment's end from which a seed could run back into it
-NEAR, LONG = 5, 1000  # diagonals, and columns
+NEAR_DIAGONALS, LONG_COLUMNS = 5, 1000
+TRIAL_SHARE = 0.75  # of the pair's minimum score, that a seed's trial extension must reach
 TRACED_BAND = 1 << 16
 SHORTEST_CORNER, LONGEST_CORNER = 16, 4096
 
+_LEFT, _RIGHT = 0, 1
 _STARTS, _ENDS = ("query_start", "subject_start"), ("query_end", "subject_end")
-SEED = np.dtype([(name, np.int32) for name in ("i", "j", "is_covered", "is_limited", "score", *_STARTS, *_ENDS)])
-"""A point in a pair, and the bounds that its alignment must keep. Once extended, it has that alignment's own."""
+_LIMITS = "min_i", "min_j", "max_i", "max_j"
+SEED = np.dtype(
+    [(name, np.int32) for name in ("pair", "i", "j", *_LIMITS, "is_limited", "is_covered", "score", *_STARTS, *_ENDS)]
+)
+"""A point (i, j) of a pair, and the limits of its alignment. It `is_limited` if it lies just off the end of another
+alignment, and `is_covered` if it lies in the band of one. Once extended, it has its alignment's score and ends."""
 
-SEEDED_PAIR = np.dtype([(name, np.int64) for name in ("query", "subject", "first", "end", "min_score", "budget")])
-"""Where the sequences start in their buffers, which seeds are the pair's, and the columns that may still be filled."""
+SEEDED_PAIR = np.dtype(
+    [(name, np.int64) for name in ("query", "m", "subject", "n", "first_seed", "end_seed", "min_score", "budget")]
+)
+"""Where the sequences start in their buffers, and their lengths; which rows of the seeds are the pair's; the score
+that an alignment needs; and the columns that its extensions may still fill."""
 
 
 class Strands(NamedTuple):
@@ -39,175 +49,206 @@ class Strands(NamedTuple):
     subjects: np.ndarray
 
 
+class _Scratch(NamedTuple):
+    columns: np.ndarray
+    bands: np.ndarray
+    """The first and last row of the latest extension's band, by side of the seed and by column."""
+
+
+def seeds_at(pairs: np.ndarray, i: np.ndarray, j: np.ndarray) -> np.ndarray:
+    """Rows of type SEED for these points, which are in order of pair and then of j. Only the sequences limit them."""
+    seeds, pair = np.zeros(len(i), SEED), np.arange(len(pairs)).repeat(pairs["end_seed"] - pairs["first_seed"])
+    seeds["pair"], seeds["i"], seeds["j"] = pair, i, j
+    seeds["max_i"], seeds["max_j"] = pairs["m"][pair], pairs["n"][pair]
+    return seeds
+
+
+@inlined
+def _quadrant(strands: Strands, pair: Any, seed: Any, side: int) -> Quadrant:
+    """The letters on one side of a seed, as far as its limits."""
+    i, j = pair.query + seed.i, pair.subject + seed.j
+    if side == _LEFT:
+        n_rows, n_columns = signed(seed.i - seed.min_i), signed(seed.j - seed.min_j)
+        return Quadrant(strands.backward, len(strands.backward) - i, n_rows, strands.subjects, j - 1, -1, n_columns)
+    n_rows, n_columns = signed(seed.max_i - seed.i), signed(seed.max_j - seed.j)
+    return Quadrant(strands.forward, i, n_rows, strands.subjects, j, 1, n_columns)
+
+
+@inlined
+def _extend_seed(strands: Strands, pair: Any, seed: Any, scoring: Extension, trial_drop: int, room: _Scratch) -> bool:
+    """Extends a seed to both sides, unless a short trial turns it down, as it does most chance seeds."""
+    left = right = Reach(0, 0, 0, 0)
+    # One loop makes all four extensions, so that their long code is compiled once.
+    for turn in range(4):
+        is_trial, side = turn < 2, turn % 2
+        if turn == 2 and left.score + right.score < TRIAL_SHARE * pair.min_score:
+            return False
+        stop = Stop(scoring.drop, ENDLESS, False)
+        if is_trial:
+            stop = Stop(trial_drop, pair.min_score - (left.score if side == _RIGHT else 0), False)
+        reach = extend(scoring, _quadrant(strands, pair, seed, side), stop, room.columns, room.bands[side])
+        if side == _LEFT:
+            left = reach
+        else:
+            right = reach
+    pair.budget -= left.n_filled + right.n_filled
+    seed.score, seed.is_covered = min(left.score + right.score, MAX_SCORE), True
+    seed.query_start, seed.subject_start = seed.i - left.n_rows, seed.j - left.n_columns
+    seed.query_end, seed.subject_end = seed.i + right.n_rows, seed.j + right.n_columns
+    return True
+
+
+@inlined
+def _keep_after(other: Any, aligned: Any, longest_gap: int) -> None:
+    """Keeps a seed beyond an alignment's end from running back into it, by barring its rows or else its columns."""
+    offset = (other.i - other.j) - (aligned.query_end - aligned.subject_end)
+    if abs(offset) <= longest_gap:
+        other.is_limited = True
+        if offset >= 0:
+            other.min_i = max(other.min_i, aligned.query_end)
+        else:
+            other.min_j = max(other.min_j, aligned.subject_end)
+
+
+@inlined
+def _keep_before(other: Any, aligned: Any, longest_gap: int) -> None:
+    """Keeps a seed before an alignment's start from running on into it."""
+    offset = (other.i - other.j) - (aligned.query_start - aligned.subject_start)
+    if abs(offset) <= longest_gap:
+        other.is_limited = True
+        if offset >= 0:
+            other.max_j = min(other.max_j, aligned.subject_start)
+        else:
+            other.max_i = min(other.max_i, aligned.query_start)
+
+
+@inlined
+def _lies_in_band(other: Any, aligned: Any, bands: np.ndarray) -> bool:
+    """Whether the extension that has just given `aligned` has passed through another seed within its rectangle."""
+    # Beside a short alignment, a seed may lead to another, as in a tandem repeat.
+    if aligned.subject_end - aligned.subject_start <= LONG_COLUMNS:
+        at_start, at_end = aligned.query_start - aligned.subject_start, aligned.query_end - aligned.subject_end
+        lowest, highest = min(at_start, aligned.i - aligned.j, at_end), max(at_start, aligned.i - aligned.j, at_end)
+        if not lowest - NEAR_DIAGONALS <= other.i - other.j <= highest + NEAR_DIAGONALS:
+            return False
+    if other.j >= aligned.j:
+        side, column, row = _RIGHT, other.j - aligned.j, other.i - aligned.i + 1
+    else:
+        side, column, row = _LEFT, aligned.j - 1 - other.j, aligned.i - other.i
+    return column >= bands.shape[1] or bands[side, column, 0] <= row <= bands[side, column, 1]
+
+
+@inlined
+def _settle_neighbours(seeds: np.ndarray, row: int, pair: Any, bands: np.ndarray, longest_gap: int) -> None:
+    """Covers or limits the seeds around the one in this row, which has just been extended."""
+    aligned = seeds[row]
+    for step in range(-1, 2, 2):
+        for other_row in range(row + step, pair.first_seed - 1 if step < 0 else pair.end_seed, step):
+            other = seeds[other_row]
+            if not aligned.subject_start - NEIGHBOURHOOD < other.j < aligned.subject_end + NEIGHBOURHOOD:
+                break
+            if other.is_covered:
+                continue
+            if other.i >= aligned.query_end or other.j >= aligned.subject_end:
+                _keep_after(other, aligned, longest_gap)
+            elif other.i < aligned.query_start or other.j < aligned.subject_start:
+                _keep_before(other, aligned, longest_gap)
+            else:
+                other.is_covered = _lies_in_band(other, aligned, bands)
+
+
 @kernel
 def _extend_seeds(
+    strands: Strands,
     pairs: np.ndarray,
     seeds: np.ndarray,
     order: np.ndarray,
-    forward: np.ndarray,
-    backward: np.ndarray,
-    subjects: np.ndarray,
-    planes: np.ndarray,
-    ramps: np.ndarray,
-    gap_first: int,
-    gap_next: int,
-    drop: int,
+    scoring: Extension,
     trial_drop: int,
     longest_gap: int,
-    state: np.ndarray,
-    notes: np.ndarray,
+    room: _Scratch,
 ) -> None:
-    """A pair's seeds are sorted by j, and `order` has them best first. `notes` is by side, column and bound.
-
-    A seed that is up to `longest_gap` diagonals off the end of an alignment is kept from running into that.
-    """
+    """`order` has each pair's seeds best first. Those within `longest_gap` diagonals of an alignment are kept out."""
     for number in range(len(pairs)):
         pair = pairs[number]
-        for place in order[pair.first : pair.end]:
-            seed = seeds[place]
-            i, j, room = signed(seed.i), signed(seed.j), (signed(0), signed(0))
-            seed.score = 0
-            if seed.is_covered or pair.budget < 0:
-                continue
-            # A short trial turns most chance seeds down. The first alignment is to the left, the second to the right.
-            total = left_rows = left_columns = rows = columns = 0
-            for turn in range(4):
-                is_trial, is_left = turn < 2, turn % 2 == 0
-                if turn == 2 and 4 * total < 3 * pair.min_score:
-                    break
-                total, left_rows, left_columns = 0 if is_left else total, rows, columns
-                if is_left:
-                    query, at, room = (
-                        backward,
-                        len(backward) - pair.query - i,
-                        (i - seed.query_start, j - seed.subject_start),
-                    )
-                else:
-                    query, at, room = forward, pair.query + i, (seed.query_end - i, seed.subject_end - j)
-                score, rows, columns, n_filled = extend(
-                    query, at, room[0], subjects, pair.subject + j - is_left, 1 - 2 * is_left, room[1], planes, ramps,
-                    gap_first, gap_next, trial_drop if is_trial else drop,
-                    pair.min_score - total if is_trial else 2**62, False, state, notes[turn % 2],
-                )  # fmt: skip
-                total += score
-                pair.budget -= 0 if is_trial else n_filled
-            else:
-                seed.score, seed.query_start, seed.query_end = min(total, MAX_SCORE), i - left_rows, i + rows
-                seed.subject_start, seed.subject_end = j - left_columns, j + columns
-                seed.is_covered = True
-                # Beside a short alignment, a seed may lead to another, as in a tandem repeat.
-                diagonals = i - j, seed.query_start - seed.subject_start, seed.query_end - seed.subject_end
-                lowest_diagonal, highest_diagonal = min(diagonals) - NEAR, max(diagonals) + NEAR
-                is_long = left_columns + columns > LONG
-                for step in range(-1, 2, 2):
-                    for other in range(place + step, pair.first - 1 if step < 0 else pair.end, step):
-                        near = seeds[other]
-                        if not seed.subject_start - NEIGHBOURHOOD < near.j < seed.subject_end + NEIGHBOURHOOD:
-                            break
-                        if near.is_covered:
-                            continue
-                        # Past an end, it is enough to keep out of the alignment's rows, or out of its columns.
-                        if near.i >= seed.query_end or near.j >= seed.subject_end:
-                            offset = near.i - near.j - diagonals[2]
-                            near.is_limited |= abs(offset) <= longest_gap
-                            if 0 <= offset <= longest_gap:
-                                near.query_start = max(near.query_start, seed.query_end)
-                            elif -longest_gap <= offset < 0:
-                                near.subject_start = max(near.subject_start, seed.subject_end)
-                        elif near.i < seed.query_start or near.j < seed.subject_start:
-                            offset = near.i - near.j - diagonals[1]
-                            near.is_limited |= abs(offset) <= longest_gap
-                            if 0 <= offset <= longest_gap:
-                                near.subject_end = min(near.subject_end, seed.subject_start)
-                            elif -longest_gap <= offset < 0:
-                                near.query_end = min(near.query_end, seed.query_start)
-                        elif is_long or lowest_diagonal <= near.i - near.j <= highest_diagonal:
-                            side = signed(near.j >= j)
-                            column, row = (near.j - j, near.i - i + 1) if side else (j - 1 - near.j, i - near.i)
-                            near.is_covered = (
-                                column >= notes.shape[1] or notes[side, column, 0] <= row <= notes[side, column, 1]
-                            )
+        for row in order[pair.first_seed : pair.end_seed]:
+            if pair.budget < 0:
+                break
+            if not seeds[row].is_covered and _extend_seed(strands, pair, seeds[row], scoring, trial_drop, room):
+                _settle_neighbours(seeds, row, pair, room.bands, longest_gap)
 
 
 def extend_seeds(
     strands: Strands, pairs: np.ndarray, seeds: np.ndarray, scores: np.ndarray, scoring: Extension, trial_drop: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The alignments that reach their pair's minimum, as rows of type SEED, and the number of each one's pair.
+) -> np.ndarray:
+    """The alignments that reach their pair's minimum score, as rows of type SEED.
 
     A pair's seeds are extended in the order of their ungapped `scores`, but for those in the band of an earlier one.
     """
 
-    def extended(pairs: np.ndarray, seeds: np.ndarray, order: np.ndarray, longest_gap: int) -> None:
+    def extend_all(pairs: np.ndarray, seeds: np.ndarray, priorities: np.ndarray, longest_gap: int) -> None:
         def fill(part: slice) -> None:
-            notes = np.empty((2, min(widths[part].max(), MOST_NOTED), 2), np.int32)
-            limits = trial_drop, longest_gap
-            _extend_seeds(pairs[part], seeds, order, *strands, *scoring, *limits, scoring.scratch(), notes)
+            bands = np.empty((2, min(pairs["n"][part].max(), MOST_NOTED), 2), np.int32)
+            room = _Scratch(scoring.scratch(), bands)
+            _extend_seeds(strands, pairs[part], seeds, order, scoring, trial_drop, longest_gap, room)
 
-        widths = seeds["subject_end"][pairs["first"]]
-        costs = np.minimum(seeds["query_end"][pairs["first"]], widths) + 100 * (pairs["end"] - pairs["first"])
+        order = np.argsort((seeds["pair"].astype(np.int64) << 32) - priorities, kind="stable")
+        costs = np.minimum(pairs["m"], pairs["n"]) + SEED_COLUMNS * (pairs["end_seed"] - pairs["first_seed"])
         share(fill, slices(costs, SLICE_COLUMNS))
         if seeds["score"].max(initial=0) >= MAX_SCORE:
             raise InputError(f"an alignment scores more than the limit of {MAX_SCORE:,}; use smaller scores")
 
-    owners, free, budgets = (
-        np.arange(len(pairs)).repeat(pairs["end"] - pairs["first"]),
-        seeds.copy(),
-        pairs["budget"] // 4,
-    )
-    longest_gap = max(scoring.drop - scoring.gap_first, 0) // scoring.gap_next + 1
-    extended(pairs, seeds, np.argsort((owners << 32) - scores, kind="stable"), longest_gap)
+    second_budgets = pairs["budget"] // 4
+    extend_all(pairs, seeds, scores, scoring.longest_gap)
 
     # A seed that was kept out of a neighbour gets a second try without limits, which may join the two.
-    (again,) = (seeds["is_limited"] & (seeds["score"] > 0)).nonzero()
-    free, (firsts, sizes) = free[again], runs(owners[again])
-    own = pairs[owners[again[firsts]]]
-    own["first"], own["end"], own["budget"] = firsts, firsts + sizes, budgets[owners[again[firsts]]]
-    extended(own, free, np.argsort((owners[again] << 32) - seeds["score"][again], kind="stable"), -1)
+    limited = seeds[(seeds["is_limited"] != 0) & (seeds["score"] > 0)]
+    firsts, sizes = runs(limited["pair"])
+    their_pairs = pairs[limited["pair"][firsts]]
+    their_pairs["first_seed"], their_pairs["end_seed"] = firsts, firsts + sizes
+    their_pairs["budget"] = second_budgets[limited["pair"][firsts]]
+    free = seeds_at(their_pairs, limited["i"], limited["j"])
+    free["pair"] = limited["pair"]
+    extend_all(their_pairs, free, limited["score"], longest_gap=-1)
 
-    (passing,) = (seeds["score"] >= pairs["min_score"][owners]).nonzero()
-    found, owners = np.append(seeds[passing], free), np.append(owners[passing], owners[again])
-    is_kept = found["score"] >= pairs["min_score"][owners]
-    is_kept[len(passing) :] &= _are_best_at_their_ends(found, owners, _STARTS, _ENDS)[len(passing) :]
-    found, owners = found[is_kept], owners[is_kept]
-    for corner in _STARTS, _ENDS:
-        is_kept = _are_best_at_their_ends(found, owners, corner)
-        found, owners = found[is_kept], owners[is_kept]
-    return found, owners
+    first_tries = seeds[seeds["score"] >= pairs["min_score"][seeds["pair"]]]
+    found = np.append(first_tries, free)
+    is_first_try = np.arange(len(found)) < len(first_tries)
+    is_best_at_both_ends = _are_best_at(found, _STARTS) & _are_best_at(found, _ENDS)
+    found = found[(found["score"] >= pairs["min_score"][found["pair"]]) & (is_first_try | is_best_at_both_ends)]
+    found = found[_are_best_at(found, _STARTS)]
+    return found[_are_best_at(found, _ENDS)]
 
 
-def _are_best_at_their_ends(found: np.ndarray, owners: np.ndarray, *corners: tuple[str, ...]) -> np.ndarray:
+def _are_best_at(found: np.ndarray, corner: tuple[str, str]) -> np.ndarray:
     """Alignments that start or end together have run into one another. Of equal scores, the first is the best."""
-    order, n_wins = np.argsort(-found["score"], kind="stable"), np.zeros(len(found), int)
-    for names in corners:
-        n_wins[order[distinct(owners[order], *(found[name][order] for name in names))[0]]] += 1
-    return n_wins == len(corners)
+    best_first = np.argsort(-found["score"], kind="stable")
+    winners, _ = distinct(*(found[name][best_first] for name in ("pair", *corner)))
+    is_best = np.zeros(len(found), bool)
+    is_best[best_first[winners]] = True
+    return is_best
 
 
 @kernel
 def _find_ends(
     paths: np.ndarray,
     pairs: np.ndarray,
-    layouts: np.ndarray,
-    query_starts: np.ndarray,
-    queries: np.ndarray,
+    queries: Spans,
     subjects: np.ndarray,
-    planes: np.ndarray,
-    ramps: np.ndarray,
-    gap_first: int,
-    gap_next: int,
-    drop: int,
-    state: np.ndarray,
+    scoring: Extension,
+    first_peaks: np.ndarray,
     peaks: np.ndarray,
+    scratch: np.ndarray,
 ) -> None:
+    """Fills in each path's score and end, and from `first_peaks` on the best score of each of its pair's columns."""
     for k in range(len(paths)):
         path = paths[k]
-        pair, notes = pairs[path.pair], peaks[layouts[path.pair].peaks :]
-        path.score, path.query_end, path.subject_end, n_filled = extend(
-            queries, query_starts[path.pair], pair.m, subjects, pair.subject, 1, pair.n, planes, ramps,
-            gap_first, gap_next, drop, 2**62, True, state, notes,
-        )  # fmt: skip
-        for column in range(n_filled):
-            notes[column, 0] = max(notes[column, 0], 0)
+        pair, pair_peaks = pairs[path.pair], peaks[first_peaks[path.pair] :]
+        letters = Quadrant(queries.letters, queries.starts[path.pair], pair.m, subjects, pair.subject, 1, pair.n)
+        reach = extend(scoring, letters, Stop(scoring.drop, ENDLESS, True), scratch, pair_peaks)
+        path.score, path.query_end, path.subject_end = reach.score, reach.n_rows, reach.n_columns
+        for column in range(reach.n_filled):
+            pair_peaks[column, 0] = max(pair_peaks[column, 0], 0)
 
 
 def banded_paths(pairs: Pairs, scoring: Extension, codes: np.ndarray) -> Paths:
@@ -215,42 +256,42 @@ def banded_paths(pairs: Pairs, scoring: Extension, codes: np.ndarray) -> Paths:
 
     `codes` turns the pairs' letters, with their masks, into those of the scoring. A pair without a path is left out.
     """
-    m, n = pairs.records["m"], pairs.records["n"]
-    layouts, records = np.zeros(len(m), LAYOUT), np.zeros(len(m), PATH)
-    layouts["band_rows"], layouts["peaks"], records["pair"] = m, starts_of(n), np.arange(len(m))
-    queries = Spans(pairs.queries, pairs.records["query"], pairs.records["query"] + m).gathered(
-        codes, padding=WORD_LETTERS
-    )
-    sides = queries.starts, queries.letters.astype(scoring.ramps.dtype), codes[pairs.subjects]
-    peaks = np.empty((n.sum(), 1), np.int32)
-    share(
-        lambda part: _find_ends(records[part], pairs.records, layouts, *sides, *scoring, scoring.scratch(), peaks),
-        slices(n, SLICE_COLUMNS),
-    )
-    nothing = np.empty((0, 2), np.int32)
-    return trace(
-        records[records["score"] > 0], pairs, (layouts, peaks.ravel(), nothing.ravel(), nothing), LONGEST, TRACED_BAND
-    )
+    query_starts, m, n = pairs.records["query"], pairs.records["m"], pairs.records["n"]
+    queries = Spans(pairs.queries, query_starts, query_starts + m).gathered(codes, padding=WORD_LETTERS)
+    queries = queries._replace(letters=queries.letters.astype(scoring.lane_type))
+    subjects, first_peaks, peaks = codes[pairs.subjects], starts_of(n), np.empty((n.sum(), 1), np.int32)
+    records = np.zeros(len(m), PATH)
+    records["pair"] = np.arange(len(m))
+
+    def fill(part: slice) -> None:
+        _find_ends(records[part], pairs.records, queries, subjects, scoring, first_peaks, peaks, scoring.scratch())
+
+    share(fill, slices(n, SLICE_COLUMNS))
+    layouts, nothing_barred = np.zeros(len(m), LAYOUT), np.empty((0, 2), np.int32)
+    layouts["band_rows"], layouts["peaks"] = m, first_peaks
+    forward = layouts, peaks.ravel(), nothing_barred.ravel(), nothing_barred
+    return trace(records[records["score"] > 0], pairs, forward, LONGEST, TRACED_BAND)
 
 
 def corner_paths(pairs: Pairs, paths: Paths, min_scores: np.ndarray) -> Paths:
     """The best path in each corner that a pair's own has left: an extension may have crossed a valley from there."""
-    records, own = paths.records, pairs.records[paths.records["pair"]]
-    corners, shifts = np.append(own, own), []
+    records, whole = paths.records, pairs.records[paths.records["pair"]]
+    corners, offsets = np.append(whole, whole), {}
     for side, length in ("query", "m"), ("subject", "n"):
         before = np.minimum(records[f"{side}_start"], LONGEST_CORNER)
-        after = np.minimum(own[length] - records[f"{side}_end"], LONGEST_CORNER)
-        shifts.append(np.append(0 * before, own[length] - after))
-        corners[side] += shifts[-1]
+        after = np.minimum(whole[length] - records[f"{side}_end"], LONGEST_CORNER)
+        offsets[side] = np.append(np.zeros_like(before), whole[length] - after)
+        corners[side] += offsets[side]
         corners[length] = np.append(before, after)
-    (wide,) = (np.minimum(corners["m"], corners["n"]) >= SHORTEST_CORNER).nonzero()
-    if not len(wide):
+    selected = np.flatnonzero(np.minimum(corners["m"], corners["n"]) >= SHORTEST_CORNER)
+    if not len(selected):
         return Paths.none()
-    owners = np.tile(records["pair"], 2)[wide]
-    grid = Grid(pairs._replace(records=corners[wide]), 0 * wide, is_traced=True)
-    found = grid.best_paths(np.arange(len(wide)), min_scores[owners], prefers_longer=True)[1]
-    for side, shift in zip(("query", "subject"), shifts, strict=True):
-        for field in f"{side}_start", f"{side}_end":
-            found.records[field] += shift[wide[found.records["pair"]]]
-    found.records["pair"] = owners[found.records["pair"]]
+    pair_of_corner = np.tile(records["pair"], 2)[selected]
+    grid = Grid(pairs._replace(records=corners[selected]), np.zeros(len(selected)), is_traced=True)
+    _, found = grid.best_paths(np.arange(len(selected)), min_scores[pair_of_corner], prefers_longer=True)
+    corner = found.records["pair"]
+    for side, offset in offsets.items():
+        found.records[f"{side}_start"] += offset[selected[corner]]
+        found.records[f"{side}_end"] += offset[selected[corner]]
+    found.records["pair"] = pair_of_corner[corner]
     return found

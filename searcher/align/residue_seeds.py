@@ -1,9 +1,11 @@
-"""Seeds between proteins: a spaced word of letter classes, a count of like letters around it, and an ungapped score.
+"""Seeds between proteins: a spaced word of letter classes, with many like letters and a good ungapped score around it.
 
-A byte holds a letter's class above its number in the class. The buffers are cut into segments, which are whole
-sequences or parts of long ones, and all that is asked is which pairs of segments have a seed.
+A byte holds a letter's class above its number in the class. The buffers are cut into *segments*, which are whole
+sequences or parts of long ones, and all that is asked is which pairs of segments have a seed. Throughout, i is a
+position in the queries' buffer, and j one in the subjects'.
 """
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -11,130 +13,168 @@ import numpy as np
 from calib.runtime.threads import cancellation_point
 from calib.simd.bits import WORD_LETTERS, count_bits, equal_bits
 from calib.simd.compiler import inlined, kernel, signed
-from searcher.align.words import BLOCK, WordIndex, fill_keys, keep_used, list_matches
+from searcher.align.words import BLOCK, Block, Matches, Stretch, WordIndex, hash_words, keep_flagged, list_matches
 
-BEFORE = 27  # of the letters that are counted, so that a word is in their middle
+BEFORE = 27  # of the WORD_LETTERS letters whose likeness is counted lie before the word, which is then in the middle
 REACH = 100  # of the ungapped extension, on each side
+
+_CLASS, _LETTER = 0xF0, 0xFF  # the bits of a byte that are compared
+_FIRST_ROOM = 1 << 14  # pairs
 
 
 class Segments(NamedTuple):
+    """One side's buffer. A seed must score the sum of its two segments' `min_score`, plus the lower `surcharge`."""
+
     codes: np.ndarray
-    numbers: np.ndarray
+    segment_at: np.ndarray
     """The segment of each WORD_LETTERS bytes."""
-    scores: np.ndarray
-    extras: np.ndarray
-    """A seed's ungapped score must reach the sum of its two segments' scores and the lower of their extras."""
+    min_score: np.ndarray
+    surcharge: np.ndarray
+
+
+class SeedTest(NamedTuple):
+    min_likeness: np.ndarray
+    """For each query position, what a word there needs around it. An identity counts 2, and a shared class 1."""
+    sure_score: np.ndarray
+    """For each query segment, an ungapped score that passes whatever the segments ask for."""
+    table: np.ndarray
+    """The score of a query's byte against a subject's."""
+    drop: int
+    """The fall in score that ends an ungapped extension."""
+
+
+class SeededPairs(NamedTuple):
+    query_segment: np.ndarray
+    subject_segment: np.ndarray
+    score: np.ndarray
+    """The ungapped score of one of the pair's seeds."""
+
+
+class _KnownPairs(NamedTuple):
+    """A bit for each pair of segments that is known to have a seed, with a row for each subject segment."""
+
+    bits: np.ndarray
+    first_query_segment: int
+    first_subject_segment: int
 
 
 @inlined
-def _ungapped_score(query: np.ndarray, i: int, subject: np.ndarray, j: int, table: np.ndarray, drop: int) -> int:
+def _ungapped_score(query: np.ndarray, i: int, subject: np.ndarray, j: int, test: SeedTest) -> int:
     """The best score of a stretch of the diagonal that holds (i, j) or ends before it, as far as the drop allows."""
     total = 0
     for step in range(-1, 2, 2):
         score = best = 0
         for k in range(min(step, 0), step * REACH, step):
-            score += table[query[np.uint64(i + k)], subject[np.uint64(j + k)]]
+            score += test.table[query[np.uint64(i + k)], subject[np.uint64(j + k)]]
             best = max(best, score)
-            if score < best - drop:
+            if score < best - test.drop:
                 break
         total += best
     return total
 
 
+@inlined
+def _keep_alike(
+    query: np.ndarray,
+    index: WordIndex,
+    min_likeness: np.ndarray,
+    subject: np.ndarray,
+    block_start: int,
+    matches: Matches,
+    count: int,
+) -> int:
+    """Keeps the matches with enough like letters around them, and turns their entries of the index into positions."""
+    n_kept = 0
+    for match in range(count):
+        entry, word_number = np.uint32(matches.in_query[match]), matches.in_subject[match]
+        i, j = signed(index.positions[entry]), block_start + word_number
+        likeness = count_bits(equal_bits(query, i - BEFORE, subject, j - BEFORE, _CLASS))
+        likeness += count_bits(equal_bits(query, i - BEFORE, subject, j - BEFORE, _LETTER))
+        matches.in_query[np.uint64(n_kept)] = i
+        matches.in_subject[np.uint64(n_kept)] = word_number
+        n_kept += likeness >= min_likeness[entry]
+    return n_kept
+
+
+@inlined
+def _is_same_word(query: np.ndarray, i: int, subject: np.ndarray, j: int, shape: np.ndarray) -> bool:
+    is_same = True
+    for offset in shape:
+        is_same &= query[i + offset] >> 4 == subject[j + offset] >> 4
+    return is_same
+
+
 @kernel
 def _find(
-    query: np.ndarray,
-    query_segments: np.ndarray,
-    query_scores: np.ndarray,
-    query_extras: np.ndarray,
-    subject: np.ndarray,
-    subject_segments: np.ndarray,
-    subject_scores: np.ndarray,
-    subject_extras: np.ndarray,
-    first: int,
-    end: int,
-    shape: np.ndarray,
-    n_classes: int,
-    n_bits: int,
-    firsts: np.ndarray,
-    places: np.ndarray,
-    is_used: np.ndarray,
-    min_counts: np.ndarray,
-    enough: np.ndarray,
-    table: np.ndarray,
-    drop: int,
-    origin: int,
-    is_found: np.ndarray,
-    found: np.ndarray,
+    queries: Segments,
+    index: WordIndex,
+    subjects: Segments,
+    words: Stretch,
+    test: SeedTest,
+    known: _KnownPairs,
+    found: SeededPairs,
     n_found: int,
-    keys: np.ndarray,
-    slots: np.ndarray,
-    words: np.ndarray,
+    block: Block,
+    matches: Matches,
 ) -> int:
-    """Adds rows to `found`, and stops when it is full. `is_found` has a bit for each pair from `origin` on."""
-    for start in range(first, end, BLOCK):
-        count = min(BLOCK, end - start)
-        fill_keys(subject, start, 1, count, shape, n_classes, n_bits, keys)
-        k, n_kept = 0, keep_used(keys, count, is_used)
-        while k < n_kept:
-            k, n_listed = list_matches(keys, k, n_kept, firsts, slots, words)
-            n_alike = 0
-            for match in range(n_listed):
-                slot, word = np.uint32(slots[match]), words[match]
-                i, j = signed(places[slot]) - BEFORE, start + word - BEFORE
-                alike = count_bits(equal_bits(query, i, subject, j, 0xF0))
-                alike += count_bits(equal_bits(query, i, subject, j, 0xFF))
-                slots[np.uint64(n_alike)], words[np.uint64(n_alike)] = i + BEFORE, word
-                n_alike += alike >= min_counts[slot]
-            for match in range(n_alike):
-                i, j = signed(slots[match]), start + words[match]
-                a, b = query_segments[i // WORD_LETTERS], subject_segments[j // WORD_LETTERS]
-                row, column = b - subject_segments[first // WORD_LETTERS], a - origin
-                if is_found[row, column >> 3] >> (column & 7) & 1:
+    """Adds the pairs that are not yet known to `found`, until that is full, and returns how many it then holds.
+
+    Here `test.min_likeness` is in the order of the index's entries.
+    """
+    query, subject = queries.codes, subjects.codes
+    for start in range(words.start, words.stop, BLOCK):
+        n_flagged = keep_flagged(block, hash_words(subject, start, words, index, block), index)
+        n_done = 0
+        while n_done < n_flagged:
+            n_done, n_listed = list_matches(block, n_done, n_flagged, index, matches)
+            for match in range(_keep_alike(query, index, test.min_likeness, subject, start, matches, n_listed)):
+                i, j = signed(matches.in_query[match]), start + matches.in_subject[match]
+                query_segment = queries.segment_at[i // WORD_LETTERS]
+                subject_segment = subjects.segment_at[j // WORD_LETTERS]
+                row, column = subject_segment - known.first_subject_segment, query_segment - known.first_query_segment
+                is_known = known.bits[row, column >> 3] >> (column & 7) & 1
+                if is_known or not _is_same_word(query, i, subject, j, index.shape):
                     continue
-                # Other words may share the bucket, and that must not make a seed.
-                is_word = True
-                for offset in shape:
-                    is_word &= query[i + offset] >> 4 == subject[j + offset] >> 4
-                if not is_word:
+                score = _ungapped_score(query, i, subject, j, test)
+                min_score = queries.min_score[query_segment] + subjects.min_score[subject_segment]
+                min_score += min(queries.surcharge[query_segment], subjects.surcharge[subject_segment])
+                if score < min(min_score, test.sure_score[query_segment]):
                     continue
-                score = _ungapped_score(query, i, subject, j, table, drop)
-                needed = query_scores[a] + subject_scores[b] + min(query_extras[a], subject_extras[b])
-                if score >= min(needed, enough[a]):
-                    if n_found == len(found):
-                        return n_found
-                    is_found[row, column >> 3] |= 1 << (column & 7)
-                    found[n_found, 0], found[n_found, 1], found[n_found, 2] = a, b, score
-                    n_found += 1
+                if n_found == len(found.score):
+                    return n_found
+                known.bits[row, column >> 3] |= 1 << (column & 7)
+                found.query_segment[n_found], found.subject_segment[n_found] = query_segment, subject_segment
+                found.score[n_found] = score
+                n_found += 1
     return n_found
 
 
-class SeededPairs:
-    """The pairs of segments with a seed, between a part of the queries and a part of the subjects.
+def _segments_in(side: Segments, words: Stretch) -> range:
+    first, last = side.segment_at[[words.start // WORD_LETTERS, (words.stop - 1) // WORD_LETTERS]]
+    return range(first, last + 1)
 
-    `min_counts` has for each query letter how many identities and like classes a word there needs around it.
-    `enough` has for each query segment an ungapped score that always passes. `table` is by byte and byte.
-    """
 
-    def __init__(self, queries: Segments, query_part: slice, subjects: Segments, subject_part: slice) -> None:
-        self._queries, self._subjects, self._part = queries, subjects, subject_part
-        first, last = queries.numbers[[query_part.start // WORD_LETTERS, (query_part.stop - 1) // WORD_LETTERS]]
-        low, high = subjects.numbers[[subject_part.start // WORD_LETTERS, (subject_part.stop - 1) // WORD_LETTERS]]
-        self._origin, self._is_found = int(first), np.zeros((high - low + 1, (last - first) // 8 + 1), np.uint8)
-        self._found, self._n_found = np.empty((1 << 14, 3), np.int64), 0
-
-    def add(self, index: WordIndex, min_counts: np.ndarray, enough: np.ndarray, table: np.ndarray, drop: int) -> None:
-        sides = *self._queries, *self._subjects, self._part.start, self._part.stop
-        tests = min_counts.take(index.places[: index.firsts[-1]]), enough, table, drop, self._origin, self._is_found
-        scratch = index.scratch()
+def find_seeded_pairs(
+    queries: Segments,
+    query_words: Stretch,
+    indexes: Iterable[WordIndex],
+    subjects: Segments,
+    subject_words: Stretch,
+    test: SeedTest,
+) -> SeededPairs:
+    """The pairs of segments that have a seed in two stretches. Each index has the query's words in one shape."""
+    of_queries, of_subjects = _segments_in(queries, query_words), _segments_in(subjects, subject_words)
+    bits = np.zeros((len(of_subjects), len(of_queries) // 8 + 1), np.uint8)
+    known = _KnownPairs(bits, of_queries.start, of_subjects.start)
+    found, n_found = SeededPairs(*np.empty((3, _FIRST_ROOM), np.int64)), 0
+    for index in indexes:
+        indexed_positions = index.positions[: index.bucket_starts[-1]]
+        by_entry = test._replace(min_likeness=test.min_likeness.take(indexed_positions))
+        block, matches = Block.empty(), Matches.empty(index)
         while True:
             cancellation_point()
-            self._n_found = _find(*sides, *index[:-1], *tests, self._found, self._n_found, *scratch)
-            if self._n_found < len(self._found):
-                return
-            self._found = np.concatenate([self._found, np.empty((7 * self._n_found, 3), np.int64)])
-
-    @property
-    def rows(self) -> np.ndarray:
-        """The query's segment, the subject's, and the ungapped score of one of their seeds."""
-        return self._found[: self._n_found]
+            n_found = _find(queries, index, subjects, subject_words, by_entry, known, found, n_found, block, matches)
+            if n_found < len(found.score):
+                break
+            found = SeededPairs(*(np.resize(column, 8 * n_found) for column in found))
+    return SeededPairs(*(column[:n_found] for column in found))

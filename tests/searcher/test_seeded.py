@@ -89,7 +89,7 @@ def test_boxes_merge_as_they_do_one_pair_at_a_time():
             expected.remove(met[0])
             box = tuple(pick(both) for pick, *both in zip((min, min, max, min, max), box, met[0], strict=True))
         expected.append(box)
-    left = boxes.merge_boxes(np.arange(400), pairs, *sides)
+    left = boxes.merge_boxes(boxes.Boxes(*sides), pairs, np.arange(400))
     assert 100 < len(left) < 380
     assert sorted(zip(pairs[left], *(side[left] for side in sides), strict=True)) == sorted(expected)
 

@@ -10,7 +10,7 @@ import numpy as np
 from calib.scoring.alphabet import BASES, N_CODES, PADDING, codes_of
 from calib.scoring.system import ScoringSystem
 from calib.simd.bits import WORD_LETTERS
-from searcher.align.base_seeds import score_steps
+from searcher.align.base_seeds import ByteScores
 from searcher.align.pairs import HIDDEN
 from searcher.align.words import NO_CLASS
 from searcher.align.xdrop import Extension
@@ -52,7 +52,7 @@ class BaseSeeds(NamedTuple):
     codes: np.ndarray
     """From a code with its masks to one below N_CODES."""
     extension: Extension
-    score_steps: np.ndarray
+    byte_scores: ByteScores
     nats_per_point: float
     trial_drop: int
     trims: tuple[bool, bool]
@@ -149,4 +149,4 @@ def base_seeds(
     among = table[np.ix_(codes_of(BASES), codes_of(BASES))]
     match, mismatch = math.ceil(among.diagonal().mean()), math.ceil(among[~np.eye(len(BASES), dtype=bool)].mean())
     extension, trims = Extension.of(scores, steps, drop), (not rules.is_greedy, True) if rules else (False, False)
-    return BaseSeeds(words, codes, extension, score_steps(match, mismatch), nats, trial_drop, trims)
+    return BaseSeeds(words, codes, extension, ByteScores.of(match, mismatch), nats, trial_drop, trims)

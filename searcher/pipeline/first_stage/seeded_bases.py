@@ -9,10 +9,10 @@ import numpy as np
 from calib.runtime.threads import share
 from calib.scoring.alphabet import BASES, codes_of
 from calib.simd.bits import WORD_LETTERS
-from searcher.align.base_seeds import SeedTest, find_seeds
-from searcher.align.extension import SEED, SEEDED_PAIR, Strands, extend_seeds
+from searcher.align.base_seeds import FoundSeeds, SeedTest, find_seeds
+from searcher.align.extension import SEEDED_PAIR, Strands, extend_seeds, seeds_at
 from searcher.align.seed_pool import SeedPool, Seeds
-from searcher.align.words import INDEXED_WORDS, LOOKED_UP, NO_CLASS, buffer_parts, hide_repeats, index_words
+from searcher.align.words import INDEXED_WORDS, LOOKED_UP, NO_CLASS, Stretch, hide_repeats, index_words, stretches
 from searcher.arrays import Spans, rows, runs
 from searcher.pipeline.candidates import Candidates
 from searcher.pipeline.first_stage.exact import ScanTask, min_plain_points
@@ -56,27 +56,28 @@ def extended_seeds(job: Job, seeds: BaseSeeds, task: ScanTask) -> tuple[Candidat
             (stored, masking.subject_codes, NO_CLASS + 1),
         )
     )
-    hide_repeats(*queries, len(BASES))
+    hide_repeats(queries, len(BASES))
 
     pool = _triggering_seeds(plan, seeds, task, queries, subjects)
     found = pool.thinned()
     frames, targets, i, j, scores = rows(
-        found, np.lexsort((found.i << 31 | found.score, found.frame << 40 | subjects.starts[found.target] + found.j))
+        found,
+        np.lexsort((found.i << 31 | found.score, found.query_row << 40 | subjects.starts[found.target_row] + found.j)),
     )
 
     firsts, sizes = runs(frames, targets)
     min_points = min_plain_points(plan, task, frames[firsts], n[targets[firsts]])
-    points, pairs = np.zeros(len(i), SEED), np.zeros(len(firsts), SEEDED_PAIR)
-    points["i"], points["j"] = i, j
-    points["query_end"], points["subject_end"] = m[frames], n[targets]
+    pairs = np.zeros(len(firsts), SEEDED_PAIR)
+    pairs["m"], pairs["n"] = m[frames[firsts]], n[targets[firsts]]
     pairs["query"], pairs["subject"] = queries.starts[frames[firsts]], subjects.starts[targets[firsts]]
-    pairs["first"], pairs["end"], pairs["min_score"] = firsts, firsts + sizes, min_points
-    pairs["budget"] = BUDGET_LENGTHS * (m[frames[firsts]] + n[targets[firsts]]) + FEWEST_COLUMNS
+    pairs["first_seed"], pairs["end_seed"], pairs["min_score"] = firsts, firsts + sizes, min_points
+    pairs["budget"] = BUDGET_LENGTHS * (pairs["m"] + pairs["n"]) + FEWEST_COLUMNS
     padded = task.letters.gathered(seeds.codes[masking.query_codes[masking.extended_under]], padding=WORD_LETTERS)
     forward = padded.letters.astype(seeds.extension.ramps.dtype)
     scored = stored.gathered(seeds.codes[masking.subject_codes[masking.extended_under]], padding=WORD_LETTERS).letters
     strands = Strands(forward, forward[::-1].copy(), scored)
-    aligned, owners = extend_seeds(strands, pairs, points, scores, seeds.extension, seeds.trial_drop)
+    aligned = extend_seeds(strands, pairs, seeds_at(pairs, i, j), scores, seeds.extension, seeds.trial_drop)
+    owners = aligned["pair"]
 
     fields = "query_start", "query_end", "subject_start", "subject_end", "score"
     columns = (
@@ -85,7 +86,7 @@ def extended_seeds(job: Job, seeds: BaseSeeds, task: ScanTask) -> tuple[Candidat
         *(aligned[name].astype(np.int64) for name in fields),
     )
     candidates = Candidates._make([*columns, np.ones(len(owners), bool), np.full(len(owners), plan.highest_ratio)])
-    cut_short = np.append(frames[firsts[pairs["budget"] < 0]], np.array(pool.crowded_frames, np.int64))
+    cut_short = np.append(frames[firsts[pairs["budget"] < 0]], np.array(pool.crowded_queries, np.int64))
     return candidates, task.queries.owners[cut_short]
 
 
@@ -94,10 +95,10 @@ def _triggering_seeds(plan: Plan, seeds: BaseSeeds, task: ScanTask, queries: Spa
     each = np.unique(m, return_index=True)[1] if task.fits is None else np.arange(len(m))
     lowest = int(_triggers(plan, seeds, task, each.repeat(2), np.tile(n[[0, -1]], len(each))).min()) - 1
     highest = math.ceil((TRIGGER_NATS + MOST_EXTRA_NATS) / seeds.nats_per_point)
-    pool = SeedPool(m, n, max(int(seeds.score_steps[0, -1]) // 8, 1))
+    pool = SeedPool(m, n, max(seeds.byte_scores.match, 1))
 
-    def take(matches: np.ndarray) -> None:
-        i, j, scores = matches.T
+    def take(matches: FoundSeeds) -> None:
+        i, j, scores = matches
         frames = np.asarray(queries.starts.searchsorted(i, "right") - 1)
         targets = np.asarray(subjects.starts.searchsorted(j, "right") - 1)
         found = Seeds(frames, targets, i - queries.starts[frames], j - subjects.starts[targets], scores)
@@ -108,20 +109,20 @@ def _triggering_seeds(plan: Plan, seeds: BaseSeeds, task: ScanTask, queries: Spa
 
     for shape, run_length in seeds.words:
         spacing = run_length - len(shape) + 1 if run_length else 1
-        _look_up(shape, SeedTest(spacing, run_length, seeds.score_steps, lowest), queries, subjects, take)
+        _look_up(shape, SeedTest(spacing, run_length, seeds.byte_scores, lowest), queries, subjects, take)
     return pool
 
 
 def _look_up(
-    shape: np.ndarray, test: SeedTest, queries: Spans, subjects: Spans, take: Callable[[np.ndarray], None]
+    shape: np.ndarray, test: SeedTest, queries: Spans, subjects: Spans, take: Callable[[FoundSeeds], None]
 ) -> None:
     """Every run holds a word at any spacing, so one side is sampled: whichever saves more work."""
     steps = (test.spacing, 1) if 4 * len(queries.letters) > len(subjects.letters) else (1, test.spacing)
 
-    def search(parts: tuple[slice, slice]) -> None:
-        index = index_words(queries.letters, parts[0], steps[0], shape, len(BASES))
-        for matches in find_seeds(queries.letters, index, subjects.letters, parts[1], steps[1], test):
+    def search(parts: tuple[Stretch, Stretch]) -> None:
+        index = index_words(queries.letters, parts[0], shape, len(BASES))
+        for matches in find_seeds(queries.letters, index, subjects.letters, parts[1], test):
             take(matches)
 
-    of_queries = buffer_parts(queries, INDEXED_WORDS * steps[0], steps[0])
-    share(search, list(itertools.product(of_queries, buffer_parts(subjects, LOOKED_UP * steps[1], steps[1]))))
+    of_queries = stretches(queries, INDEXED_WORDS, steps[0])
+    share(search, list(itertools.product(of_queries, stretches(subjects, LOOKED_UP, steps[1]))))

@@ -8,12 +8,12 @@ import numpy as np
 from calib.runtime.threads import share
 from calib.scoring.alphabet import PADDING
 from calib.simd.bits import WORD_LETTERS
-from searcher.align.boxes import merge_boxes
-from searcher.align.residue_seeds import BEFORE, SeededPairs, Segments
+from searcher.align.boxes import Boxes, merge_boxes
+from searcher.align.residue_seeds import BEFORE, SeedTest, Segments, find_seeded_pairs
 from searcher.align.scan import UNKNOWN
 from searcher.align.windows import WHOLE_OCTAVE, Windows
-from searcher.align.words import INDEXED_WORDS, LOOKED_UP, buffer_parts, hide_repeats, index_words
-from searcher.arrays import Spans, distinct, ranks
+from searcher.align.words import INDEXED_WORDS, LOOKED_UP, Stretch, hide_repeats, index_words, stretches
+from searcher.arrays import Spans, distinct, ranks, stacked
 from searcher.pipeline.candidates import Candidates, scanned_codes
 from searcher.pipeline.first_stage.exact import ScanTask, min_plain_points
 from searcher.pipeline.first_stage.seed_design import ResidueSeeds
@@ -66,24 +66,21 @@ def seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
     if plan.parameters:
         enough = min_plain_points(plan, task, np.arange(len(m)), np.full(len(m), SEGMENT)).astype(float)
     words = queries.letters.copy()
-    hide_repeats(words, queries.starts, queries.ends, seeds.n_classes)
+    hide_repeats(queries._replace(letters=words), seeds.n_classes)
     is_letter = np.append(0, (queries.letters != seeds.query_codes[PADDING]).cumsum(dtype=np.int32))
     min_counts = np.zeros(len(words), np.uint8)
     min_counts[BEFORE : len(words) - WORD_LETTERS + BEFORE + 1] = seeds.min_counts[
         is_letter[WORD_LETTERS:] - is_letter[:-WORD_LETTERS]
     ]
 
-    found, enough_by_segment = [], enough[query_windows.owners]
+    found, test = [], SeedTest(min_counts, enough[query_windows.owners], seeds.table, seeds.drop)
 
-    def search(parts: tuple[slice, slice]) -> None:
-        pairs = SeededPairs(query_segments, parts[0], subject_segments, parts[1])
-        for shape in seeds.shapes:
-            index = index_words(words, parts[0], 1, shape, seeds.n_classes)
-            pairs.add(index, min_counts, enough_by_segment, seeds.table, seeds.drop)
-        found.append(pairs.rows)
+    def search(parts: tuple[Stretch, Stretch]) -> None:
+        indexes = (index_words(words, parts[0], shape, seeds.n_classes) for shape in seeds.shapes)
+        found.append(find_seeded_pairs(query_segments, parts[0], indexes, subject_segments, parts[1], test))
 
-    share(search, list(itertools.product(buffer_parts(queries, INDEXED_WORDS), buffer_parts(subjects, LOOKED_UP))))
-    a, b, scores = np.concatenate(found).T
+    share(search, list(itertools.product(stretches(queries, INDEXED_WORDS), stretches(subjects, LOOKED_UP))))
+    a, b, scores = stacked(found)
     in_query, in_target = query_windows.take(a), target_windows.take(b)
     scores[scores >= enough[in_query.owners]] = UNKNOWN
     m, n = m[in_query.owners], n[in_target.owners]
@@ -98,7 +95,7 @@ def seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
     each = distinct(in_query.owners, in_target.owners, *sides)[0]
     if is_box.any():
         pairs = in_query.owners << 32 | in_target.owners
-        each = np.append(each[~is_box[each]], merge_boxes(each[is_box[each]], pairs, *sides))
+        each = np.append(each[~is_box[each]], merge_boxes(Boxes(*sides), pairs, each[is_box[each]]))
         scores[is_box] = UNKNOWN
     columns = task.queries.owners[in_query.owners], task.targets.owners[in_target.owners], *sides, scores
     return Candidates._make(

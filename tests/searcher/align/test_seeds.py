@@ -7,14 +7,14 @@ import pytest
 
 from calib.scoring.alphabet import N_CODES
 from calib.simd.bits import WORD_LETTERS
-from searcher.align import base_seeds, seed_pool, words
-from searcher.align.base_seeds import SeedTest, find_seeds, score_steps
-from searcher.align.extension import SEED, SEEDED_PAIR, Strands, banded_paths, extend_seeds
+from searcher.align import base_seeds, residue_seeds, seed_pool, words
+from searcher.align.base_seeds import ByteScores, SeedTest, find_seeds
+from searcher.align.extension import SEEDED_PAIR, Strands, banded_paths, extend_seeds, seeds_at
 from searcher.align.pairs import Pairs
-from searcher.align.residue_seeds import BEFORE, REACH, SeededPairs, Segments
-from searcher.align.words import NO_CLASS, hide_repeats, index_words
+from searcher.align.residue_seeds import BEFORE, REACH, Segments, find_seeded_pairs
+from searcher.align.words import NO_CLASS, Stretch, hide_repeats, index_words
 from searcher.align.xdrop import Extension
-from searcher.arrays import UNCHANGED, Spans
+from searcher.arrays import UNCHANGED, Spans, stacked
 from tests.plain import NEVER, mutated, plain_score
 
 
@@ -22,8 +22,8 @@ def padded(codes, no_class):
     return Spans.of([bytes(x.astype(np.uint8)) for x in codes]).gathered(padding=WORD_LETTERS, fill=no_class * 17)
 
 
-def everything(spans):
-    return slice(int(spans.starts[0]), int(spans.ends[-1]))
+def everything(spans, step=1):
+    return Stretch(int(spans.starts[0]), int(spans.ends[-1]), step)
 
 
 def plain_base_seeds(query, subject, shape, run_length, min_score):
@@ -53,12 +53,12 @@ def test_seeds_of_bases_are_the_starts_of_all_matching_words(shape, run_length, 
     subject = padded([17 * rng.integers(0, 2, 900), 17 * np.append(mutated(rng, first, 4), first[:400])], NO_CLASS + 1)
     spacing = run_length - len(shape) + 1 if run_length else 1
     steps = (spacing, 1) if sampled else (1, spacing)
-    index = index_words(query.letters, everything(query), steps[0], shape, 4)
-    test = SeedTest(spacing, run_length, score_steps(2, -3), 16)
-    found = np.concatenate([*find_seeds(query.letters, index, subject.letters, everything(subject), steps[1], test)])
+    index = index_words(query.letters, everything(query, steps[0]), shape, 4)
+    test = SeedTest(spacing, run_length, ByteScores.of(2, -3), 16)
+    found = stacked([*find_seeds(query.letters, index, subject.letters, everything(subject, steps[1]), test)])
     expected = plain_base_seeds(query.letters, subject.letters, shape, run_length, 16)
     assert len(expected) > 10
-    assert sorted(map(tuple, found.tolist())) == sorted(expected)
+    assert sorted(zip(*found, strict=True)) == sorted(expected)
 
 
 def test_pairs_of_proteins_are_those_with_a_word_that_passes_both_checks():
@@ -93,18 +93,18 @@ def test_pairs_of_proteins_are_those_with_a_word_that_passes_both_checks():
         Segments(side.letters, own[::WORD_LETTERS].clip(0).astype(np.int32), 0 * extra + min_score / 2, extra)
         for side, own, extra in zip((query, subject), owners, extras, strict=True)
     ]
-    pairs = SeededPairs(sides[0], everything(query), sides[1], everything(subject))
-    index = index_words(a, everything(query), 1, shape, 6)
-    pairs.add(index, np.full(len(a), min_count, np.uint8), np.full(len(queries), np.inf), table, drop)
+    index = index_words(a, everything(query), shape, 6)
+    test = residue_seeds.SeedTest(np.full(len(a), min_count, np.uint8), np.full(len(queries), np.inf), table, drop)
+    pairs = find_seeded_pairs(sides[0], everything(query), [index], sides[1], everything(subject), test)
     assert 10 < len(expected) < 200
-    assert sorted(map(tuple, pairs.rows[:, :2].tolist())) == sorted(expected)
+    assert sorted(zip(pairs.query_segment, pairs.subject_segment, strict=True)) == sorted(expected)
 
 
 def test_only_the_later_copies_of_a_tandem_repeat_are_hidden():
     rng = np.random.default_rng(3)
     codes = padded([17 * np.concatenate([rng.integers(0, 4, 3000), np.tile([0, 1, 1, 2, 3], 200)])], NO_CLASS)
     before = codes.letters.copy()
-    hide_repeats(*codes, 4)
+    hide_repeats(codes, 4)
     hidden = np.flatnonzero(codes.letters != before) - codes.starts[0]
     assert np.array_equal(codes.letters & 15, before & 15)
     assert 3000 + 5 * words.MOST_COPIES <= hidden[0] <= 3012 + 5 * words.MOST_COPIES
@@ -140,11 +140,10 @@ def test_an_extension_scores_as_its_twin_and_its_path_no_less(scale):
         query, subject = (np.concatenate([left[::-1], word, right]) for left, right in (halves, others))
         a, b = padded([query], 0), padded([subject], 0)
         forward = a.letters.astype(scoring.ramps.dtype)
-        pair = np.array([(a.starts[0], b.starts[0], 0, 1, 1, 10**6)], SEEDED_PAIR)
-        seed = np.zeros(1, SEED)
-        seed["i"], seed["j"], seed["query_end"], seed["subject_end"] = 120, len(others[0]), len(query), len(subject)
+        pair = np.array([(a.starts[0], len(query), b.starts[0], len(subject), 0, 1, 1, 10**6)], SEEDED_PAIR)
+        seed = seeds_at(pair, np.array([120]), np.array([len(others[0])]))
         strands = Strands(forward, forward[::-1].copy(), b.letters)
-        (found,), _ = extend_seeds(strands, pair, seed, np.zeros(1, int), scoring, scoring.drop)
+        (found,) = extend_seeds(strands, pair, seed, np.zeros(1, int), scoring, scoring.drop)
         left = plain_extension(halves[0], others[0], table, steps, scoring.drop)
         right = plain_extension(query[120:], subject[len(others[0]) :], table, steps, scoring.drop)
         assert found["score"] == left + right
@@ -174,4 +173,4 @@ def test_a_crowded_pair_keeps_the_best_seeds_of_each_stretch_in_whatever_order_t
         kept = pool.thinned()
         assert sorted(kept.i - kept.j) == expected
         assert (kept.j >= 1024).sum() == (j >= 1024).sum()
-        assert pool.crowded_frames
+        assert pool.crowded_queries
