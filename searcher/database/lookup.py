@@ -1,6 +1,8 @@
-"""Finding sequences by their ids or taxids. Every header is read, so no index is needed."""
+"""Finding sequences by their ids. Every header is read, so no index is needed."""
 
-from collections.abc import Iterable, Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,6 +10,14 @@ from searcher.database.deflines import Deflines, id_words
 from searcher.database.ncbi.seqids import parsed_deflines
 from searcher.database.subjects import Subjects
 from searcher.database.views import DeflineTest, Renamed, Selection, passing
+
+_STRUCTURE = re.compile(r"(?:pdb\|)?([0-9][a-z0-9]{3})\|?")
+
+
+class Place(NamedTuple):
+    subject: int
+    line: int
+    """Among the subject's definition lines."""
 
 
 class Ids:
@@ -23,6 +33,10 @@ class Ids:
         deflines = parsed_deflines(long_forms)
         for text, key in zip(long_forms, deflines.versioned.take(deflines.firsts).texts(), strict=True):
             self._parsed.setdefault(key.lower(), []).append(text)
+        self._structures: dict[bytes, list[str]] = {}
+        for text in self.ids:
+            if structure := _STRUCTURE.fullmatch(text.lower()):
+                self._structures.setdefault(structure[1].encode(), []).append(text)
 
     def matches(self, deflines: Deflines) -> Iterator[tuple[int, str]]:
         """Rows, each with an id that names it. A row may come more than once."""
@@ -45,18 +59,30 @@ class Ids:
         is_named[[row for row, _ in self.matches(deflines)]] = True
         return is_named
 
-    def places(self, subjects: Subjects) -> dict[str, tuple[int, int]]:
-        """The first sequence that each id names, if it names one, and the number of its definition line."""
-        found: dict[str, tuple[int, int]] = {}
+    def are_not_in(self, deflines: Deflines) -> np.ndarray:
+        return ~self.are_in(deflines)
+
+    def places(self, subjects: Subjects) -> dict[str, list[Place]]:
+        """The first sequence that each id names, if it names one. A structure without a chain names all its chains."""
+        found: dict[str, list[Place]] = {}
+        chains: dict[str, list[Place]] = {}
         for indices in subjects.chunks():
             deflines = subjects.read_deflines(indices)
-            firsts = deflines.firsts
+            subject_of_row = indices[deflines.owner]
+            line_of_row = np.arange(len(deflines.owner)) - deflines.firsts[deflines.owner]
             for row, text in sorted(self.matches(deflines)):
-                owner = deflines.owner[row]
-                found.setdefault(text, (int(indices[owner]), int(row - firsts[owner])))
+                found.setdefault(text, [Place(int(subject_of_row[row]), int(line_of_row[row]))])
+            for row, text in self._chains(deflines):
+                chains.setdefault(text, []).append(Place(int(subject_of_row[row]), int(line_of_row[row])))
             if len(found) == len(self.ids):
                 break
-        return found
+        return chains | found
+
+    def _chains(self, deflines: Deflines) -> Iterator[tuple[int, str]]:
+        """Rows, each with an id that names its structure."""
+        for row, long_id in enumerate(deflines.long_id.texts() if self._structures else ()):
+            if long_id.startswith(b"pdb|"):
+                yield from ((row, text) for text in self._structures.get(long_id.split(b"|")[1].lower(), ()))
 
 
 def _is_other_chain(deflines: Deflines, row: int, text: str) -> bool:
@@ -65,20 +91,6 @@ def _is_other_chain(deflines: Deflines, row: int, text: str) -> bool:
     return long_id.startswith(b"pdb|") and not text.isdecimal() and not text.encode().endswith(long_id.split(b"|")[2])
 
 
-def taxid_test(taxids: Sequence[int]) -> DeflineTest:
-    wanted = np.array(taxids, np.int64)
-
-    def test(deflines: Deflines) -> np.ndarray:
-        own, values = deflines.every_taxid()
-        return np.bincount(own, np.isin(values, wanted), len(deflines.owner)) > 0
-
-    return test
-
-
-def restricted(subjects: Subjects, test: DeflineTest, *, is_negative: bool) -> Subjects:
-    """The sequences with a definition line that passes the test, or fails it, under the names of those lines."""
-
-    def is_wanted(deflines: Deflines) -> np.ndarray:
-        return test(deflines) != is_negative
-
-    return Selection(Renamed(subjects, is_wanted), np.flatnonzero(passing(subjects, is_wanted)))
+def restricted(subjects: Subjects, test: DeflineTest) -> Subjects:
+    """The sequences with a definition line that passes the test, under the names of those lines."""
+    return Selection(Renamed(subjects, test), np.flatnonzero(passing(subjects, test)))

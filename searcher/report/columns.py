@@ -49,10 +49,6 @@ def _name(label: str, values: OfHits) -> Column:
     return Column(label, values, is_title=True)
 
 
-def _of_bases(label: str, values: Callable[[HitTable], Values]) -> Column:
-    return Column(label, lambda run, results: values(results.hits) if run.program == "blastn" else None)
-
-
 def _frames(hits: HitTable) -> tuple[np.ndarray, np.ndarray]:
     """In tables, BLAST gives two proteins the frames 1/1."""
     is_protein = (hits.query_frame == 0) & (hits.subject_frame == 0)
@@ -64,8 +60,14 @@ def _both_frames(hits: HitTable) -> Spans:
     return Spans.of([f"{a}/{b}".encode() for a in range(-3, 4) for b in range(-3, 4)]).take(7 * query + subject + 24)
 
 
-def _strands(hits: HitTable) -> Spans:
-    return Spans.of([b"plus", b"minus"]).take((hits.subject_frame < 0).astype(int))
+def _strands(run: Context, results: Results) -> Spans | None:
+    if run.program in ("blastp", "blastx"):
+        return None
+    return Spans.of([b"plus", b"minus"]).take((results.hits.subject_frame < 0).astype(int))
+
+
+def _unique_coverages(run: Context, results: Results) -> np.ndarray | None:
+    return unique_coverages(results.hits) if run.program == "blastn" else None
 
 
 _ANNOTATIONS = {
@@ -123,13 +125,13 @@ COLUMNS = {
     "qframe": _derived("query frame", lambda hits: _frames(hits)[0]),
     "sframe": _derived("sbjct frame", lambda hits: _frames(hits)[1]),
     "frames": _derived("query/sbjct frames", _both_frames),
-    "sstrand": _of_bases("subject strand", _strands),
+    "sstrand": Column("subject strand", _strands),
     "btop": _derived("BTOP", lambda hits: btops(hits.aligned_row(0), hits.aligned_row(2))),
     "qcovs": _derived("% query coverage per subject", coverages),
     "qcovhsp": _derived(
         "% query coverage per hsp", lambda hits: percents(abs(hits.query_end - hits.query_start) + 1, hits.query_length)
     ),
-    "qcovus": _of_bases("% query coverage per uniq subject", unique_coverages),
+    "qcovus": Column("% query coverage per uniq subject", _unique_coverages),
     **_ANNOTATIONS,
 }
 

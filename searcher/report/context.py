@@ -34,6 +34,8 @@ class Context:
     """These two are what a BLAST database says of itself."""
     subjects: Subjects | None = None
     """Where the definition lines come from. Without it, the titles of the hits are all that is known."""
+    has_taxids: bool = True
+    """False for BLAST's -subject. A database gives 0 as the list of a subject without taxids, and that gives N/A."""
     parses_queries: bool = False
     shows_gis: bool = False
     numbered_subjects: bool = False

@@ -39,7 +39,7 @@ def describe(files: Sequence[str]) -> Described:
             date=found.date,
             n_sequences=found.n_sequences,
             n_letters=found.n_letters,
-            longest=max(volume.longest for volume in found.volumes),
+            longest=found.longest,
             n_bytes=sum(
                 os.path.getsize(file) for each in found.volumes for file in glob(escape(each.path[:-2]) + "??")
             ),

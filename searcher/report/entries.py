@@ -17,8 +17,8 @@ from searcher.sequences.codes import decode
 
 _COMPLEMENTS = bytes.maketrans(b"ACGTUMRYKVHDB", b"TGCAAKYRMBDHV")
 _TAXON_FIELDS = {"S": "scientific_name", "L": "common_name", "B": "blast_name", "K": "kingdom"}
-_FIELDS_OF_ALL_TAXA = {"N": "scientific_name", "C": "common_name"}
-_CODES = "".join(["fsaigotlTXe", *_TAXON_FIELDS, *_FIELDS_OF_ALL_TAXA])
+_LEAF_TAXON_FIELDS = {"N": "scientific_name", "C": "common_name"}
+_CODES = "".join(["fsaigotlTXe", *_TAXON_FIELDS, *_LEAF_TAXON_FIELDS])
 
 
 class Part(NamedTuple):
@@ -136,10 +136,12 @@ def _numbered_across_volumes(ids: Spans, deflines: Deflines, prefix: bytes) -> l
 def _field(batch: _Batch, code: str, taxonomy: Taxonomy) -> Iterable[bytes]:
     deflines = batch.deflines
 
-    def of_all_taxa(spell: Callable[[int], object]) -> Iterator[bytes]:
+    def of_leaf_taxa(spell: Callable[[int], object]) -> Iterator[bytes]:
+        """A line for several species has their common ancestor as its own taxid, and lists them after it."""
         taxids, starts, ends = (column.tolist() for column in deflines.taxids)
-        for start, end in zip(starts, ends, strict=True):
-            yield ";".join(str(spell(taxid)) for taxid in sorted({*taxids[start:end]}) or [0]).encode()
+        for own, start, end in zip(deflines.taxid.tolist(), starts, ends, strict=True):
+            leaves = taxids[start + bool(own) : end] or [own]
+            yield ";".join(str(spell(taxid)) for taxid in sorted(set(leaves))).encode()
 
     numbers = {"o": deflines.ordinal, "l": batch.lengths[deflines.owner], "T": deflines.taxid, "e": deflines.membership}
     if code == "t":
@@ -157,6 +159,6 @@ def _field(batch: _Batch, code: str, taxonomy: Taxonomy) -> Iterable[bytes]:
         return [b"%d" % gi if gi else b"N/A" for gi in deflines.gi.tolist()]
     if code in _TAXON_FIELDS:
         return [getattr(taxonomy[taxid], _TAXON_FIELDS[code]).encode() for taxid in deflines.taxid.tolist()]
-    if code in _FIELDS_OF_ALL_TAXA:
-        return of_all_taxa(lambda taxid: getattr(taxonomy[taxid], _FIELDS_OF_ALL_TAXA[code]))
-    return of_all_taxa(str)
+    if code in _LEAF_TAXON_FIELDS:
+        return of_leaf_taxa(lambda taxid: getattr(taxonomy[taxid], _LEAF_TAXON_FIELDS[code]))
+    return of_leaf_taxa(str)

@@ -92,6 +92,8 @@ def all_taxa(field: str | None, *, once_each: bool = False) -> OfHits:
 
 
 def _taxon(run: Context, taxid: int, field: str | None) -> bytes:
+    if not run.has_taxids:
+        return MISSING
     return str(getattr(run.taxonomy[taxid], field) if field else taxid).encode()
 
 

@@ -10,16 +10,17 @@ import click
 
 from calib.runtime.errors import InputError, OptionError
 from calib.runtime.files import writing
+from calib.runtime.notices import log
 from searcher.cli.blast.syntax import BlastCommand, Flags, at_most_one, database_files, option, stretch_of, switch
 from searcher.database.ncbi.names import is_database_file, search_path
 
 if TYPE_CHECKING:
     from searcher.database.subjects import Subjects
     from searcher.report.database_info import Described
-    from searcher.report.entries import Part
+    from searcher.report.entries import Entry, Part
 
 _KINDS = {"guess": None, "prot": False, "nucl": True}
-_TASKS = "info", "list", "entry", "entry_batch", "taxids", "taxidlist", "show_blastdb_search_path"
+_TASKS = "info", "metadata", "list", "entry", "entry_batch", "taxids", "taxidlist", "show_blastdb_search_path"
 _STRANDS = "plus", "minus"
 _MISSING_SHOWN = 10
 
@@ -37,10 +38,13 @@ def _run(flags: Flags) -> None:
         texts = [os.fsencode(os.pathsep.join(map(os.path.abspath, search_path())) + "\n")]
     elif task == "list":
         texts = map(os.fsencode, listing(_databases_in(flags), flags["list_outfmt"]))
+    elif task == "metadata":
+        files = database_files(flags["db"], _KINDS[flags["dbtype"]])
+        texts, inputs = [_metadata(files).encode()], files
     else:
         files = database_files(flags["db"], _KINDS[flags["dbtype"]])
         database, inputs = describe(files), inputs + files
-        texts = [os.fsencode(info(database))] if task == "info" else _entries(database.subjects, flags, missing)
+        texts = [os.fsencode(info(database))] if task == "info" else _entries(database.subjects, flags, task, missing)
     if flags["out"] != "-":
         check_replaceable(flags["out"], inputs=inputs, by_sequences=True)
     with writing(flags["out"]) if flags["out"] != "-" else nullcontext(sys.stdout.buffer) as stream:
@@ -48,6 +52,15 @@ def _run(flags: Flags) -> None:
     if missing:
         more = f", and {len(missing) - _MISSING_SHOWN:,} more" if len(missing) > _MISSING_SHOWN else ""
         raise InputError(f"Entry not found in {flags['db']}: {', '.join(missing[:_MISSING_SHOWN])}{more}")
+
+
+def _metadata(files: list[str]) -> str:
+    from searcher.database.ncbi.metadata import metadata_text
+    from searcher.database.opening import open_blast_database
+
+    if len(files) > 1 or not is_database_file(files[0]):
+        raise OptionError("-metadata describes one BLAST database; -info describes anything that -db takes")
+    return metadata_text(open_blast_database(files), os.path.splitext(files[0])[0])
 
 
 def _databases_in(flags: Flags) -> list["Described"]:
@@ -70,32 +83,56 @@ def _databases_in(flags: Flags) -> list["Described"]:
     return [each for each in found if _KINDS[flags["dbtype"]] in (None, each.subjects.is_nucleotide)]
 
 
-def _requests(flags: Flags, usual: "Part") -> list[tuple[str, "Part"]]:
+def _batch_requests(path: str, usual: "Part") -> list[tuple[str, "Part"]]:
     """Ids, each with the part of its sequence that is wanted."""
     from searcher.database.ncbi.id_lists import lines_in
     from searcher.report.entries import Part
 
-    if flags["entry"]:
-        return [(text, usual) for text in flags["entry"].replace(",", " ").split()]
     requests = []
-    for number, (text, *words) in lines_in(flags["entry_batch"]):
+    for number, (text, *words) in lines_in(path):
         stretch, is_minus = usual
         for word in words:
             if word in _STRANDS:
                 is_minus = word == "minus"
-            else:
-                stretch = stretch_of(word, f"{flags['entry_batch']}, line {number}: an entry")
+                continue
+            try:
+                stretch = stretch_of(word, f"{path}, line {number}: an entry")
+            except OptionError as error:
+                # A pipeline that pads its hits makes ranges such as -4-18, and BLAST+ passes over them.
+                log.warning("%s; that is ignored", error)
         requests.append((text.removeprefix(">"), Part(stretch, is_minus)))
     return requests
 
 
-def _entries(subjects: "Subjects", flags: Flags, missing: list[str]) -> Iterator[bytes]:
+def _named_entries(subjects: "Subjects", flags: Flags, usual: "Part", missing: list[str]) -> list["Entry"]:
     """Notes in `missing` the ids that name no sequence."""
+    from searcher.database.lookup import Ids
+    from searcher.report.entries import Entry
+
+    if flags["entry"]:
+        requests = [(text, usual) for text in flags["entry"].replace(",", " ").split()]
+    else:
+        requests = _batch_requests(flags["entry_batch"], usual)
+    places = Ids(text for text, _ in requests).places(subjects)
+    entries = []
+    for text, part in requests:
+        if text not in places:
+            missing.append(text)
+            continue
+        # As in BLAST+, a line of a batch gives one sequence.
+        named = places[text] if flags["entry"] else places[text][:1]
+        if flags["target_only"]:
+            entries += [Entry(place.subject, part, place.line) for place in named]
+        else:
+            entries += [Entry(subject, part) for subject in dict.fromkeys(place.subject for place in named)]
+    return entries
+
+
+def _entries(subjects: "Subjects", flags: Flags, task: str, missing: list[str]) -> Iterator[bytes]:
     import numpy as np
 
-    from searcher.database.lookup import Ids, taxid_test
-    from searcher.database.ncbi.id_lists import read_taxids, taxids_of
-    from searcher.database.views import passing
+    from searcher.cli.blast.taxa import taxon_filter
+    from searcher.database.views import Renamed, passing
     from searcher.report.entries import Entry, EntryFormat, Part, written_entries
 
     form = EntryFormat(flags["outfmt"], flags["line_length"], flags["long_seqids"], flags["ctrl_a"])
@@ -103,19 +140,16 @@ def _entries(subjects: "Subjects", flags: Flags, missing: list[str]) -> Iterator
     entries: Iterable[Entry]
     if flags["entry"] == "all":
         entries = (Entry(index, usual) for index in range(subjects.n_sequences))
-    elif flags["taxids"] or flags["taxidlist"]:
-        words = (flags["taxids"] or "").replace(",", " ").split()
-        taxids = taxids_of(words, "-taxids") if flags["taxids"] else read_taxids(flags["taxidlist"])
-        indices = np.flatnonzero(passing(subjects, taxid_test(taxids))).tolist()
+    elif task.startswith("taxid"):
+        test = taxon_filter(flags, task).passes
+        indices = np.flatnonzero(passing(subjects, test)).tolist()
         if not indices:
-            raise InputError(f"{flags['db']}: no sequence has any of these taxids; their descendants are not included")
+            raise InputError(f"{flags['db']}: no sequence has any of these taxids")
         entries = (Entry(index, usual) for index in indices)
+        if flags["target_only"]:
+            subjects = Renamed(subjects, test)
     else:
-        requests = _requests(flags, usual)
-        places = Ids(text for text, _ in requests).places(subjects)
-        missing += [text for text, _ in requests if text not in places]
-        found = [(*places[text], part) for text, part in requests if text in places]
-        entries = [Entry(index, part, line if flags["target_only"] else None) for index, line, part in found]
+        entries = _named_entries(subjects, flags, usual, missing)
     return written_entries(subjects, entries, form)
 
 
@@ -127,8 +161,9 @@ blastdbcmd = BlastCommand(
         option("dbtype", click.Choice(list(_KINDS)), "guess", "The kind of database."),
         option("entry", str, None, "all, or ids with commas between."),
         option("entry_batch", str, None, "File with an id on each line, then perhaps a range and a strand."),
-        option("taxids", str, None, "The sequences of these taxids, without their descendants."),
+        option("taxids", str, None, "The sequences of these taxids and their descendants."),
         option("taxidlist", str, None, "The same, from a file."),
+        switch("no_taxid_expansion", "A taxid stands for itself alone, without its descendants."),
         option("range", str, None, "The stretch to print, such as 25-35."),
         option("strand", click.Choice(_STRANDS), "plus", "The strand to print."),
         option("out", str, "-", "Output file; - is standard output."),
@@ -137,13 +172,14 @@ blastdbcmd = BlastCommand(
             str,
             "%f",
             "%f for FASTA, or text with %s letters, %a accession, %i id, %g GI, %o ordinal, %t title, %l length, "
-            "%T taxid, %X all taxids, %e membership, and the taxon's names %S, %L, %B, %K, %N and %C.",
+            "%T taxid, %X leaf taxids, %e membership, and the taxon's names %S, %L, %B, %K, %N and %C.",
         ),
-        switch("target_only", "Print only the definition line that has the id."),
+        switch("target_only", "Print only the definition line that has the id or the taxid."),
         option("line_length", click.IntRange(1), 80, "Width of FASTA."),
         switch("long_seqids", "Head FASTA with ids such as gi|11|ref|NP_000011.1|."),
         switch("ctrl_a", "Part the definition lines of one sequence with Ctrl-A."),
         switch("info", "Describe the database."),
+        switch("metadata", "Describe it in JSON."),
         switch("exact_length", "Has no effect: the totals are those that the database states."),
         option("list", str, None, "List the databases in this folder."),
         switch("recursive", "List those in its subfolders too."),

@@ -4,6 +4,7 @@ from functools import partial
 
 import click
 
+from searcher.cli.blast.aliastool import blastdb_aliastool
 from searcher.cli.blast.blastdbcmd import blastdbcmd
 from searcher.cli.blast.flags import BLAST_PROGRAMS, BlastProgram, options_of
 from searcher.cli.blast.makeblastdb import makeblastdb
@@ -26,5 +27,5 @@ COMMANDS: dict[str, click.Command] = {
         epilog="Flags that only steer BLAST's heuristic, such as -threshold, are accepted and have no effect.",
     )
     for name, program in BLAST_PROGRAMS.items()
-} | {"makeblastdb": makeblastdb, "blastdbcmd": blastdbcmd}
+} | {"makeblastdb": makeblastdb, "blastdbcmd": blastdbcmd, "blastdb_aliastool": blastdb_aliastool}
 """`searcher` has a command for each of these, and `searcher shims` writes an executable for each."""

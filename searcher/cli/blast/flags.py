@@ -91,8 +91,8 @@ HEURISTIC = {
 ID_FILTERS = {
     "seqidlist": "Search only the sequences whose ids are in this file.",
     "negative_seqidlist": "Leave those out.",
-    "taxids": "Search only these taxids, with commas between. Their descendants are not included.",
-    "negative_taxids": "Leave those out, but not their descendants.",
+    "taxids": "Search only these taxids and their descendants, with commas between.",
+    "negative_taxids": "Leave those out.",
     "taxidlist": "As -taxids, from a file.",
     "negative_taxidlist": "As -negative_taxids, from a file.",
 }
@@ -124,6 +124,7 @@ def _inputs(program: BlastProgram) -> Iterator[click.Option]:
     yield option("subject_loc", str, None, "Search only this stretch of each sequence of -subject.")
     for name, description in ID_FILTERS.items():
         yield option(name, str, None, description)
+    yield switch("no_taxid_expansion", "A taxid stands for itself alone, without its descendants.")
     yield switch("parse_deflines", "Read NCBI's ids in the titles of -query and -subject.")
     if program.aligns_bases or program.query.is_translated:
         yield option("strand", click.Choice(["both", "plus", "minus"]), "both", "Strands of the query.")
@@ -166,7 +167,7 @@ def _masks(program: BlastProgram) -> Iterator[click.Option]:
 def _limits(program: BlastProgram) -> Iterator[click.Option]:
     count, percent = click.IntRange(0), click.FloatRange(0, 100)
     share = click.FloatRange(0, 0.5, min_open=True, max_open=True)
-    yield option("evalue", float, 10.0, "Report hits up to this E-value.")
+    yield option("evalue", float, None, "Report hits up to this E-value.  [default: 10]")
     yield option("dbsize", count, None, "Letters in the database, for E-values.")
     yield option("searchsp", click.IntRange(0, 2**63 - 1), None, "The effective search space, for E-values.")
     if not program.aligns_only_proteins:

@@ -5,7 +5,7 @@ from typing import Any
 from calib.runtime.errors import OptionError
 from calib.runtime.notices import log
 from searcher.cli.blast.flags import COMPOSITIONS, HEURISTIC, BlastProgram
-from searcher.cli.blast.syntax import Flags, at_most_one
+from searcher.cli.blast.syntax import Flags, StandIn, at_most_one
 from searcher.report.culling import Culling
 from searcher.settings import BlastRules, Dust, Seg
 from searcher.systems.scoring import Scoring
@@ -16,6 +16,17 @@ _UNGAPPED_COST = 32767  # how BLAST's tables of supported costs write ungapped a
 _BLAST_SEG = Seg(12, 2.2, 2.5)
 _MOST_DROP_BITS = 1000  # the band of an extension widens with it
 _BEST_HIT_SHARE = 0.1  # of the two best-hit flags, for the one that is not given
+_SHORT_TASKS: dict[str, Flags] = {"blastn-short": {"evalue": 1000.0, "dust": "no"}, "blastp-short": {"evalue": 20000.0}}
+"""The defaults that BLAST+ has had for these tasks since 2.14."""
+
+
+def with_defaults(program: BlastProgram, flags: Flags, stand_in: StandIn | None) -> Flags:
+    """Fills in the flags whose defaults differ between a shim and `searcher blastn` and its kin."""
+    defaults = {"evalue": 10.0} | (_SHORT_TASKS.get(flags["task"], {}) if stand_in else {})
+    flags = flags | {name: value for name, value in defaults.items() if flags[name] is None}
+    if stand_in and not stand_in.is_exact and not program.aligns_only_proteins:
+        flags["seeded"] = True
+    return flags
 
 
 def scoring_of(program: BlastProgram, flags: Flags) -> Scoring:

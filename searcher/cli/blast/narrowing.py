@@ -9,12 +9,13 @@ import numpy as np
 from calib.runtime.errors import InputError, OptionError
 from calib.runtime.notices import log
 from searcher.cli.blast.flags import ID_FILTERS, BlastProgram
-from searcher.cli.blast.syntax import Flags, MissingDatabaseError, at_most_one, stretch_of
-from searcher.database.lookup import Ids, restricted, taxid_test
-from searcher.database.ncbi.id_lists import read_seqids, read_taxids, taxids_of
+from searcher.cli.blast.syntax import Flags, MissingDatabaseError, at_most_one, list_file, stretch_of
+from searcher.cli.blast.taxa import taxon_filter
+from searcher.database.lookup import Ids, restricted
+from searcher.database.ncbi.id_lists import read_seqids
 from searcher.database.opening import Database, packed_of, view_of
 from searcher.database.subjects import Subjects
-from searcher.database.views import DeflineTest, Selection, Stretch, WithParsedIds
+from searcher.database.views import Selection, Stretch, WithParsedIds
 from searcher.hits import HitTable, Results
 from searcher.sequences.faults import Faults, record_place
 from searcher.sequences.reading import Record, Source, read_records, source_name
@@ -68,24 +69,18 @@ class Narrowing:
         return whole if subjects is packed_of(whole) else view_of(whole, subjects)
 
     def _filtered(self, subjects: Subjects, flag: str, name: str) -> Subjects:
-        value, is_negative = self._flags[flag], flag.startswith("negative")
-        test: DeflineTest
+        is_negative = flag.startswith("negative")
         if flag.endswith("seqidlist"):
-            test = Ids(read_seqids(value)).are_in
-        elif flag.endswith("list"):
-            test = taxid_test(read_taxids(value))
+            ids = Ids(read_seqids(list_file(self._flags[flag])))
+            left = restricted(subjects, ids.are_not_in if is_negative else ids.are_in)
         else:
-            try:
-                test = taxid_test(taxids_of(value.replace(",", " ").split(), f"-{flag}"))
-            except InputError as error:
-                raise OptionError(str(error)) from None
-        left = restricted(subjects, test, is_negative=is_negative)
+            left = restricted(subjects, taxon_filter(self._flags, flag).passes)
+        if is_negative and left.n_sequences == subjects.n_sequences:
+            log.warning("-%s leaves out no sequence of %s", flag, name)
         if left.n_letters:
             return left
         if "taxid" in flag and not is_negative:
-            raise MissingDatabaseError(
-                f"{name}: no sequence has a taxid of -{flag}; their descendants are not included"
-            )
+            raise MissingDatabaseError(f"{name}: no sequence has a taxid of -{flag}")
         log.warning("-%s leaves the database empty", flag)
         # Every query still gets its report. A search needs a subject, so it gets one, whose hits are dropped.
         self.leaves_nothing = True

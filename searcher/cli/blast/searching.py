@@ -10,9 +10,9 @@ from calib.runtime.errors import OptionError
 from calib.runtime.files import writing
 from calib.runtime.notices import log
 from searcher.cli.blast.flags import ID_FILTERS, BlastProgram
-from searcher.cli.blast.meaning import culling_of, scoring_of, settings_of, subject_limits
+from searcher.cli.blast.meaning import culling_of, scoring_of, settings_of, subject_limits, with_defaults
 from searcher.cli.blast.narrowing import Narrowing
-from searcher.cli.blast.syntax import Flags, database_files, standing_in
+from searcher.cli.blast.syntax import Flags, database_files, list_file, standing_in
 from searcher.cli.results import check_side_files, context_of, opened_output
 from searcher.database.opening import open_database
 from searcher.hits import Results
@@ -47,8 +47,7 @@ def _subject_files(program: BlastProgram, flags: Flags) -> list[Path]:
 
 def _run(program: BlastProgram, flags: Flags) -> None:
     stand_in = standing_in()
-    if stand_in and not stand_in.is_exact and not program.aligns_only_proteins:
-        flags = {**flags, "seeded": True}
+    flags = with_defaults(program, flags, stand_in)
     settings, scoring, culling = settings_of(program, flags), scoring_of(program, flags), culling_of(flags)
     if flags["html"] and flags["outfmt"].strip() != "0":
         raise OptionError("-html goes only with -outfmt 0")
@@ -58,7 +57,8 @@ def _run(program: BlastProgram, flags: Flags) -> None:
     # A weak hit may be the only one for its part of the query, so the lists are cut only after the culling.
     settings |= _NO_LIMITS if culling.compares_subjects else limits
     files, narrowing = _subject_files(program, flags), Narrowing(program, flags)
-    lists, pssm = [flags[name] for name in ID_FILTERS if name.endswith("list")], flags.get("out_ascii_pssm")
+    lists = [list_file(flags[name]) for name in ID_FILTERS if name.endswith("list") and flags[name]]
+    pssm = flags.get("out_ascii_pssm")
     inputs = [flags.get("in_msa") or flags["query"], *files, scoring.matrix, *lists]
     check_side_files(flags["out"], [pssm], inputs)
 
@@ -72,6 +72,7 @@ def _run(program: BlastProgram, flags: Flags) -> None:
             context_of(found),
             database=flags["db"] or f"User specified sequence set (Input: {flags['subject']})",
             numbered_subjects=bool(flags["db"]),
+            has_taxids=bool(flags["db"]),
             parses_queries=flags["parse_deflines"],
             shows_gis=flags["show_gis"],
             n_descriptions=n_descriptions,

@@ -10,7 +10,12 @@ from searcher.cli.blast.syntax import MissingDatabaseError, StandIn
 from searcher.cli.main import main, run_command
 
 # Some pipelines take any text on standard error for a failure. These are the faults that BLAST+ warns of too.
-_INPUT_FAULTS = "the query is empty", "is empty and is left out", "has characters that are no letters"
+_INPUT_FAULTS = (
+    "the query is empty",
+    "is empty and is left out",
+    "has characters that are no letters",
+    "descendants of taxids need",
+)
 _SEARCH_FAULTS = "leaves the database empty", "names of taxa need"
 
 

@@ -1,6 +1,5 @@
 """BLAST+'s way with a command line: flags with one dash, ranges, names of databases, and its help and version texts."""
 
-import os
 import re
 import textwrap
 from collections.abc import Callable, Iterable
@@ -10,7 +9,7 @@ import click
 
 from calib.runtime.errors import OptionError
 from calib.runtime.version import VERSION
-from searcher.database.ncbi.names import find, is_file, search_path, split_names
+from searcher.database.ncbi.names import file_on_search_path, find, split_names
 
 BLAST_VERSION = "2.16.0"
 """The release of BLAST+ whose command line the shims offer."""
@@ -136,12 +135,16 @@ def listed_names(text: str, exists: Callable[[str], object]) -> list[str]:
     return [text] if exists(text) else split_names(text)
 
 
+def list_file(name: str) -> str:
+    """A list of ids or taxids may lie beside the databases."""
+    return name if name == "-" else file_on_search_path(name) or name
+
+
 def database_files(text: str, is_nucleotide: bool | None) -> list[str]:
     """For each name in -db: a BLAST database's alias or index, or only failing that a file of that name."""
 
     def file_of(name: str) -> str | None:
-        files = (os.path.join(directory, name) for directory in search_path())
-        return name if name == "-" else find(name, is_nucleotide) or next(filter(is_file, files), None)
+        return name if name == "-" else find(name, is_nucleotide) or file_on_search_path(name)
 
     paths = []
     for name in listed_names(text, file_of) or [text]:

@@ -11,14 +11,18 @@ import numpy as np
 
 from calib.runtime.errors import InputError
 from searcher.database.deflines import Deflines
+from searcher.database.lookup import Ids
+from searcher.database.ncbi.id_lists import read_seqids, read_taxids
 from searcher.database.ncbi.names import file_at, search_path, split_names
+from searcher.database.ncbi.taxon_filter import TaxonFilter
 from searcher.database.ncbi.volume import Volume
 from searcher.database.subjects import Subjects
-from searcher.database.views import Renamed, Selection, chained, passing
+from searcher.database.views import DeflineTest, Renamed, Selection, chained, passing
 
 _TOTALS = "NSEQ", "LENGTH", "STATS_NSEQ", "STATS_TOTLEN"
 _NUMBERS = *_TOTALS, "FIRST_OID", "LAST_OID", "MEMB_BIT"
-_REFUSED = "GILIST", "SEQIDLIST", "TAXIDLIST", "TILIST", "OID_MASK_TYPE"
+_LISTS = "SEQIDLIST", "TAXIDLIST"
+_REFUSED = "GILIST", "TILIST", "OID_MASK_TYPE"
 _MOST_NESTED = 50
 
 
@@ -28,6 +32,8 @@ class _Node(NamedTuple):
     path: str
     keys: dict[str, str]
     children: list["_Node"]
+    list_tests: tuple[DeflineTest, ...] = ()
+    """One for each list of ids or taxids that the alias names."""
 
     def number(self, key: str) -> int:
         return int(self.keys.get(key, 0))
@@ -48,12 +54,16 @@ class BlastDatabase:
         in_order = sorted(routes, key=lambda path: (os.path.basename(path)[:-4], path))
         self._volumes = {path: Volume(path, shows_gaps) for path in in_order}
         self.volumes = list(self._volumes.values())
+        self.aliases = {node.path for route in self._root.routes() for node in route[1:-1]}
+        self._counted: dict[str, Subjects] = {}
+        """The sequences of each volume that count in the totals."""
         parts, kept, first = [], [], 0
         for path, volume in self._volumes.items():
             kept.append(np.logical_or.reduce([_kept(volume, first, route) for route in routes[path]]))
-            bits = [_membership(route) for route in routes[path]]
-            members = partial(_are_members, int(np.bitwise_or.reduce(bits)))
-            parts.append(Renamed(volume, members) if all(bits) else volume)
+            tests = [_line_tests(route) for route in routes[path]]
+            parts.append(Renamed(volume, partial(_pass_some_route, tests)) if all(tests) else volume)
+            has_list = any(node.list_tests for route in routes[path] for node in route)
+            self._counted[path] = Selection(volume, np.flatnonzero(kept[-1])) if has_list else volume
             first += volume.n_sequences
         self._is_kept = np.concatenate(kept)
         self.subjects: Subjects = chained(parts)
@@ -73,6 +83,17 @@ class BlastDatabase:
         return max((volume.date for volume in self.volumes), key=_moment)
 
     @property
+    def longest(self) -> int:
+        """As in BLAST+, a list makes a difference to this only where no alias states the totals."""
+        states_totals = any(node.number("NSEQ") for route in self._root.routes() for node in route)
+        parts = self._volumes if states_totals else self._counted
+        return max(_longest(part) for part in parts.values())
+
+    @property
+    def newest_time(self) -> time.struct_time:
+        return _moment(self.date)
+
+    @property
     def checksum(self) -> int:
         described = [volume.checksum for volume in self.volumes], self.statistical_size
         return zlib.crc32(self._is_kept.data, zlib.crc32(repr(described).encode()))
@@ -83,20 +104,24 @@ class BlastDatabase:
         return node.keys.get("TITLE") or "; ".join(map(self._title, node.children))
 
     def _total(self, attribute: str, *keys: str) -> int:
-        """An alias that states a total speaks for all below it. Masks and ranges alone do not shrink one."""
+        """An alias that states a total speaks for all below it. Lists shrink one, but masks and ranges do not."""
         totals = {}
         for route in self._root.routes():
             stated = [(node.path, node.number(key)) for node in route for key in keys if node.number(key)]
-            path, total = stated[0] if stated else (route[-1].path, getattr(self._volumes[route[-1].path], attribute))
+            path, total = stated[0] if stated else (route[-1].path, getattr(self._counted[route[-1].path], attribute))
             totals[path] = total
         return sum(totals.values())
 
 
-def _moment(date: str) -> tuple[int, ...]:
+def _longest(subjects: Subjects) -> int:
+    return subjects.longest if isinstance(subjects, Volume) else int(np.diff(subjects.offsets).max(initial=0))
+
+
+def _moment(date: str) -> time.struct_time:
     try:
-        return time.strptime(date, "%b %d, %Y %I:%M %p")[:5]
+        return time.strptime(date, "%b %d, %Y %I:%M %p")
     except ValueError:
-        return ()
+        return time.gmtime(0)
 
 
 def _node(path: str, above: tuple[str, ...]) -> _Node:
@@ -106,14 +131,29 @@ def _node(path: str, above: tuple[str, ...]) -> _Node:
     if path in above or len(above) > _MOST_NESTED:
         raise InputError(f"{path}: this alias lists itself, through {above[-1]}")
     keys, children = _keys(path), []
-    for name in split_names(keys["DBLIST"]):
-        bases = [os.path.join(folder, name) for folder in (os.path.dirname(path), *search_path()[1:])]
+    folders = os.path.dirname(path), *search_path()
+    for name in dict.fromkeys(split_names(keys["DBLIST"])):
+        bases = [os.path.join(folder, name) for folder in folders]
         found = next(filter(None, (file_at(base, path.endswith("nal")) for base in bases)), None)
         if found is None:
             raise InputError(f"{path}: lists {name}, which is not there; a database needs all its volumes")
         # An alias's own name means the volume of that name.
         children.append(_node(path[:-2] + "in" if os.path.abspath(found) == path else found, (*above, path)))
-    return _Node(path, keys, children)
+    tests = []
+    for key in filter(keys.__contains__, _LISTS):
+        name = keys[key].strip('"')
+        list_path = next(filter(os.path.isfile, (os.path.join(folder, name) for folder in folders)), None)
+        if list_path is None:
+            raise InputError(f"{path}: names the list {name}, which is not there")
+        tests.append(list_test(key, list_path))
+    return _Node(path, keys, children, tuple(tests))
+
+
+def list_test(key: str, path: str) -> DeflineTest:
+    """Which definition lines an alias's SEQIDLIST or TAXIDLIST keeps."""
+    if key == "SEQIDLIST":
+        return Ids(read_seqids(path)).are_in
+    return TaxonFilter.of(read_taxids(path), expands=False).passes
 
 
 def _keys(path: str) -> dict[str, str]:
@@ -131,7 +171,8 @@ def _keys(path: str) -> dict[str, str]:
                 f"{path}: its filter {key} is not supported; search the database that it lists, "
                 "with -seqidlist or -taxidlist"
             )
-        if key in _NUMBERS and not (value.isdecimal() and int(value) < (33 if key == "MEMB_BIT" else 2**63)):
+        most = 32 if key == "MEMB_BIT" else 2**62
+        if key in _NUMBERS and not (value.isdecimal() and len(value) < 20 and int(value) <= most):
             raise InputError(f"{path}: {key} cannot be {value!r}")
     return keys
 
@@ -146,6 +187,16 @@ def _are_members(bits: int, deflines: Deflines) -> np.ndarray:
     return deflines.membership & bits != 0
 
 
+def _line_tests(route: list[_Node]) -> list[DeflineTest]:
+    """A definition line must pass all of these."""
+    tests = [test for node in route for test in node.list_tests]
+    return [*tests, partial(_are_members, _membership(route))] if _membership(route) else tests
+
+
+def _pass_some_route(tests_of_routes: list[list[DeflineTest]], deflines: Deflines) -> np.ndarray:
+    return np.any([np.all([test(deflines) for test in tests], axis=0) for tests in tests_of_routes], axis=0)
+
+
 def _kept(volume: Volume, first: int, route: list[_Node]) -> np.ndarray:
     """Which of the volume's sequences pass the aliases above it. `first` others come before them."""
     is_kept = np.ones(volume.n_sequences, bool)
@@ -157,8 +208,9 @@ def _kept(volume: Volume, first: int, route: list[_Node]) -> np.ndarray:
         if "OIDLIST" in node.keys:
             is_kept &= _mask(node, volume.n_sequences)
     # A mask, where there is one, has the members already, and spares us reading every header.
-    if _membership(route) and not any("OIDLIST" in node.keys for node in route):
-        is_kept &= passing(volume, partial(_are_members, _membership(route)))
+    lacks_mask = _membership(route) and not any("OIDLIST" in node.keys for node in route)
+    if lacks_mask or any(node.list_tests for node in route):
+        is_kept &= passing(volume, partial(_pass_some_route, [_line_tests(route)]))
     return is_kept
 
 

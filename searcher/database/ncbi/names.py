@@ -16,8 +16,36 @@ def split_names(text: str) -> list[str]:
 
 
 def search_path() -> list[str]:
-    """Where BLAST looks: the working directory, and then those of BLASTDB."""
-    return ["", *filter(None, os.environ.get("BLASTDB", "").split(os.pathsep))]
+    """Where BLAST looks: the working directory, the folders of the variable BLASTDB, and those of `.ncbirc`."""
+    lists = os.environ.get("BLASTDB", ""), _configured_folders()
+    return ["", *(folder for text in lists for folder in text.split(os.pathsep) if folder)]
+
+
+def _configured_folders() -> str:
+    """BLASTDB in the section [BLAST] of the first `.ncbirc` that there is."""
+    if "NCBI_DONT_USE_NCBIRC" in os.environ:
+        return ""
+    for folder in ".", os.path.expanduser("~"), os.environ.get("NCBI"), "/etc":
+        if folder and os.path.isfile(path := os.path.join(folder, ".ncbirc")) and os.access(path, os.R_OK):
+            return _setting(path, "BLAST", "BLASTDB")
+    return ""
+
+
+def _setting(path: str, section: str, key: str) -> str:
+    """Other programs share this file, so a line that means nothing here is no fault."""
+    is_in_section, found = False, ""
+    with open(path, encoding="utf-8-sig", errors="surrogateescape") as file:
+        for line in map(str.strip, file):
+            name, _, value = line.partition("=")
+            if line.startswith("["):
+                is_in_section = line.strip("[] \t").upper() == section
+            elif is_in_section and name.strip().upper() == key:
+                found = value.strip().strip('"')
+    return found
+
+
+def file_on_search_path(name: str) -> str | None:
+    return next(filter(is_file, (os.path.join(folder, name) for folder in search_path())), None)
 
 
 def file_at(base: str, is_nucleotide: bool) -> str | None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.runtime.errors import InputError
 from calib.runtime.notices import log
-from searcher.database.ncbi.names import search_path
+from searcher.database.ncbi.names import file_on_search_path
 
 _MAGIC, _HEAD_WORDS = 0x8739, 6
 
@@ -41,8 +41,7 @@ class Taxonomy:
 
     def _load(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The sorted taxids, where the record of each starts, and the records."""
-        stems = (os.path.join(directory, "taxdb") for directory in search_path())
-        self._stem = next((stem for stem in stems if os.path.isfile(stem + ".bti")), "")
+        self._stem = (file_on_search_path("taxdb.bti") or "").removesuffix(".bti")
         if not self._stem:
             log.warning("names of taxa need NCBI's taxdb.bti and taxdb.btd, in the working directory or in BLASTDB")
             return np.empty(0), np.empty(0), np.empty(0)

@@ -1,7 +1,5 @@
 """One volume of a database: an index, the sequences and the headers. Windows are decoded as they are asked for."""
 
-import mmap
-import os
 import struct
 import time
 import zlib
@@ -13,6 +11,7 @@ from calib.simd.compiler import inlined, kernel, signed
 from searcher.arrays import Spans
 from searcher.database.deflines import Deflines
 from searcher.database.ncbi.headers import read_headers
+from searcher.database.ncbi.mapping import mapped_bytes
 from searcher.database.subjects import Subjects
 from searcher.sequences.codes import LETTER, encode
 
@@ -123,9 +122,7 @@ def _damaged(path: str) -> InputError:
 
 def _mapped(path: str) -> np.ndarray:
     try:
-        with open(path, "rb") as file:
-            is_empty = not os.fstat(file.fileno()).st_size
-            return np.frombuffer(b"" if is_empty else mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ), np.uint8)
+        return mapped_bytes(path)
     except OSError as error:
         raise InputError(f"{path}: this file of a BLAST database cannot be read: {error.strerror}") from None
 

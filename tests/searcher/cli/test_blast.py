@@ -20,7 +20,7 @@ FILES = {
     "tblastn": ("q.faa", "db.fna"),
 }
 COLUMNS = (
-    "qseqid sseqid qlen slen qstart qend sstart send frames sstrand score bitscore length pident positive mismatch "
+    "qseqid sseqid qlen slen qstart qend sstart send frames score bitscore length pident positive mismatch "
     "gapopen gaps qcovs evalue"
 )
 
@@ -109,6 +109,17 @@ def test_clear_homologs_get_blasts_rows(both, line):
     assert [row[:-1] for row in ours] == [row[:-1] for row in theirs]
     # Three digits are printed.
     assert [float(row[-1]) for row in ours] == pytest.approx([float(row[-1]) for row in theirs], rel=0.02, abs=0)
+
+
+@pytest.mark.parametrize("program", ["blastn", "tblastn", "tblastx", "blastx"])
+def test_every_nucleotide_subject_has_a_strand(cli, program):
+    query, subject = FILES.get(program, FILES["blastn"])
+    line = "-query", query, "-subject", subject, "-evalue", 1e-20, "-outfmt", "6 sstart send sstrand staxids"
+    rows = [row.split() for row in cli(program, *line).out.splitlines()]
+    strands = ["plus" if int(start) < int(end) else "minus" for start, end, *_ in rows]
+    assert [row[2] for row in rows] == (["N/A"] * 6 if program == "blastx" else strands)
+    assert {row[3] for row in rows} == {"N/A"}
+    assert program == "blastx" or {*strands} == {"plus", "minus"}
 
 
 @needs_blast
@@ -262,7 +273,7 @@ def test_costs_that_blast_refuses_are_calibrated(cli):
         ("blastp -query q.faa -db db.faa -query_loc 900-999", 1, "every query ends before"),
         ("blastp -query q.faa -subject db.faa -subject_loc 900-999", 1, "every subject ends before"),
         ("blastp -query q.faa -db db.faa -taxids human", 2, "'human' is no taxid"),
-        ("blastp -query q.faa -db db.faa -taxids 2", 2, "descendants are not included"),
+        ("blastp -query q.faa -db db.faa -taxids 2 -no_taxid_expansion", 2, "no sequence has a taxid"),
         ("blastp -query q.faa -db db.faa -seqidlist nowhere", 1, "nowhere: No such file"),
         ("blastp -db db.faa -outfmt 11", 2, "format '11' is not supported"),
         ("blastp -db db.faa -seg 12", 2, "-seg takes"),

@@ -89,6 +89,20 @@ def test_standard_error_has_only_what_blast_would_say(shim, cli, tmp_path, monke
         assert (status, err.count("\n"), warning in err) == (0, 1, True)
 
 
+def test_only_the_shims_take_the_later_defaults_of_the_short_tasks(shim, cli, tmp_path):
+    primer = "ACACACACACACACACACACA"
+    (tmp_path / "primer").write_text(f">primer\n{primer}\n")
+    (tmp_path / "gene").write_text(GENE + primer + GENE.split()[1])
+    line = "blastn", "-task", "blastn-short", "-query", tmp_path / "primer", "-subject", tmp_path / "gene", "-outfmt"
+    assert shim(*line, "6 sstart send")[1].startswith("64\t84\n")
+    assert shim(*line, 6, "-dust", "yes")[1] == cli(*line, 6).out == ""
+    assert "<Parameters_expect>1000<" in shim(*line, 5)[1]
+    line = "blastp", "-task", "blastp-short", "-query", QUERY, "-subject", QUERY, "-outfmt", 5
+    assert "<Parameters_expect>20000<" in shim(*line)[1]
+    assert "<Parameters_expect>10<" in cli(*line).out
+    assert "<Parameters_expect>3<" in shim(*line, "-evalue", 3)[1]
+
+
 def test_exit_statuses_are_blasts(shim):
     assert shim("blastp", "-query", QUERY, "-db", "missing")[0] == shim("blastdbcmd", "-db", "missing", "-info")[0] == 2
     assert shim("blastp", "-query", "missing", "-db", DATABASE)[0] == shim("blastp", "-remote")[0] == 1

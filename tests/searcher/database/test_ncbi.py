@@ -123,14 +123,18 @@ def test_blast_reads_our_files_as_it_does_makeblastdbs(form):
         "-entry abc,P12345 -range 3-9 -strand minus -outfmt %s,%l%%",
         "-entry_batch batch",
         "-taxids 562,10090 -outfmt %a",
+        "-taxids 10090 -target_only -outfmt %a,%T",
+        "-entry 1jly,pdb|2ABC -outfmt %a",
     ],
 )
 def test_blastdbcmd_prints_what_ncbis_does(cli, flags):
-    Path("batch").write_text("abc 2-5 minus\n\nP12345\n12 7-30\n1JLY_B minus\n")
+    bad_ranges = "abc -4-18 minus\nabc 20-10\nabc 0-18\n"
+    Path("batch").write_text(f"abc 2-5 minus\n\nP12345\n{bad_ranges}12 7-30\n1JLY_B minus\n1JLY\n")
     line = "blastdbcmd", "-db", "nucl-5-volumes", *flags.split()
     status, out, err = cli(*line)
     assert out == real(*line, check=False) != ""
     assert (status, "p12345.1, missing" in err) == ((1, True) if "missing" in flags else (0, False))
+    assert err.count("takes a range") == (3 if "batch" in flags else 0)
 
 
 @needs_blast
@@ -161,11 +165,15 @@ def test_blastdbcmd_reads_a_packed_database(cli, tmp_path):
         'TITLE both\nDBLIST prot-4-volumes "prot-4-parsed" prot-4-parsed prot-4-plain',
         "# a range\nDBLIST prot-4-volumes\nFIRST_OID 3\nLAST_OID 11",
         "DBLIST prot-4-parsed\nOIDLIST mask\nNSEQ 5\nLENGTH 500",
+        "DBLIST prot-5-volumes\nSEQIDLIST listed",
+        "DBLIST prot-5-parsed\nTAXIDLIST taxa",
         "DBLIST prot-4-plain\nSTATS_NSEQ 1000\nSTATS_TOTLEN 300000",
     ],
 )
 def test_an_alias_is_honoured_as_in_blast(cli, alias):
     Path("alias.pal").write_text(alias + "\n")
+    Path("listed").write_text("abc\nAAC71217.2\nP69905\n")
+    Path("taxa").write_text("562\n10090\n")
     Path("mask").write_bytes(struct.pack(">I", len(IDS) - 1) + bytes([0b10100011, 0b00001000, 0, 0]))
     for flags in ["-entry", "all", "-outfmt", "%o %a %l"], ["-info"]:
         line = "blastdbcmd", "-db", "alias", *flags
@@ -308,7 +316,7 @@ def test_damage_anywhere_is_our_error_or_leaves_sequences_that_can_be_read(cli, 
     ("alias", "cause"),
     [
         ("DBLIST ours-prot-5-parsed\nGILIST some.gil", "its filter GILIST is not supported"),
-        ("DBLIST ours-prot-5-parsed\nTAXIDLIST some", "its filter TAXIDLIST is not supported"),
+        ("DBLIST ours-prot-5-parsed\nTAXIDLIST some", "names the list some, which is not there"),
         ("DBLIST ours-prot-5-parsed\nOIDLIST nowhere", "cannot be read"),
         ("DBLIST ours-prot-5-parsed\nNSEQ many", "NSEQ cannot be 'many'"),
         ("DBLIST ours-prot-5-parsed absent", "lists absent, which is not there"),
