@@ -1,10 +1,12 @@
-"""Runs Debian's pipelines unchanged and offline, on BLAST+ and on searcher's shims, and compares their final results.
+"""Runs pipelines unchanged and offline, on BLAST+ and on searcher's shims, and compares their final results.
 
     apt-get install --no-install-recommends prokka proteinortho python3-pyani roary resfinder kaptive kaptive-data \\
         kaptive-example kleborate kleborate-examples
+    pipx install chewbbaca==3.5.2
     python benchmarks/clients.py [CLIENT...] [--repeats N] [--keep FOLDER]
 
-The inputs come with those packages. Each client gets one thread. The exit status is 1 if any results differ.
+The inputs come with Debian's packages. Each client gets one thread. PATH has no program of BLAST+ but those
+for which there is a shim, and on the shims' side it has none. The exit status is 1 if any results differ.
 """
 
 import argparse
@@ -24,10 +26,10 @@ from typing import NamedTuple
 
 from Bio import SeqIO
 
-SYSTEM_PATH = "/usr/bin:/bin"  # Debian's own Python and Perl have the clients' modules
+SYSTEM_PROGRAMS = Path("/usr/bin")  # Debian's own Python and Perl have the clients' modules
 GENOMES = Path("/usr/share/doc/kleborate/examples/data")
 STRAINS = "Klebs_HS11286", "MGH78578", "NTUH-K2044"
-SLICE, ANCHOR = 150_000, 40
+SLICE, SHORT_SLICE, ANCHOR = 150_000, 40_000, 40
 ANI_TOLERANCE = 1e-4  # a hundredth of a percentage point
 
 Results = dict[str, str | float]
@@ -40,7 +42,7 @@ def genome(folder: Path, strain: str) -> Path:
     return path
 
 
-def write_slices(folder: Path) -> None:
+def write_slices(folder: Path, length: int = SLICE) -> None:
     """The same stretch of three Klebsiella chromosomes, from the first word that all of them have."""
     strands = []
     for strain in STRAINS:
@@ -52,7 +54,7 @@ def write_slices(folder: Path) -> None:
     (folder / "slices").mkdir()
     for strain, text in zip(STRAINS, strands, strict=True):
         start = text.index(anchor)
-        (folder / "slices" / f"{strain}.fna").write_text(f">{strain}\n{text[start : start + SLICE]}\n")
+        (folder / "slices" / f"{strain}.fna").write_text(f">{strain}\n{text[start : start + length]}\n")
 
 
 def table(path: Path, *keys: str, delimiter: str = "\t") -> Results:
@@ -80,7 +82,7 @@ def prepare_roary(folder: Path) -> None:
         line = (
             f"prokka {PROKKA} --noanno --outdir gff --force --prefix {strain} --locustag {strain} slices/{strain}.fna"
         )
-        run(line, folder, SYSTEM_PATH)
+        run(line, folder, str(SYSTEM_PROGRAMS))
 
 
 def prepare_proteinortho(folder: Path) -> None:
@@ -117,6 +119,12 @@ def identities(folder: Path) -> Results:
     }
 
 
+def alleles(folder: Path) -> Results:
+    """Each locus of the schema with its alleles, and each strain's call for it."""
+    loci = sorted((folder / "made/schema").glob("*.fasta"))
+    return {path.stem: path.read_text() for path in loci} | table(folder / "calls.out/results_alleles.tsv", "FILE")
+
+
 class Client(NamedTuple):
     prepare: Callable[[Path], object]
     command: str
@@ -151,6 +159,12 @@ CLIENTS = {
         f"kleborate --resistance -a {STRAINS[0]}.fna -o out.txt",
         lambda folder: table(folder / "out.txt", "strain"),
     ),
+    "chewbbaca": Client(
+        lambda folder: write_slices(folder, SHORT_SLICE),
+        "chewBBACA.py CreateSchema -i slices -o made --n schema --cpu 1 && "
+        "chewBBACA.py AlleleCall -i slices -g made/schema -o calls.out --cpu 1",
+        alleles,
+    ),
 }
 
 
@@ -162,15 +176,34 @@ def run(command: str, folder: Path, path: str) -> None:
         sys.exit(f"{command} failed in {folder}:\n{done.stdout[-2000:]}{done.stderr[-2000:]}")
 
 
-def counting_path(folder: Path, programs: list[Path]) -> str:
-    """A PATH on which each call is noted, so that a client that finds BLAST+ in another way is noticed."""
+def link_all_but_blast(folder: Path) -> None:
+    """Fills a new folder with links to chewBBACA and to every program of the system that is not from BLAST+."""
+    listed = subprocess.run(["dpkg", "--listfiles", "ncbi-blast+"], check=True, capture_output=True, text=True).stdout
+    of_blast = {Path(line).resolve() for line in listed.splitlines()}
+    programs = {path.name: path for path in SYSTEM_PROGRAMS.iterdir() if path.resolve() not in of_blast}
+    if chewbbaca := shutil.which("chewBBACA.py"):
+        programs["chewBBACA.py"] = Path(chewbbaca)
+    folder.mkdir()
+    for name, path in programs.items():
+        (folder / name).symlink_to(path)
+
+
+def counting_folder(folder: Path, programs: list[Path]) -> Path:
+    """A folder for PATH in which each call is noted, so that a client that finds BLAST+ in another way is noticed."""
     (folder / "bin").mkdir()
     for program in programs:
         script, calls = folder / "bin" / program.name, shlex.quote(str(folder / "calls"))
         script.write_text(f'#!/bin/sh\necho {program.name} "$@" >>{calls}\nexec {shlex.quote(str(program))} "$@"\n')
         script.chmod(0o755)
     (folder / "calls").touch()
-    return f"{folder / 'bin'}:{SYSTEM_PATH}"
+    return folder / "bin"
+
+
+class Side(NamedTuple):
+    programs: list[Path]
+    """BLAST+'s, or the shims."""
+    others: Path
+    """The folder of all other programs."""
 
 
 class Outcome(NamedTuple):
@@ -179,10 +212,11 @@ class Outcome(NamedTuple):
     n_calls: int
 
 
-def outcome_of(client: Client, inputs: Path, folder: Path, programs: list[Path]) -> Outcome:
+def outcome_of(client: Client, inputs: Path, folder: Path, side: Side) -> Outcome:
     shutil.rmtree(folder, ignore_errors=True)
     shutil.copytree(inputs, folder)
-    path, start = counting_path(folder, programs), time.perf_counter()
+    path = f"{counting_folder(folder, side.programs)}:{side.others}"
+    start = time.perf_counter()
     run(client.command, folder, path)
     seconds = time.perf_counter() - start
     return Outcome(client.results(folder), seconds, len((folder / "calls").read_text().splitlines()))
@@ -194,12 +228,11 @@ def is_same(ours: str | float | None, theirs: str | float | None) -> bool:
     return ours == theirs
 
 
-def compare(name: str, folder: Path, shims: list[Path], repeats: int) -> bool:
+def compare(name: str, folder: Path, sides: dict[str, Side], repeats: int) -> bool:
     """Prints the client's row, with the best of its times, and tells whether the results agree."""
     client, inputs = CLIENTS[name], folder / "inputs"
     inputs.mkdir(parents=True)
     client.prepare(inputs)
-    sides = {"blast": [Path("/usr/bin", shim.name) for shim in shims], "searcher": shims}
     runs = [[outcome_of(client, inputs, folder / side, sides[side]) for side in sides] for _ in range(repeats)]
     theirs, ours = (min(own, key=lambda outcome: outcome.seconds) for own in zip(*runs, strict=True))
     keys = sorted(ours.results.keys() | theirs.results.keys())
@@ -223,8 +256,13 @@ def main() -> None:
         folder = (arguments.keep or Path(scratch)).resolve()
         subprocess.run([sys.executable, "-m", "searcher", "shims", folder / "shims"], check=True, capture_output=True)
         shims = sorted((folder / "shims").iterdir())
+        link_all_but_blast(others := folder / "others")
+        sides = {
+            "blast": Side([SYSTEM_PROGRAMS / shim.name for shim in shims], others),
+            "searcher": Side(shims, others),
+        }
         print("| client | calls | results that agree | BLAST+, s | searcher, s | ratio |\n|---|---|---|---|---|---|")
-        agree = [compare(name, folder / name, shims, arguments.repeats) for name in arguments.clients or CLIENTS]
+        agree = [compare(name, folder / name, sides, arguments.repeats) for name in arguments.clients or CLIENTS]
     sys.exit(0 if all(agree) else 1)
 
 
