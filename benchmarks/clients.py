@@ -257,10 +257,8 @@ def main() -> None:
         subprocess.run([sys.executable, "-m", "searcher", "shims", folder / "shims"], check=True, capture_output=True)
         shims = sorted((folder / "shims").iterdir())
         link_all_but_blast(others := folder / "others")
-        sides = {
-            "blast": Side([SYSTEM_PROGRAMS / shim.name for shim in shims], others),
-            "searcher": Side(shims, others),
-        }
+        originals = [SYSTEM_PROGRAMS / shim.name for shim in shims]
+        sides = {"blast": Side(originals, others), "searcher": Side(shims, others)}
         print("| client | calls | results that agree | BLAST+, s | searcher, s | ratio |\n|---|---|---|---|---|---|")
         agree = [compare(name, folder / name, sides, arguments.repeats) for name in arguments.clients or CLIENTS]
     sys.exit(0 if all(agree) else 1)

@@ -26,6 +26,7 @@ def web_page(run: Context, all_results: Iterable[Results]) -> Iterator[str]:
     settings = {
         "letterSizes": [side.letter_size for side in sides],
         "isNucleotide": run.program == "blastn",
+        "hasStrands": sides[1].frames != (0,),
         "hasStatistics": run.parameters is not None,
         "isIterated": run.is_iterated,
         "lineLength": run.line_length,
@@ -77,6 +78,8 @@ def _section(run: Context, number: int, query: Query) -> str:
         f"{result.length:,} {unit}",
         f"{len(subjects):,} subject{'s' * (len(subjects) != 1)}" if subjects else "no hits found",
     ]
+    if (n_alignments := sum(len(subject.hits) for subject in subjects)) > len(subjects):
+        notes.append(f"{n_alignments:,} alignments")
     if query.round:
         notes.append(f"round {query.round.number}" + ", which included nothing new" * query.round.has_converged)
     text = (

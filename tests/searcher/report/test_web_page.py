@@ -1,6 +1,8 @@
 """The web page in headless Chromium, from a local file."""
 
+import csv
 import html
+import io
 import json
 import os
 import re
@@ -9,6 +11,7 @@ import subprocess
 
 import numpy as np
 import pytest
+from Bio import SeqIO
 from Bio.Seq import reverse_complement
 
 import searcher
@@ -23,6 +26,7 @@ const all = (selector, within = document) => [...within.querySelectorAll(selecto
 const ids = () => all("tr.subject button").map((node) => node.textContent);
 const type = (k, text) => { const input = all(".filters input")[k]; input.value = text; input.oninput(); };
 const sortBy = (label) => all("th").find((node) => node.textContent === label).click();
+const cells = (row) => all("td", row).map((cell) => cell.textContent);
 """
 
 
@@ -33,7 +37,7 @@ def browse(tmp_path):
         path = tmp_path / "page.html"
         path.write_text(page.replace("</body>", f"<script>{{{HELPERS}{answer}}}</script></body>"), "utf-8")
         flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
-        flags += " --disable-component-update --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
+        flags += " --disable-component-update --window-size=500,900 --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
         command = [BROWSER, *flags.split(), f"--user-data-dir={tmp_path / 'profile'}", path.as_uri()]
         dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
         return json.loads(html.unescape(re.search(r'<html lang="en">(.*)</html>', dom, re.DOTALL)[1]))
@@ -61,8 +65,8 @@ def test_the_graphic_and_the_table_show_the_hits_and_sort_and_filter(cli, browse
 
     assert found["first"] == ids(hits)
     for (x, width, _), hit in zip(found["bars"], hits, strict=True):
-        start, end = ((at - 30) * hit.query_length / 1000 for at in (float(x), float(x) + float(width)))
-        assert (start + 1, end) == pytest.approx((hit.query_start, hit.query_end))
+        start, length = (float(share.removesuffix("%")) * hit.query_length / 100 for share in (x, width))
+        assert (start + 1, start + length) == pytest.approx((hit.query_start, hit.query_end))
     classes = np.searchsorted([1e-50, 1e-10, 1e-3, 1], [hit.evalue for hit in hits])
     colours = [colour for *_, colour in found["bars"]]
     assert len(set(zip(classes, colours, strict=True))) == len(set(classes)) == len(set(colours)) > 2
@@ -84,6 +88,7 @@ def test_a_click_opens_the_alignments_of_the_text_report(program, cli, browse, t
     flags = "-query", write_fasta(tmp_path / "q", records([gene])), "-subject", write_fasta(tmp_path / "s", subjects)
     script = """
         const before = all("pre").length;
+        all(".actions input")[0].click();  // a row for each subject
         all("svg g")[0].onclick();
         const text = all("pre").map((node) => node.textContent).join("\\n");
         all("tr.subject")[0].click();
@@ -93,6 +98,43 @@ def test_a_click_opens_the_alignments_of_the_text_report(program, cli, browse, t
     blocks = r"(?m)^Query .*\n.*\nSbjct .*"
     assert re.findall(blocks, text) == re.findall(blocks, cli(program, *flags, "-evalue", 1e-5).out) != []
     assert before == after == 0
+
+
+@needs_browser
+def test_the_sites_in_a_genome_are_listed_drawn_downloaded_and_in_view_on_a_narrow_screen(cli, browse, tmp_path):
+    rng = np.random.default_rng(2)
+    gene, spacers = random_dna(rng, 300), [random_dna(rng, 2000) for _ in range(4)]
+    copies = gene[:200], reverse_complement(gene), gene[50:]
+    genome = "".join(spacer + "N" * 20 + copy + "N" * 20 for spacer, copy in zip(spacers, [*copies, ""], strict=True))
+    query = write_fasta(tmp_path / "q", records([gene], "q"))
+    files = query, write_fasta(tmp_path / "s", [("=chr x", genome.encode())])
+    script = """
+        const found = {rows: all("tr.subject").map((row) => cells(row).slice(3, 6)), files: []};
+        found.marks = all(".tracks .hit").map((bar) => [parseFloat(bar.getAttribute("x")), bar.y.baseVal.value]);
+        const evalue = all("th").find((node) => node.textContent === "E-value").getBoundingClientRect();
+        found.isInView = evalue.width > 0 && evalue.right <= innerWidth && document.body.scrollWidth <= innerWidth;
+        download = (name, text) => found.files.push([name, text]);
+        type(3, "80");
+        all(".actions button").forEach((button) => button.click());
+        return found;
+    """
+    found = browse(cli("search", *files, "--max-hsps", 0, "--evalue", 1e-20, "--outfmt", "html").out, script)
+    assert found["rows"] == [["4,560", "4,261", "minus"], ["6,601", "6,850", "plus"], ["2,021", "2,220", "plus"]]
+    (first, plus), (second, minus), (third, _) = sorted(found["marks"])
+    assert [first, second, third] == pytest.approx([100 * start / len(genome) for start in (2020, 4260, 6600)])
+    assert plus < minus
+    assert found["isInView"]
+    (table_name, table), (fasta_name, fasta) = found["files"]
+    assert (table_name, fasta_name) == ("q0.hits.tsv", "q0.hits.fasta")
+    rows = csv.DictReader(io.StringIO(table), delimiter="\t")
+    assert [(row["sseqid"], row["sstart"], row["sstrand"]) for row in rows] == [
+        ("'=chr", "4560", "minus"),
+        ("'=chr", "6601", "plus"),
+    ]
+    assert [(record.description, record.seq) for record in SeqIO.parse(io.StringIO(fasta), "fasta")] == [
+        ("=chr:c4560-4261 x", gene),
+        ("=chr:6601-6850 x", gene[50:]),
+    ]
 
 
 @needs_browser
