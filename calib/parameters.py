@@ -9,7 +9,7 @@ from calib.scoring.system import ScoringSystem
 Source = Literal["simulated", "stored", "shipped", "published", "fitted"]
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
 class Parameters:
     """Random sequences of lengths m and n have about K m n exp(-lambda x) alignments that score x or more.
 
@@ -42,13 +42,17 @@ class Parameters:
     created: str = ""
     """UTC, in ISO 8601."""
     version: str = VERSION
-    evidence: dict[str, Any] = field(default_factory=dict, repr=False)
+    evidence: dict[str, Any] = field(default_factory=dict)
     """What the method saw, as JSON values with scores in units of the system's span."""
 
     @property
     def H(self) -> float:
         """Relative entropy in nats per aligned pair (Altschul et al. 2001, eq. 11)."""
         return self.lambda_ / self.alpha
+
+    def __repr__(self) -> str:
+        values = f"lambda {self.lambda_:.4g}, K {self.K:.3g}, alpha {self.alpha:.3g}, beta {self.beta:.3g}"
+        return f"<Parameters for {self.system}: {values}; {self.source}>"
 
     def for_system(self, system: ScoringSystem) -> "Parameters":
         """The same set for a system with the same key, whose scores may be in other units."""

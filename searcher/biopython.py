@@ -19,11 +19,11 @@ def alignment_of(hit: Any) -> Alignment:
         (hit.subject_id, hit.subject_title, hit.subject_length, hit.subject_start, hit.subject_end, hit.subject_frame),
         (hit.query_id, hit.query_title, hit.query_length, hit.query_start, hit.query_end, hit.query_frame),
     ]
-    is_translated = (hit.query_frame == 0) != (hit.subject_frame == 0)
     records = []
     for row, piece, (name, title, length, start, end, frame) in zip(coordinates, pieces, sides, strict=True):
         record = SeqRecord(Seq(piece), name, description=title)
-        if is_translated and frame:
+        # The frames do not tell blastn from tblastx, but a translated side has fewer letters than it spans bases.
+        if len(piece) < abs(end - start) + 1:
             record.annotations.update(start=start, end=end, frame=frame)
         elif frame < 0:
             record.seq = Seq({end - 1: bytes(Seq(piece).reverse_complement())}, length)

@@ -28,7 +28,7 @@ def first_word(title: str) -> str:
     return title.split(maxsplit=1)[0] if title.strip() else ""
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Hit:
     """One local alignment of a query with a subject.
 
@@ -37,6 +37,10 @@ class Hit:
     A protein has frame 0. Without statistics, E-values and bit scores are NaN.
     """
 
+    query_id: str = field(init=False)
+    subject_id: str = field(init=False)
+    evalue: float = field(init=False)
+    """These three follow from the others. They are fields so that `pandas.DataFrame(hits)` has them."""
     query_title: str
     subject_title: str
     subject_index: int
@@ -58,24 +62,23 @@ class Hit:
     """The natural logarithm, which does not underflow."""
     log_sum_evalue: float
     """The same for this subject's alignments on this strand, taken together."""
-    query_aligned: str = field(repr=False)
-    subject_aligned: str = field(repr=False)
-    midline: str = field(repr=False)
+    query_aligned: str
+    subject_aligned: str
+    midline: str
     """Per column: the letter where both are the same, `+` for another positive score, otherwise a space."""
     iteration: int = 0
     """In an iterated search, the round that scored it: that in which its subject was included, or else the last."""
 
-    @property
-    def query_id(self) -> str:
-        return first_word(self.query_title)
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "query_id", first_word(self.query_title))
+        object.__setattr__(self, "subject_id", first_word(self.subject_title))
+        object.__setattr__(self, "evalue", math.exp(self.log_evalue))
 
-    @property
-    def subject_id(self) -> str:
-        return first_word(self.subject_title)
-
-    @property
-    def evalue(self) -> float:
-        return math.exp(self.log_evalue)
+    def __repr__(self) -> str:
+        query = f"{self.query_id} {self.query_start}-{self.query_end}"
+        subject = f"{self.subject_id} {self.subject_start}-{self.subject_end}"
+        strength = f"score {self.score}" if math.isnan(self.evalue) else f"E = {self.evalue:.2g}"
+        return f"<Hit {query} with {subject}: {strength}, {self.identities} of {self.length} identical>"
 
     @property
     def sum_evalue(self) -> float:
@@ -128,6 +131,10 @@ class QueryResult(NamedTuple):
     @property
     def id(self) -> str:
         return first_word(self.title)
+
+    def __repr__(self) -> str:
+        best = f", the best {self.hits[0].subject_id}" if self.hits else ""
+        return f"<QueryResult {self.id}: {len(self.hits):,} hit{'s' * (len(self.hits) != 1)}{best}>"
 
 
 class HitTable(NamedTuple):

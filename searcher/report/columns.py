@@ -8,9 +8,9 @@ import numpy as np
 
 from searcher.arrays import Spans
 from searcher.hits import HitTable, Results
+from searcher.report import coverage
 from searcher.report.cells import BITS, EVALUE, WHOLE, btops
 from searcher.report.context import Context
-from searcher.report.coverage import coverages, percents, unique_coverages
 from searcher.report.name_columns import (
     OfHits,
     all_taxa,
@@ -67,7 +67,7 @@ def _strands(run: Context, results: Results) -> Spans | None:
 
 
 def _unique_coverages(run: Context, results: Results) -> np.ndarray | None:
-    return unique_coverages(results.hits) if run.program == "blastn" else None
+    return coverage.unique_coverages(results.hits) if run.program == "blastn" else None
 
 
 _ANNOTATIONS = {
@@ -127,10 +127,10 @@ COLUMNS = {
     "frames": _derived("query/sbjct frames", _both_frames),
     "sstrand": Column("subject strand", _strands),
     "btop": _derived("BTOP", lambda hits: btops(hits.aligned_row(0), hits.aligned_row(2))),
-    "qcovs": _derived("% query coverage per subject", coverages),
-    "qcovhsp": _derived(
-        "% query coverage per hsp", lambda hits: percents(abs(hits.query_end - hits.query_start) + 1, hits.query_length)
-    ),
+    "qcovs": _derived("% query coverage per subject", coverage.query_coverages),
+    "qcovhsp": _derived("% query coverage per hsp", coverage.own_query_coverages),
+    "scovs": _derived("% subject coverage per query", coverage.subject_coverages),
+    "scovhsp": _derived("% subject coverage per hsp", coverage.own_subject_coverages),
     "qcovus": Column("% query coverage per uniq subject", _unique_coverages),
     **_ANNOTATIONS,
 }

@@ -1,4 +1,4 @@
-"""How much of a query a subject's alignments cover, in BLAST's whole percentages."""
+"""How much of the query or of the subject alignments cover, in BLAST's whole percentages."""
 
 import numpy as np
 
@@ -23,17 +23,30 @@ def _subjects(hits: HitTable) -> np.ndarray:
 
 
 def _covered(hits: HitTable, subjects: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """For each hit, the letters in the union of its subject's spans."""
     # Each subject's spans are moved past those of the one before, so that one sweep serves all.
     order = np.lexsort((starts, subjects))
     shifts = subjects[order] << 32
     starts, ends = starts[order] + shifts, ends[order] + shifts
     reached = np.append(0, np.maximum.accumulate(ends))[:-1]
     letters = np.bincount(subjects[order], np.maximum(ends - np.maximum(starts, reached), 0))
-    return percents(letters[_subjects(hits)], hits.query_length)
+    return letters[_subjects(hits)]
 
 
-def coverages(hits: HitTable) -> np.ndarray:
-    return _covered(hits, _subjects(hits), *_span(hits.query_start, hits.query_end))
+def query_coverages(hits: HitTable) -> np.ndarray:
+    return percents(_covered(hits, _subjects(hits), *_span(hits.query_start, hits.query_end)), hits.query_length)
+
+
+def subject_coverages(hits: HitTable) -> np.ndarray:
+    return percents(_covered(hits, _subjects(hits), *_span(hits.subject_start, hits.subject_end)), hits.subject_length)
+
+
+def own_query_coverages(hits: HitTable) -> np.ndarray:
+    return percents(abs(hits.query_end - hits.query_start) + 1, hits.query_length)
+
+
+def own_subject_coverages(hits: HitTable) -> np.ndarray:
+    return percents(abs(hits.subject_end - hits.subject_start) + 1, hits.subject_length)
 
 
 @kernel
@@ -66,4 +79,4 @@ def unique_coverages(hits: HitTable) -> np.ndarray:
     offsets = np.where(hits.subject_frame[own] > 0, [starts, ends] - lows[own], highs[own] - [ends, starts])
     ratios = (hits.query_end - hits.query_start + 1) / (highs - lows)
     firsts, lasts = hits.query_start[own] - 1 + np.rint(offsets * ratios[own]).astype(np.int64)
-    return _covered(hits, subjects[own], firsts, lasts)
+    return percents(_covered(hits, subjects[own], firsts, lasts), hits.query_length)

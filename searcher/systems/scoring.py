@@ -7,6 +7,10 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from numbers import Number
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
 
 from calib.runtime.errors import InputError, OptionError, ScoringError
 from calib.runtime.notices import log
@@ -21,16 +25,26 @@ from searcher.sequences.reading import clean_records
 from searcher.sequences.text import file_name, text_blocks
 
 
+@runtime_checkable
+class MatrixObject(Protocol):
+    """A square array with the letters of its rows, such as those of Bio.Align.substitution_matrices."""
+
+    alphabet: Any
+
+
+MatrixChoice = str | os.PathLike[str] | MatrixObject
+
+
 @dataclass(frozen=True)
 class Scoring:
     """How to score alignments. Whatever is left out gets a default that suits the rest.
 
-    `matrix` is a name or a file; `reward` and `penalty` make a nucleotide matrix instead. A gap of k letters costs
-    gap_open + k * gap_extend, in the units of the matrix as it was written. `background` is "robinson", "uniform",
-    frequencies by letter, a file of them, or a file of sequences to count them from.
+    `matrix` is a name, a file or a Biopython matrix; `reward` and `penalty` make a nucleotide matrix instead. A gap
+    of k letters costs gap_open + k * gap_extend, in the units of the matrix as it was written. `background` is
+    "robinson", "uniform", frequencies by letter, a file of them, or a file of sequences to count them from.
     """
 
-    matrix: str | os.PathLike[str] | None = None
+    matrix: MatrixChoice | None = None
     gap_open: float | None = None
     gap_extend: float | None = None
     reward: int | None = None
@@ -38,9 +52,34 @@ class Scoring:
     ungapped: bool = False
     background: str | os.PathLike[str] | Mapping[str, float] | None = None
 
+    def __post_init__(self) -> None:
+        kinds: dict[str, tuple[Any, str]] = {
+            "matrix": (str | os.PathLike | MatrixObject, "a name, a path or a Biopython matrix"),
+            "background": (str | os.PathLike | Mapping, "a name, a path or a dict of frequencies"),
+            **dict.fromkeys(["gap_open", "gap_extend", "reward", "penalty"], (Number, "a number")),
+        }
+        for name, (kind, taken) in kinds.items():
+            value = getattr(self, name)
+            if value is not None and not isinstance(value, kind):
+                raise OptionError(f"{name} takes {taken}, not a value of type {type(value).__name__}")
 
-def resolve(scoring: Scoring, *, nucleotide: bool = False) -> ScoringSystem:
-    """`nucleotide` chooses the default where `scoring` names no matrix, reward or penalty."""
+
+ScoringChoice = Scoring | MatrixChoice | None
+
+
+def as_scoring(choice: ScoringChoice) -> Scoring:
+    """A matrix by itself stands for that matrix with its customary gap costs."""
+    if isinstance(choice, Scoring):
+        return choice
+    if choice is None or isinstance(choice, str | os.PathLike | MatrixObject):
+        return Scoring(choice)
+    taken = "a searcher.Scoring, a matrix's name or path, or a Biopython matrix"
+    raise OptionError(f"scoring takes {taken}, not a value of type {type(choice).__name__}")
+
+
+def resolve(choice: ScoringChoice, *, nucleotide: bool = False) -> ScoringSystem:
+    """`nucleotide` chooses the default where no matrix, reward or penalty is named."""
+    scoring = as_scoring(choice)
     matrix = _matrix(scoring, nucleotide)
     background, background_name = _background(scoring.background, matrix)
     gaps = None
@@ -63,6 +102,8 @@ def _matrix(scoring: Scoring, nucleotide: bool) -> Matrix:
         return named_matrix("BLOSUM62")
     if by_reward:
         raise OptionError("give either a matrix, or a reward and a penalty")
+    if isinstance(scoring.matrix, MatrixObject):
+        return with_customary_gaps(parse_matrix(_as_text(scoring.matrix), "the given matrix", "custom"))
     path = os.fspath(scoring.matrix)
     is_file = path == "-" or os.sep in path or (os.path.exists(path) and not os.path.isdir(path))
     if not is_file:
@@ -72,6 +113,18 @@ def _matrix(scoring: Scoring, nucleotide: bool) -> Matrix:
     if matrix.kind == "other":
         log.info("%s has an alphabet of its own, %s; other letters score as unknown", name, matrix.standard_letters)
     return matrix
+
+
+def _as_text(matrix: MatrixObject) -> str:
+    """The matrix as a file would have it, so that it meets the same checks."""
+    try:
+        letters, scores = list(map(str, matrix.alphabet)), np.array(matrix, float)
+    except (TypeError, ValueError):
+        raise ScoringError("the given matrix is no array of numbers with an alphabet") from None
+    if scores.shape != (len(letters), len(letters)) or any(len(letter) != 1 for letter in letters):
+        raise ScoringError("the given matrix must have a row and a column for each single letter of its alphabet")
+    rows = [" ".join([letter, *map(str, row)]) for letter, row in zip(letters, scores.tolist(), strict=True)]
+    return "\n".join(["  " + " ".join(letters), *rows, ""])
 
 
 def _small_text(blocks: Iterator[str], name: str) -> str:

@@ -101,6 +101,8 @@ def test_coverage_counts_each_letter_once():
     repeat = replace(MINUS, query_start=21, query_end=28)
     overlap = replace(MINUS, query_start=7, query_end=14, subject_start=9, subject_end=1)
     assert write("10 qcovs qcovus sstrand", MINUS, repeat, overlap, program="blastn") == "50,30,minus\n" * 3
+    # Of the subject's 120 bases, each alignment has 9 and all together have 18.
+    assert write("10 scovhsp scovs", MINUS, repeat, overlap, program="blastn") == "8,15\n" * 3
 
 
 def test_blasts_rules_print_the_adjusted_score_in_the_matrixs_units():

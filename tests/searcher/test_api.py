@@ -1,0 +1,77 @@
+"""The Python API as it is met in a notebook."""
+
+from dataclasses import asdict
+
+import numpy as np
+import pytest
+from Bio.Align import substitution_matrices
+from Bio.Seq import reverse_complement, translate
+
+import searcher
+from searcher.systems.scoring import resolve
+from tests.samples import DATABASE, QUERY
+
+GENE = "ATGAAGTGGGTGACGTTTATCAGCCTGCTGTTTCTGTTTAGCAGCGCGTATAGCCGCGGC"
+
+
+@pytest.mark.parametrize("name", ["BLOSUM62", "PAM30"])
+def test_a_matrix_may_be_a_name_or_biopythons(name):
+    expected = resolve(searcher.Scoring(name))
+    assert resolve(name).key == resolve(substitution_matrices.load(name)).key == expected.key
+
+
+def test_a_biopython_matrix_keeps_its_rows_and_its_decimals():
+    matrix = substitution_matrices.Array("ACGT", 2, np.where(np.eye(4), 1.5, -2.0))
+    matrix["A", "G"] = -0.5
+    system = resolve(searcher.Scoring(matrix, 5, 2))
+    assert (system.matrix.scale, system.matrix.among("AG").tolist()) == (2, [[3, -1], [-4, 3]])
+
+
+@pytest.mark.parametrize(
+    ("make", "taken"),
+    [
+        (lambda: 62, "takes a searcher.Scoring"),
+        (lambda: searcher.Scoring(np.eye(4)), "matrix takes a name, a path or a Biopython matrix"),
+        (lambda: searcher.Scoring("BLOSUM62", "11"), "gap_open takes a number"),
+        (lambda: searcher.Scoring(background=[0.25] * 4), "background takes"),
+        (lambda: substitution_matrices.load("SCHNEIDER"), "for each single letter"),
+    ],
+)
+def test_any_other_scoring_is_told_what_is_taken(make, taken):
+    with pytest.raises(searcher.SearcherError, match=taken):
+        searcher.calibrate(make())
+
+
+def test_results_show_themselves_in_a_line_and_make_a_data_frame():
+    found = searcher.search(QUERY, DATABASE, max_target_seqs=2)
+    (result,) = found.by_query()
+    hit = result.hits[0]
+    assert repr(result) == "<QueryResult sp|Q493T6|RBFA_BLOPB: 2 hits, the best sp|Q7VQM2|RBFA_BLOFL>"
+    assert repr(hit) == (
+        f"<Hit sp|Q493T6|RBFA_BLOPB 1-114 with sp|Q7VQM2|RBFA_BLOFL 1-114: E = {hit.evalue:.2g}, 69 of 114 identical>"
+    )
+    assert repr(found.parameters).startswith("<Parameters for BLOSUM62 11/1: lambda 0.26")
+    assert len(repr(found.parameters)) < 100
+    # pandas reads a list of dataclasses with asdict.
+    assert list(asdict(hit).values())[:3] == ["sp|Q493T6|RBFA_BLOPB", "sp|Q7VQM2|RBFA_BLOFL", hit.evalue]
+
+
+@pytest.mark.parametrize("program", ["blastp", "blastn", "blastx", "tblastn", "tblastx"])
+@pytest.mark.parametrize("is_minus", [False, True])
+def test_an_alignment_has_the_hits_letters_and_positions_in_every_program(program, is_minus):
+    gene = "CC" + (reverse_complement(GENE) if is_minus else GENE)
+    query = translate(GENE) if program in ("blastp", "tblastn") else gene if program == "blastx" else GENE
+    subject = translate(GENE) if program in ("blastp", "blastx") else gene
+    (hit,) = searcher.search(f">q\n{query}", f">s\n{subject}", program=program, mask=False)
+    alignment = hit.to_alignment()
+    assert (alignment[0], alignment[1]) == (hit.subject_aligned, hit.query_aligned)
+    sides = [
+        (hit.subject_start, hit.subject_end, hit.subject_frame, program in ("tblastn", "tblastx")),
+        (hit.query_start, hit.query_end, hit.query_frame, program in ("blastx", "tblastx")),
+    ]
+    for record, ends, side in zip(alignment.sequences, alignment.coordinates[:, [0, -1]].tolist(), sides, strict=True):
+        start, end, frame, is_translated = side
+        if is_translated:
+            assert (record.annotations, ends) == ({"start": start, "end": end, "frame": frame}, [0, len(record)])
+        else:
+            assert ends == ([start - 1, end] if start < end else [start, end - 1])
