@@ -4,11 +4,12 @@ python benchmarks/adjustment_loss.py QUERY.fa DATABASE.fa [--queries 100]
 """
 
 import argparse
+from dataclasses import replace
 
 from peers import read_fasta
 
 import searcher
-from searcher.pipeline import plan
+from searcher.pipeline.planning import models
 from searcher.sequences.reading import Record
 from searcher.settings import BlastRules
 
@@ -32,7 +33,7 @@ if __name__ == "__main__":
     queries = [Record(title, letters.encode()) for title, letters in read_fasta(args.query)[: args.queries]]
     database = searcher.open_database(args.database)
     usual = {evalue: pairs(evalue) for evalue in CUTOFFS}
-    plan.ADJUST_MARGIN = 1e12
+    models.PROTEINS = replace(models.PROTEINS, adjusted_evalue_margin=1e12)
     whole = pairs(max(CUTOFFS))
     for cutoff in CUTOFFS:
         due = [pair for pair, evalue in whole.items() if evalue <= cutoff]

@@ -15,7 +15,7 @@ from calib.scoring.named import named_matrix
 from calib.simd.lanes import INSTRUCTION_SET
 from searcher.align.grid import Grid
 from searcher.align.pairs import Pairs
-from searcher.align.scan import UNKNOWN, Scanner
+from searcher.align.scan import UNKNOWN, Scanner, SecondLook
 from searcher.arrays import Spans
 from searcher.sequences.codes import encode
 
@@ -39,7 +39,7 @@ def exact_scores(queries, subjects, table):
 
 def bounds(queries, subjects, table):
     min_scores = np.full((len(queries.ends), len(subjects.ends)), UNKNOWN)
-    return Scanner(table, STEPS).all_pairs(queries, subjects, 0, min_scores).scores
+    return Scanner(table, STEPS).all_pairs(queries, subjects, 0, SecondLook(min_scores, 1)).scores
 
 
 def main(args):

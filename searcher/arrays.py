@@ -126,27 +126,55 @@ def ranks(sizes: np.ndarray) -> np.ndarray:
     return np.arange(sizes.sum()) - starts_of(sizes).repeat(sizes)
 
 
-def runs(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The first row and the size of each run of rows that agree in all the keys."""
+class Runs(NamedTuple):
+    """Stretches of neighbouring rows. The keys 7, 7, 7, 2, 7 have the firsts 0, 3, 4 and the sizes 3, 1, 1."""
+
+    firsts: np.ndarray
+    sizes: np.ndarray
+
+
+def runs(*keys: np.ndarray) -> Runs:
+    """Finds the runs of neighbouring rows that agree in all the keys."""
     is_edge = np.ones(len(keys[0]) + 1, bool)
-    is_edge[1:-1] = keys[0][1:] != keys[0][:-1]
-    for key in keys[1:]:
+    is_edge[1:-1] = False
+    for key in keys:
         is_edge[1:-1] |= key[1:] != key[:-1]
-    edges = is_edge.nonzero()[0]
-    return edges[:-1], edges[1:] - edges[:-1]
+    edges = np.flatnonzero(is_edge)
+    return Runs(edges[:-1], edges[1:] - edges[:-1])
 
 
-def distinct(*keys: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """A row for each combination of the keys that occurs, in sorted order, and each row's place among those."""
-    order = np.lexsort(keys[::-1])
-    firsts, sizes = runs(*[key[order] for key in keys])
-    places = np.empty(len(order), np.int64)
-    places[order] = np.arange(len(firsts)).repeat(sizes)
-    return order[firsts], places
+def ranges(firsts: np.ndarray, sizes: np.ndarray) -> np.ndarray:
+    """Lists first, first + 1, ... first + size - 1 for each range in turn."""
+    return firsts.repeat(sizes) + ranks(sizes)
+
+
+class Groups(NamedTuple):
+    """Rows that are grouped by their keys. The groups are numbered in the keys' sorted order."""
+
+    first_rows: np.ndarray
+    group_of_row: np.ndarray
+
+    def any(self, flags: np.ndarray) -> np.ndarray:
+        """Tells for each row whether any row of its group has the flag."""
+        return np.bincount(self.group_of_row, flags)[self.group_of_row] > 0
+
+
+def distinct(*keys: np.ndarray) -> Groups:
+    """Groups the rows that agree in all the keys, wherever they stand."""
+    order = sort_order(*keys)
+    equal = runs(*[key[order] for key in keys])
+    group_of_row = np.empty(len(order), np.int64)
+    group_of_row[order] = np.arange(len(equal.firsts)).repeat(equal.sizes)
+    return Groups(order[equal.firsts], group_of_row)
+
+
+def sort_order(*keys: np.ndarray) -> np.ndarray:
+    """Gives the rows in the order of the first key, then of the second, and so on. Equal rows keep their order."""
+    return np.lexsort(keys[::-1])
 
 
 def slices(costs: np.ndarray, budget: float) -> list[slice]:
-    """Cuts rows into runs that cost about the budget, or that are single."""
+    """Cuts rows into runs that each cost about the budget. A row that costs more ends its run."""
     if costs.sum() <= budget:
         return [slice(0, len(costs))] if len(costs) else []
     firsts, sizes = runs(starts_of(costs) // budget)

@@ -22,6 +22,10 @@ class Side(NamedTuple):
     is_translated: bool = False
 
     @property
+    def is_nucleotide(self) -> bool:
+        return self.frames != (0,)
+
+    @property
     def letter_size(self) -> int:
         return 3 if self.is_translated else 1
 
@@ -130,6 +134,12 @@ class Settings:
     save_msa: FileName = None
     save_profile: FileName = None
     blast: BlastRules | None = None
+
+    @property
+    def asks_for_rounds(self) -> bool:
+        """Whether the search is run as an iterated one, even if its queries are plain sequences."""
+        keeps_rounds = self.blast is not None and self.blast.keeps_rounds
+        return bool(self.iterations != 1 or self.save_msa or self.save_profile or keeps_rounds)
 
     def __post_init__(self) -> None:
         choices = {"program": Program, "composition": Composition, "statistics": Statistics, "strand": Strand}

@@ -19,9 +19,16 @@ class Narrowed(NamedTuple):
     limit: int
 
 
-def gap_steps(gaps: Gaps | None) -> tuple[int, int]:
-    """The costs of a gap's first letter and of each further one. Forbidden gaps cost more than any score."""
-    return (MAX_SCORE, MAX_SCORE) if gaps is None else (gaps.open + gaps.extend, gaps.extend)
+class GapSteps(NamedTuple):
+    """The costs of a gap's first letter and of each further one."""
+
+    first: int
+    further: int
+
+
+def gap_steps(gaps: Gaps | None) -> GapSteps:
+    """Forbidden gaps cost more than any score."""
+    return GapSteps(MAX_SCORE, MAX_SCORE) if gaps is None else GapSteps(gaps.open + gaps.extend, gaps.extend)
 
 
 def narrowed(table: np.ndarray, opening: int, extension: int, dtype: type[np.signedinteger]) -> Narrowed:

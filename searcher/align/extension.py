@@ -11,7 +11,7 @@ from calib.simd.compiler import inlined, kernel, signed
 from calib.simd.widths import MAX_SCORE
 from searcher.align.grid import Grid
 from searcher.align.pairs import PATH, Pairs, Paths
-from searcher.align.striped import LAYOUT
+from searcher.align.striped import LAYOUT, Tables
 from searcher.align.traceback import LONGEST, trace
 from searcher.align.xdrop import ENDLESS, Extension, Quadrant, Reach, Stop, extend
 from searcher.arrays import Spans, distinct, runs, slices, starts_of
@@ -267,9 +267,9 @@ def banded_paths(pairs: Pairs, scoring: Extension, codes: np.ndarray) -> Paths:
         _find_ends(records[part], pairs.records, queries, subjects, scoring, first_peaks, peaks, scoring.scratch())
 
     share(fill, slices(n, SLICE_COLUMNS))
-    layouts, nothing_barred = np.zeros(len(m), LAYOUT), np.empty((0, 2), np.int32)
+    layouts = np.zeros(len(m), LAYOUT)
     layouts["band_rows"], layouts["peaks"] = m, first_peaks
-    forward = layouts, peaks.ravel(), nothing_barred.ravel(), nothing_barred
+    forward = Tables.of(layouts, peaks.ravel())
     return trace(records[records["score"] > 0], pairs, forward, LONGEST, TRACED_BAND)
 
 
@@ -287,7 +287,7 @@ def corner_paths(pairs: Pairs, paths: Paths, min_scores: np.ndarray) -> Paths:
     if not len(selected):
         return Paths.none()
     pair_of_corner = np.tile(records["pair"], 2)[selected]
-    grid = Grid(pairs._replace(records=corners[selected]), np.zeros(len(selected)), is_traced=True)
+    grid = Grid(pairs._replace(records=corners[selected]), is_traced=True)
     _, found = grid.best_paths(np.arange(len(selected)), min_scores[pair_of_corner], prefers_longer=True)
     corner = found.records["pair"]
     for side, offset in offsets.items():

@@ -22,13 +22,39 @@ from calib.simd.lanes import (
     width,
 )
 from calib.simd.recurrence import cell
-from calib.simd.widths import Narrowed
+from calib.simd.widths import GapSteps, Narrowed
 from searcher.align.windows import groups
 from searcher.arrays import Spans, read_only
 from searcher.sequences.codes import LETTER
 
 STRIP = 4  # columns per pass over the rows: as many as 16 vector registers hold
 ROW_LETTERS = 6144  # whose state fits the second-level cache
+
+
+class _Rows(NamedTuple):
+    """The row sequences, joined."""
+
+    places: np.ndarray
+    """For each letter, where its scores start in the scratch space."""
+    offsets: np.ndarray
+    """Where each sequence starts among the places, and where the last ends."""
+    planes: np.ndarray
+    """The table's rows for the letters that occur, laid out for `lookup`."""
+
+
+class _Scratch(NamedTuple):
+    strip: np.ndarray
+    """The lanes' letters in STRIP columns."""
+    scores: np.ndarray
+    """Their scores against each row letter."""
+    state: np.ndarray
+    """The last column's scores and gap states."""
+
+
+def in_whole_batches(columns: Spans, n_lanes: int) -> Spans:
+    """Adds empty sequences, so that the last batch of lanes is full too."""
+    idle = np.zeros(-len(columns.starts) % n_lanes, np.int64)
+    return Spans(read_only(columns.letters), np.append(columns.starts, idle), np.append(columns.ends, idle))
 
 
 @inlined
@@ -71,25 +97,14 @@ def _fill_scores(columns: Any, planes: np.ndarray, scores: np.ndarray) -> None:
 
 @kernel
 def _scan_exact(
-    rows: np.ndarray,
-    row_offsets: np.ndarray,
-    facing: np.ndarray,
-    letters: np.ndarray,
-    starts: np.ndarray,
-    ends: np.ndarray,
-    planes: np.ndarray,
-    opening: int,
-    extension: int,
-    strip: np.ndarray,
-    scores: np.ndarray,
-    state: np.ndarray,
-    best: np.ndarray,
+    laid_out: _Rows, facing: np.ndarray, lanes: Spans, steps: GapSteps, scratch: _Scratch, best: np.ndarray
 ) -> None:
     """Each batch of lanes meets the row sequences from facing[batch, 0] up to facing[batch, 1].
 
-    `rows` holds offsets into `scores`. `best` is laid out as [batch of lanes, row sequence that it meets, lane].
+    `best` is laid out as [batch of lanes, row sequence that it meets, lane].
     """
-    n = width(state)
+    (rows, row_offsets, planes), (letters, starts, ends), (strip, scores, state) = laid_out, lanes, scratch
+    n, (opening, extension) = width(state), steps
     zero, first, further = splat(state, 0), splat(state, opening), splat(state, extension)
     first_slot = 0
     for batch in range(len(facing)):
@@ -138,26 +153,15 @@ def _block(diagonals: Any, scores: np.ndarray, p: int, q: int, entering: Any, co
 
 @kernel
 def _scan_bounds(
-    rows: np.ndarray,
-    row_offsets: np.ndarray,
-    facing: np.ndarray,
-    letters: np.ndarray,
-    starts: np.ndarray,
-    ends: np.ndarray,
-    planes: np.ndarray,
-    opening: int,
-    extension: int,
-    strip: np.ndarray,
-    scores: np.ndarray,
-    state: np.ndarray,
-    best: np.ndarray,
+    laid_out: _Rows, facing: np.ndarray, lanes: Spans, steps: GapSteps, scratch: _Scratch, best: np.ndarray
 ) -> None:
     """As `_scan_exact`, in 33 operations for eight cells against 72. `best` gets the highest gap state.
 
     Every true alignment is among the paths, at its true cost. So are some false ones: a gap may turn a corner,
     or end in a row or column that its block shares with its start.
     """
-    n = width(state)
+    (rows, row_offsets, planes), (letters, starts, ends), (strip, scores, state) = laid_out, lanes, scratch
+    n, (opening, extension) = width(state), steps
     zero, costs = splat(state, 0), (splat(state, opening - extension), splat(state, 2 * extension))
     first_slot = 0
     for batch in range(len(facing)):
@@ -187,30 +191,34 @@ def _scan_bounds(
 
 @kernel
 def _lay_out(
-    letters: np.ndarray,
-    starts: np.ndarray,
-    ends: np.ndarray,
-    multiple: int,
-    letter_size: int,
-    places: np.ndarray,
-    offsets: np.ndarray,
-    used: np.ndarray,
+    rows: Spans, multiple: int, letter_size: int, places: np.ndarray, offsets: np.ndarray, used: np.ndarray
 ) -> int:
-    """Joins the sequences, each padded to a multiple, as places in the scores of the letters in `used`."""
-    seen = at = n_used = 0
-    for k in range(len(starts)):
+    """Joins the sequences, each padded to a multiple, as places in the scores of the letters that occur.
+
+    Those letters are listed in `used`, and each has `letter_size` scores. Returns how many they are.
+    """
+    seen_bits = at = 0
+    for k in range(len(rows.starts)):
+        start, end = rows.starts[k], rows.ends[k]
         offsets[k] = at
-        for i in range(starts[k], ends[k] + (starts[k] - ends[k]) % multiple):
-            code = letters[np.uint64(i)] & LETTER if i < ends[k] else PADDING
-            places[np.uint64(at)], seen, at = code, seen | 1 << code, at + 1
-    offsets[len(starts)] = at
+        for i in range(start, end + (start - end) % multiple):
+            code = rows.letters[np.uint64(i)] & LETTER if i < end else PADDING
+            places[np.uint64(at)] = code
+            seen_bits |= 1 << code
+            at += 1
+    offsets[len(rows.starts)] = at
+
+    # `used` first serves as the table from a code to its place.
+    n_used = 0
     for code in range(N_CODES):
-        used[code], n_used = n_used * letter_size, n_used + (seen >> code & 1)
+        used[code] = n_used * letter_size
+        n_used += seen_bits >> code & 1
     for i in range(at):
         places[i] = used[places[i]]
     n_used = 0
     for code in range(N_CODES):
-        used[n_used], n_used = code, n_used + (seen >> code & 1)
+        used[n_used] = code
+        n_used += seen_bits >> code & 1
     return n_used
 
 
@@ -224,43 +232,43 @@ class LaneScan(NamedTuple):
     offset: int
     """To add to what the kernel gives."""
 
+    @property
+    def n_lanes(self) -> int:
+        return lane_count(self.table.dtype)
+
     def all_pairs(self, rows: Spans, columns: Spans) -> np.ndarray:
-        """Each row sequence against each column sequence. Lanes idle until the longest is done: put those first."""
-        n, n_rows, n_columns = lane_count(self.table.dtype), len(rows.starts), len(columns.starts)
-        idle = np.zeros(-n_columns % n, np.int64)
+        """Scores each row sequence against each column sequence. The columns should be sorted longest first."""
+        n_rows, n_columns = len(rows.starts), len(columns.starts)
+        row_groups = [(group.start, min(group.stop, n_rows)) for group in groups(rows.lengths, ROW_LETTERS)]
+        lanes = in_whole_batches(columns, self.n_lanes)
         # Each batch of lanes comes once for each group of rows.
-        ranges = [(group.start, min(group.stop, n_rows)) for group in groups(rows.lengths, ROW_LETTERS)]
-        starts, ends = (np.append(side, idle).reshape(-1, n).repeat(len(ranges), 0).ravel() for side in columns[1:])
-        facing = np.tile(ranges, ((n_columns + len(idle)) // n, 1))
-        best = self.run(rows, Spans(columns.letters, starts, ends), facing)
-        return best.reshape(-1, n_rows, n).transpose(1, 0, 2).reshape(n_rows, -1)[:, :n_columns]
+        batches = np.arange(len(lanes.starts)).reshape(-1, self.n_lanes)
+        lanes = lanes.take(batches.repeat(len(row_groups), axis=0).ravel())
+        best = self.run(rows, lanes, np.tile(row_groups, (len(batches), 1)))
+        by_batch_row_and_lane = best.reshape(len(batches), n_rows, self.n_lanes)
+        return by_batch_row_and_lane.transpose(1, 0, 2).reshape(n_rows, -1)[:, :n_columns]
 
     def run(self, rows: Spans, lanes: Spans, facing: np.ndarray) -> np.ndarray:
-        """`lanes` fills whole batches, each of which meets a range of rows. See `_scan_exact`."""
-        dtype, block_rows = self.table.dtype, self.table.shape[1] // 2
-        n, n_sequences = lane_count(dtype), len(rows.starts)
-        places, row_offsets = np.empty(rows.lengths.sum() + n_sequences, np.uint16), np.empty(n_sequences + 1, np.int64)
-        letter_size, used = block_rows * STRIP * n, np.empty(N_CODES, np.int64)
+        """Scans whole batches of lanes, each against a range of rows. `_scan_exact` says how the result is laid out."""
+        dtype, n_lanes, block_rows = self.table.dtype, self.n_lanes, self.table.shape[1] // 2
+        n_sequences, letter_size = len(rows.starts), block_rows * STRIP * n_lanes
+        places = np.empty(rows.lengths.sum() + n_sequences, np.uint16)
+        offsets, used = np.empty(n_sequences + 1, np.int64), np.empty(N_CODES, np.int64)
         n_used = _lay_out(
-            read_only(rows.letters), rows.starts, rows.ends, block_rows, letter_size, places, row_offsets, used
+            rows._replace(letters=read_only(rows.letters)), block_rows, letter_size, places, offsets, used
         )
-        most_rows = (row_offsets[facing[:, 1]] - row_offsets[facing[:, 0]]).max()
-        best = aligned((facing[:, 1] - facing[:, 0]).sum() * n, dtype)
-        self.function(
-            places,
-            row_offsets,
-            facing,
-            read_only(lanes.letters),
-            lanes.starts,
-            lanes.ends,
-            byte_planes(self.table[used[:n_used]].reshape(-1, N_CODES)),
-            self.costs.opening,
-            self.costs.extension,
-            aligned(STRIP * n, dtype),
-            aligned(n_used * letter_size, dtype, np.empty),
-            aligned(most_rows // block_rows * (block_rows + 1) * n, dtype, np.empty),
-            best,
+        laid_out = _Rows(places, offsets, byte_planes(self.table[used[:n_used]].reshape(-1, N_CODES)))
+
+        first_rows, end_rows = facing.T
+        most_blocks = (offsets[end_rows] - offsets[first_rows]).max() // block_rows
+        scratch = _Scratch(
+            strip=aligned(STRIP * n_lanes, dtype),
+            scores=aligned(n_used * letter_size, dtype, np.empty),
+            state=aligned(most_blocks * (block_rows + 1) * n_lanes, dtype, np.empty),
         )
+        best = aligned((end_rows - first_rows).sum() * n_lanes, dtype)
+        steps = GapSteps(self.costs.opening, self.costs.extension)
+        self.function(laid_out, facing, lanes._replace(letters=read_only(lanes.letters)), steps, scratch, best)
         return best + np.int32(self.offset)
 
 

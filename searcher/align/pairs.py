@@ -16,9 +16,13 @@ HIDDEN = MASKED | LOWER_CASE
 
 _SCORING = "first_row", "is_profile", "gap_first", "gap_next", "cap"
 PAIR = np.dtype([(name, np.int64) for name in ("query", "m", "subject", "n", *_SCORING)])
-"""Where the sequences start in their buffers, and their lengths; where its rows of scores start, and whether they go
-by position and not by letter; the costs of a gap's first letter and of each further one; and the most that two
-letters score under a mask."""
+"""query, subject       where the two sequences start in their buffers
+m, n                 their lengths
+first_row            where the pair's table starts among the rows of scores
+is_profile           whether that has a row for each position of the query, in place of each letter
+gap_first, gap_next  the costs of a gap's first letter and of each further one
+cap                  the most that two letters score under a mask
+"""
 
 PATH = np.dtype(
     [
@@ -29,9 +33,19 @@ PATH = np.dtype(
 """Spans are half-open, and count from the start of the pair's sequences. `length` is the number of columns."""
 
 
+class Sides(NamedTuple):
+    """The letters of some pairs: query k goes with subject k."""
+
+    query: Spans
+    subject: Spans
+
+
 class Pairs(NamedTuple):
+    """Pairs of sequences, each with its scores and gap costs, as the kernels take them."""
+
     queries: np.ndarray
     subjects: np.ndarray
+    """These two are buffers of letter codes, with their masks."""
     tables: np.ndarray
     """int32 rows of scores against each subject letter. A table has one for each query letter, or each position."""
     records: np.ndarray
@@ -59,6 +73,8 @@ class Pairs(NamedTuple):
 
 
 class Paths(NamedTuple):
+    """Local alignments within some Pairs."""
+
     records: np.ndarray
     """Of type PATH."""
     columns: Spans
@@ -68,10 +84,27 @@ class Paths(NamedTuple):
     def none(cls) -> "Paths":
         return cls(np.empty(0, PATH), Spans.of([]))
 
+    @property
+    def n_paths(self) -> int:
+        return len(self.records)
+
+    @property
+    def pair(self) -> np.ndarray:
+        """The row of each path's pair."""
+        return self.records["pair"]
+
+    @property
+    def query_spans(self) -> np.ndarray:
+        return self.records["query_end"] - self.records["query_start"]
+
+    @property
+    def subject_spans(self) -> np.ndarray:
+        return self.records["subject_end"] - self.records["subject_start"]
+
 
 @inlined
 def row_of(is_profile: int, i: int, query_code: int) -> int:
-    """The row of a pair's table for query letter i."""
+    """Gives the row of a pair's table for query letter i."""
     return i if is_profile else query_code & LETTER
 
 

@@ -8,19 +8,17 @@ from calib.simd.compiler import kernel
 from calib.simd.lanes import aligned, byte_planes, lane_count, load, lookup, splat, store, vmax, width
 from calib.simd.recurrence import cell
 from calib.simd.widths import narrowed
-from searcher.align.lane_scan import ROW_LETTERS, STRIP, load_columns, start_batch
-from searcher.align.scan import UNKNOWN, Bounds, outliers
+from searcher.align.lane_scan import ROW_LETTERS, STRIP, in_whole_batches, load_columns, start_batch
+from searcher.align.scan import UNKNOWN, Bounds, SecondLook, outliers
 from searcher.align.windows import groups
-from searcher.arrays import Spans, read_only
+from searcher.arrays import Spans
 
 
 @kernel
 def _scan(
     planes: np.ndarray,
     row_offsets: np.ndarray,
-    letters: np.ndarray,
-    starts: np.ndarray,
-    ends: np.ndarray,
+    lanes: Spans,
     opening: int,
     extension: int,
     strip: np.ndarray,
@@ -28,6 +26,7 @@ def _scan(
     best: np.ndarray,
 ) -> None:
     """`best` is laid out as [profile, sequence]."""
+    letters, starts, ends = lanes
     n = width(state)
     zero, first, further = splat(state, 0), splat(state, opening), splat(state, extension)
     for batch in range(0, len(starts), n):
@@ -51,24 +50,43 @@ def _scan(
                 store(best, slot, top)
 
 
-def scan_profiles(
-    rows: np.ndarray, queries: Spans, subjects: Spans, steps: tuple[int, int], highest: int, typical: int
-) -> Bounds:
-    """As `Scanner.all_pairs`. `rows` has the scores of each of the queries' letters, and none is above `highest`."""
-    dtype = next((kind for kind in (np.int8, np.int16) if typical + highest <= np.iinfo(kind).max), np.int32)
-    costs, n = narrowed(rows, *steps, dtype), lane_count(dtype)
-    costs.table[:, PADDING] = 0
-    first, planes, offsets = outliers(queries, subjects, n), byte_planes(costs.table), queries.offsets
-    scores = np.full((len(queries.starts), len(subjects.starts)), UNKNOWN, np.int32)
-    n_columns = len(subjects.starts) - first
-    starts, ends = (np.append(side[first:], np.zeros(-n_columns % n, np.int64)) for side in subjects[1:])
-    for group in groups(queries.lengths, ROW_LETTERS) if n_columns > 0 else ():
-        cancellation_point()
-        own = offsets[group.start : group.stop + 1]
-        best, state = aligned((len(own) - 1) * len(starts), dtype), aligned(2 * (own[-1] - own[0]) * n, dtype, np.empty)
-        lanes = read_only(subjects.letters), starts, ends
-        _scan(planes, own, *lanes, costs.opening, costs.extension, aligned(STRIP * n, dtype), state, best)
-        scores[group, first:] = best.reshape(-1, len(starts))[:, :n_columns]
-    has_wrapped = scores > min(np.iinfo(dtype).max, UNKNOWN) - highest
-    scores[has_wrapped] = UNKNOWN
-    return Bounds(scores, ~has_wrapped)
+class ProfileScanner:
+    """As `Scanner`, for queries that are profiles. No profile has a score above the highest of the matrix's table."""
+
+    def __init__(self, table: np.ndarray, steps: tuple[int, int]) -> None:
+        self._highest, self._steps = int(table.max()), steps
+
+    def all_pairs(
+        self,
+        queries: Spans,
+        subjects: Spans,
+        typical: int,
+        second_look: SecondLook | None = None,
+        profiles: np.ndarray | None = None,
+    ) -> Bounds:
+        """`profiles` has a row of scores for each letter of the queries. Every score is exact or UNKNOWN."""
+        assert profiles is not None
+        dtype = next((kind for kind in (np.int8, np.int16) if typical + self._highest <= np.iinfo(kind).max), np.int32)
+        costs, n_lanes = narrowed(profiles, *self._steps, dtype), lane_count(dtype)
+        costs.table[:, PADDING] = 0
+        planes = byte_planes(costs.table)
+
+        scores = np.full((len(queries.starts), len(subjects.starts)), UNKNOWN, np.int32)
+        n_outliers = outliers(queries, subjects, n_lanes)
+        n_scanned = len(subjects.starts) - n_outliers
+        lanes = in_whole_batches(subjects.take(slice(n_outliers, None)), n_lanes)
+        for group in groups(queries.lengths, ROW_LETTERS) if n_scanned > 0 else ():
+            cancellation_point()
+            row_offsets = queries.offsets[group.start : group.stop + 1]
+            n_profiles, n_rows = len(row_offsets) - 1, row_offsets[-1] - row_offsets[0]
+            best = aligned(n_profiles * len(lanes.starts), dtype)
+            strip, state = aligned(STRIP * n_lanes, dtype), aligned(2 * n_rows * n_lanes, dtype, np.empty)
+            _scan(planes, row_offsets, lanes, costs.opening, costs.extension, strip, state, best)
+            scores[group, n_outliers:] = best.reshape(n_profiles, -1)[:, :n_scanned]
+        has_wrapped = scores > min(np.iinfo(dtype).max, UNKNOWN) - self._highest
+        scores[has_wrapped] = UNKNOWN
+        return Bounds(scores, ~has_wrapped)
+
+    def listed_pairs(self, queries: Spans, subjects: Spans, bounds: np.ndarray) -> Bounds:
+        """Profiles have no scan for listed pairs, so every pair keeps its bound."""
+        return Bounds(bounds.copy(), np.zeros(len(bounds), bool))

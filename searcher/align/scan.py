@@ -1,4 +1,7 @@
-"""The plain scores of many pairs, or upper bounds on them, by whichever way round fills the SIMD lanes."""
+"""The plain scores of many pairs, or upper bounds on them, by whichever way round fills the SIMD lanes.
+
+The sequences of one side lie in the lanes, and are called the columns. Those of the other side are the rows.
+"""
 
 from typing import NamedTuple
 
@@ -6,10 +9,10 @@ import numpy as np
 
 from calib.runtime.threads import cancellation_point, share
 from calib.simd.lanes import lane_count
-from calib.simd.widths import MAX_SCORE, narrowed
+from calib.simd.widths import MAX_SCORE, Narrowed, narrowed
 from searcher.align.lane_scan import ROW_LETTERS, LaneScan, bounding_scan, exact_scan
 from searcher.align.windows import groups
-from searcher.arrays import Spans, ranks, runs, slices
+from searcher.arrays import Spans, ranges, ranks, runs, slices, sort_order
 
 UNKNOWN = MAX_SCORE
 """The bound of a pair that is left to the striped kernel."""
@@ -25,116 +28,161 @@ class Bounds(NamedTuple):
     is_exact: np.ndarray
 
 
-class _Way(NamedTuple):
-    """The kernels for one lane width, with one side in the lanes."""
+class SecondLook(NamedTuple):
+    """The caller's offer to score again the pairs that reach their minimum, so that upper bounds will do."""
 
+    min_scores: np.ndarray
+    most_share: float
+    """The share of a sequence's pairs that the caller can hold."""
+
+
+class _Kernels(NamedTuple):
     exact: LaneScan
     bounding: LaneScan | None
 
+    @classmethod
+    def of(cls, costs: Narrowed) -> "_Kernels":
+        return cls(exact_scan(costs), bounding_scan(costs))
+
+
+class _Width(NamedTuple):
+    """The kernels for lanes of one type."""
+
+    subjects_in_lanes: _Kernels
+    queries_in_lanes: _Kernels
+
+    @property
+    def limit(self) -> int:
+        """The highest score that the lanes hold."""
+        return self.subjects_in_lanes.exact.costs.limit
+
 
 class Scanner:
-    """For one table, by query letter and subject letter, and the costs of a gap's first and further letters."""
+    """Scans under one table, by query letter and subject letter, and the costs of a gap's first and further letters."""
 
     def __init__(self, table: np.ndarray, steps: tuple[int, int]) -> None:
-        self._ways: list[tuple[_Way, _Way]] = []
-        for dtype in np.int8, np.int16, np.int32:
-            straight, turned = (narrowed(scores, *steps, dtype) for scores in (table, table.T))
-            self._ways.append(
-                (_Way(exact_scan(straight), bounding_scan(straight)), _Way(exact_scan(turned), bounding_scan(turned)))
-            )
+        self._widths = [
+            _Width(_Kernels.of(narrowed(table, *steps, dtype)), _Kernels.of(narrowed(table.T, *steps, dtype)))
+            for dtype in (np.int8, np.int16, np.int32)
+        ]
 
     def all_pairs(
-        self, queries: Spans, subjects: Spans, typical: int, min_scores: np.ndarray | None = None, most_share: float = 1
+        self,
+        queries: Spans,
+        subjects: Spans,
+        typical: int,
+        second_look: SecondLook | None = None,
+        profiles: np.ndarray | None = None,
     ) -> Bounds:
-        """By query and subject, both longest first. UNKNOWN where a lane overflows, or most lanes would be idle.
+        """Scores each query against each subject. Both sides are sorted longest first, and have no profiles.
 
-        The lanes are the narrowest that hold a `typical` score. If the caller takes a second look at the pairs that
-        reach `min_scores`, and can hold `most_share` of all, then upper bounds are given where that pays.
+        The lanes are the narrowest that hold a `typical` score. A score is UNKNOWN where its lane overflows, or where
+        most lanes would be idle. With a second look, upper bounds are given where that pays.
         """
-        straight, turned = next((ways for ways in self._ways if typical <= ways[0].exact.costs.limit), self._ways[-1])
-        n = lane_count(straight.exact.table.dtype)
-        if queries.lengths.sum() * subjects.lengths[::n].sum() <= subjects.lengths.sum() * queries.lengths[::n].sum():
-            return _all_pairs(straight, queries, subjects, min_scores, most_share)
-        found = _all_pairs(turned, subjects, queries, None if min_scores is None else min_scores.T, most_share)
-        return Bounds(found.scores.T, found.is_exact.T)
+        width = next((width for width in self._widths if typical <= width.limit), self._widths[-1])
+        n_lanes = width.subjects_in_lanes.exact.n_lanes
+        if _n_vectors(queries, subjects, n_lanes) <= _n_vectors(subjects, queries, n_lanes):
+            return _all_pairs(width.subjects_in_lanes, queries, subjects, second_look)
+        turned_look = second_look and second_look._replace(min_scores=second_look.min_scores.T)
+        turned = _all_pairs(width.queries_in_lanes, subjects, queries, turned_look)
+        return Bounds(turned.scores.T, turned.is_exact.T)
 
     def listed_pairs(self, queries: Spans, subjects: Spans, bounds: np.ndarray) -> Bounds:
-        """Query k against subject k. A pair keeps its bound unless enough others share a sequence to fill the lanes."""
-        scores, is_exact = found = Bounds(bounds.copy(), np.zeros(len(bounds), bool))
-        for ways, is_last in zip(self._ways, (False, True), strict=False):
-            (pairs,) = (~is_exact & (is_last | (bounds <= ways[0].exact.costs.limit))).nonzero()
+        """Scores query k against subject k. A pair keeps its bound unless enough others share one of its sequences
+        to fill the lanes."""
+        found = Bounds(bounds.copy(), np.zeros(len(bounds), bool))
+        eight_bits, sixteen_bits, _ = self._widths
+        for width, may_fit in (eight_bits, bounds <= eight_bits.limit), (sixteen_bits, True):
+            pairs = np.flatnonzero(~found.is_exact & may_fit)
             if not len(pairs):
                 continue
-            sides = queries.take(pairs), subjects.take(pairs)
-            is_turned = len(np.unique(sides[1].starts)) < len(np.unique(sides[0].starts))
-            scan = ways[is_turned].exact
-            values = _listed_pairs(scan, sides[is_turned], sides[not is_turned])
-            is_settled = values <= scan.costs.limit
-            scores[pairs[is_settled]], is_exact[pairs[is_settled]] = values[is_settled], True
+            some_queries, some_subjects = queries.take(pairs), subjects.take(pairs)
+            if len(np.unique(some_subjects.starts)) < len(np.unique(some_queries.starts)):
+                scores = _listed_pairs(width.queries_in_lanes.exact, some_subjects, some_queries)
+            else:
+                scores = _listed_pairs(width.subjects_in_lanes.exact, some_queries, some_subjects)
+            is_settled = scores <= width.limit
+            found.scores[pairs[is_settled]] = scores[is_settled]
+            found.is_exact[pairs[is_settled]] = True
         return found
 
 
-def outliers(rows: Spans, columns: Spans, n: int) -> int:
-    """How many of the longest columns are cheaper to align pair by pair than to leave lanes idle for."""
+def _n_vectors(rows: Spans, columns: Spans, n_lanes: int) -> int:
+    """Counts the steps of a scan. Each batch of lanes runs for as long as its first and longest sequence."""
+    return int(rows.lengths.sum()) * int(columns.lengths[::n_lanes].sum())
+
+
+def outliers(rows: Spans, columns: Spans, n_lanes: int) -> int:
+    """Counts the longest columns that are cheaper to align pair by pair than to leave lanes idle for."""
+    # Entry k of each cost is for taking k columns out, in cells for each letter of the rows.
     lengths = columns.lengths
-    in_lanes = np.append(lengths, np.zeros(n - len(lengths) % n, np.int64)).reshape(-1, n)[::-1].cumsum(0)[::-1].ravel()
-    singly = np.append(0, (PAIR_COST * lengths + PAIR_CELLS / rows.lengths.mean()).cumsum())
-    return int(np.argmin(in_lanes[: len(singly)] * lane_count(np.int16) + singly))
+    batches = np.append(lengths, np.zeros(n_lanes - len(lengths) % n_lanes, np.int64)).reshape(-1, n_lanes)
+    steps_of_the_rest = batches[::-1].cumsum(axis=0)[::-1].ravel()  # lengths[k] + lengths[k + n_lanes] + ...
+    cost_singly = np.append(0, (PAIR_COST * lengths + PAIR_CELLS / rows.lengths.mean()).cumsum())
+    cost_in_lanes = steps_of_the_rest[: len(cost_singly)] * lane_count(np.int16)
+    return int(np.argmin(cost_in_lanes + cost_singly))
 
 
 def _loose_rows(passes: np.ndarray, areas: np.ndarray, most_share: float) -> np.ndarray:
-    """The rows for which a second look at the pairs that pass costs less than the half of the scan that is saved."""
-    share = passes.mean(axis=1)
-    return (share <= most_share) & (share * (CANDIDATE_CELLS + areas) < areas / 2)
+    """Marks the rows for which upper bounds pay: they halve the scan, and cost a second look at what passes."""
+    passing_share = passes.mean(axis=1)
+    return (passing_share <= most_share) & (passing_share * (CANDIDATE_CELLS + areas) < areas / 2)
 
 
-def _all_pairs(way: _Way, rows: Spans, columns: Spans, min_scores: np.ndarray | None, most_share: float) -> Bounds:
-    n, limit = lane_count(way.exact.table.dtype), way.exact.costs.limit
-    scores = np.full((len(rows.starts), len(columns.starts)), UNKNOWN, np.int32)
-    first = outliers(rows, columns, n)
+def _all_pairs(kernels: _Kernels, rows: Spans, columns: Spans, second_look: SecondLook | None) -> Bounds:
+    n_lanes, limit, n_columns = kernels.exact.n_lanes, kernels.exact.costs.limit, len(columns.starts)
+    scores = np.full((len(rows.starts), n_columns), UNKNOWN, np.int32)
+    first = outliers(rows, columns, n_lanes)
 
     def fill(scan: LaneScan, is_wanted: np.ndarray, part: slice) -> None:
-        (wanted,) = is_wanted.nonzero()
+        wanted = np.flatnonzero(is_wanted)
         # A call's set-up holds the GIL, so it takes as many groups of rows as Ctrl-C can wait for.
-        n_groups = 1 + 4 * SLICE_VECTORS // (1 + ROW_LETTERS * int(columns.lengths[part][::n].sum()))
+        vectors_per_group = ROW_LETTERS * int(columns.lengths[part][::n_lanes].sum())
+        n_groups = 1 + 4 * SLICE_VECTORS // (1 + vectors_per_group)
         for group in groups(rows.lengths[wanted], n_groups * ROW_LETTERS):
             cancellation_point()
             scores[wanted[group], part] = scan.all_pairs(rows.take(wanted[group]), columns.take(part))
 
     is_loose = np.zeros(len(scores), bool)
-    if min_scores is not None and way.bounding and len(columns.starts) > first + n:
+    if second_look and kernels.bounding and n_columns > first + n_lanes:
         # How often bounds pass depends on the matrix, the lengths and the compositions, so the first lanes try it.
-        trial = slice(first, first + n)
-        fill(way.bounding, ~is_loose, trial)
-        passes = (scores[:, trial] >= min_scores[:, trial]) & (scores[:, trial] <= limit)
-        is_loose = _loose_rows(passes, rows.lengths * columns.lengths.mean(), most_share)
-        fill(way.bounding, is_loose, slice(first + n, None))
-    if first < len(columns.starts):
-        fill(way.exact, ~is_loose, slice(first, None))
+        trial = slice(first, first + n_lanes)
+        fill(kernels.bounding, np.ones(len(scores), bool), trial)
+        passes = (scores[:, trial] >= second_look.min_scores[:, trial]) & (scores[:, trial] <= limit)
+        is_loose = _loose_rows(passes, rows.lengths * columns.lengths.mean(), second_look.most_share)
+        fill(kernels.bounding, is_loose, slice(trial.stop, None))
+    if first < n_columns:
+        fill(kernels.exact, ~is_loose, slice(first, None))
     has_wrapped = scores > limit
     scores[has_wrapped] = UNKNOWN
     return Bounds(scores, ~has_wrapped & ~is_loose[:, None])
 
 
 def _listed_pairs(scan: LaneScan, rows: Spans, columns: Spans) -> np.ndarray:
-    """Batches of lanes that each meet one row sequence. UNKNOWN for the pairs of a batch that is too empty."""
-    n, scores = lane_count(scan.table.dtype), np.full(len(rows.starts), UNKNOWN)
-    order = np.lexsort((-columns.lengths, rows.ends, rows.starts))
-    lanes = ranks(runs(rows.starts[order], rows.ends[order])[1]) % n
-    (firsts,) = (lanes == 0).nonzero()
-    sizes, m, lengths = np.diff(firsts, append=len(order)), rows.lengths[order[firsts]], columns.lengths[order]
-    singly = PAIR_COST * np.add.reduceat(lengths, firsts) + sizes * PAIR_CELLS / m
-    is_worth = singly > lengths[firsts] * lane_count(np.int16)
-    firsts, sizes, vectors = firsts[is_worth], sizes[is_worth], (m * lengths[firsts])[is_worth]
+    """Puts pairs with the same row sequence into batches of lanes. Those of a batch that is too empty get UNKNOWN."""
+    n_lanes, scores = scan.n_lanes, np.full(len(rows.starts), UNKNOWN)
+    order = sort_order(rows.starts, rows.ends, -columns.lengths)
+    lane = ranks(runs(rows.starts[order], rows.ends[order]).sizes) % n_lanes
+    column_lengths = columns.lengths[order]
+
+    # These have an entry for each batch. Its first column is its longest.
+    firsts = np.flatnonzero(lane == 0)
+    sizes = np.diff(firsts, append=len(order))
+    row_lengths = rows.lengths[order[firsts]]
+    cost_singly = PAIR_COST * np.add.reduceat(column_lengths, firsts) + sizes * PAIR_CELLS / row_lengths
+    is_worth = cost_singly > column_lengths[firsts] * lane_count(np.int16)
+    n_vectors = (row_lengths * column_lengths[firsts])[is_worth]
+    firsts, sizes = firsts[is_worth], sizes[is_worth]
 
     def fill(batches: slice) -> None:
-        own_rows, places = rows.take(order[firsts[batches]]), ranks(sizes[batches])
-        pairs = order[firsts[batches].repeat(sizes[batches]) + places]
-        places += (n * np.arange(len(own_rows.starts))).repeat(sizes[batches])
-        starts, ends = np.zeros((2, n * len(own_rows.starts)), np.int64)
-        starts[places], ends[places] = columns.starts[pairs], columns.ends[pairs]
-        facing = np.arange(len(own_rows.starts))[:, None] + [0, 1]
-        scores[pairs] = scan.run(own_rows, Spans(columns.letters, starts, ends), facing)[places]
+        batch_numbers = np.arange(len(firsts[batches]))
+        pairs = order[ranges(firsts[batches], sizes[batches])]
+        slots = ranges(n_lanes * batch_numbers, sizes[batches])
+        starts, ends = np.zeros((2, n_lanes * len(batch_numbers)), np.int64)
+        starts[slots], ends[slots] = columns.starts[pairs], columns.ends[pairs]
+        one_row_each = np.column_stack([batch_numbers, batch_numbers + 1])
+        best = scan.run(rows.take(order[firsts[batches]]), Spans(columns.letters, starts, ends), one_row_each)
+        scores[pairs] = best[slots]
 
-    share(fill, slices(vectors, SLICE_VECTORS))
+    share(fill, slices(n_vectors, SLICE_VECTORS))
     return scores

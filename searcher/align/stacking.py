@@ -1,56 +1,82 @@
 """Pairwise alignments with one query, stacked as the rows of a multiple alignment."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from calib.scoring.profile import ABSENT, DELETED
-from calib.simd.compiler import kernel
+from calib.simd.compiler import inlined, kernel
+from calib.simd.widths import GapSteps
+from searcher.arrays import Spans
 from searcher.hits import HitTable
 from searcher.sequences.codes import CODE_OF_BYTE
 
 _DASH = ord("-")
 
 
+class Stacked(NamedTuple):
+    rows: np.ndarray
+    """For each hit, the subject's code opposite each letter of the query, or DELETED or ABSENT."""
+    used_columns: np.ndarray
+    """For each hit, the first and the end column of the part of its alignment that has been used."""
+
+
+@inlined
+def _fill_running_scores(
+    query: np.ndarray, subject: np.ndarray, profile: np.ndarray, steps: GapSteps, running: np.ndarray
+) -> None:
+    """running[k] gets the score of the first k columns. The profile starts at the alignment's first query letter."""
+    running[0], i, was_gap = 0, 0, False
+    for column in range(len(query)):
+        is_gap = query[column] == _DASH or subject[column] == _DASH
+        gap_cost = steps.further if was_gap else steps.first
+        running[column + 1] = running[column] + (-gap_cost if is_gap else profile[i, CODE_OF_BYTE[subject[column]]])
+        i += query[column] != _DASH
+        was_gap = is_gap
+
+
 @kernel
 def _stack(
-    text: np.ndarray,
-    starts: np.ndarray,
-    lengths: np.ndarray,
+    alignments: Spans,
     query_starts: np.ndarray,
-    scores: np.ndarray,
-    gap_first: int,
-    gap_next: int,
+    profile: np.ndarray,
+    steps: GapSteps,
     doubtful: int,
-    rows: np.ndarray,
-    cores: np.ndarray,
+    running: np.ndarray,
+    stacked: Stacked,
 ) -> None:
-    for k in range(len(rows)):
-        query, subject, total = text[starts[k] :], text[starts[k] + 2 * lengths[k] :], 0
-        first, end = 0, lengths[k]
-        for turn in range(3):
-            i, score, was_gap = query_starts[k], 0, False
-            for column in range(lengths[k]):
-                is_gap = query[column] == _DASH or subject[column] == _DASH
-                if turn == 1 and not is_gap and score <= min(doubtful, total // 4):
+    for k in range(len(query_starts)):
+        text = alignments.letters[alignments.starts[k] : alignments.ends[k]]
+        length = len(text) // 3
+        query, subject = text[:length], text[2 * length :]
+        _fill_running_scores(query, subject, profile[query_starts[k] :], steps, running)
+
+        total = running[length]
+        most_left_out, first, end = min(doubtful, total // 4), 0, length
+        for column in range(length):
+            if query[column] != _DASH and subject[column] != _DASH:
+                if running[column] <= most_left_out:
                     first = column
-                if turn == 2 and first <= column < end and query[column] != _DASH:
-                    rows[k, i] = DELETED if is_gap else CODE_OF_BYTE[subject[column]]
-                score += -(gap_next if was_gap else gap_first) if is_gap else scores[i, CODE_OF_BYTE[subject[column]]]
-                if turn == 1 and not is_gap and total - score <= min(doubtful, total // 4) and first <= column:
+                if total - running[column + 1] <= most_left_out:
                     end = min(end, column + 1)
-                i, was_gap = i + (query[column] != _DASH), is_gap
-            total = score
-        cores[k, 0], cores[k, 1] = first, end
+        stacked.used_columns[k, 0], stacked.used_columns[k, 1] = first, end
+
+        i = query_starts[k]
+        for column in range(length):
+            if query[column] != _DASH:
+                if first <= column < end:
+                    stacked.rows[k, i] = DELETED if subject[column] == _DASH else CODE_OF_BYTE[subject[column]]
+                i += 1
 
 
-def stacked_rows(
-    hits: HitTable, scores: np.ndarray, steps: tuple[int, int], doubtful: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """A row of codes over the query for each hit, and the first and the end column of its alignment that are used.
+def stacked_rows(hits: HitTable, profile: np.ndarray, steps: tuple[int, int], doubtful: int) -> Stacked:
+    """Makes a row of each hit that this profile has found.
 
-    `scores` is the profile that found the hits. The ends of an alignment that have earned no more than `doubtful`
-    points are left out: chance can add that much, from a neighbouring domain.
+    The ends of an alignment that have earned no more than `doubtful` points are left out: chance can add that much,
+    from a neighbouring domain.
     """
-    rows, cores = np.full((len(hits.query), len(scores)), ABSENT, np.uint8), np.empty((len(hits.query), 2), np.int64)
-    text, starts, _ = hits.alignment
-    _stack(text, starts, hits.length, hits.query_start - 1, scores, *steps, doubtful, rows, cores)
-    return rows, cores
+    n_hits = len(hits.query)
+    stacked = Stacked(np.full((n_hits, len(profile)), ABSENT, np.uint8), np.empty((n_hits, 2), np.int64))
+    running = np.empty(hits.length.max(initial=0) + 1, np.int64)
+    _stack(hits.alignment, hits.query_start - 1, profile, GapSteps(*steps), doubtful, running, stacked)
+    return stacked

@@ -5,7 +5,7 @@ each column and applied as the next column reads it, so the time does not depend
 Cell (i, j) pairs query letter i with subject letter j.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,9 @@ from calib.simd.bits import lowest_bit
 from calib.simd.compiler import inlined, kernel, signed
 from calib.simd.lanes import (
     add,
+    aligned,
     greater_bits,
+    lane_count,
     largest,
     load,
     shift_up,
@@ -25,7 +27,7 @@ from calib.simd.lanes import (
     vmax,
     width,
 )
-from searcher.align.pairs import cell_score, pair_score
+from searcher.align.pairs import Pairs, cell_score, pair_score
 from searcher.sequences.codes import LETTER
 
 N_MASKED_CODES = 4 * N_CODES
@@ -35,21 +37,62 @@ LAYOUT = np.dtype(
         (name, np.int64)
         for name in (
             *("band_rows", "block_columns", "n_bands", "n_blocks", "first_tile"),
-            *("right_edges", "lower_edges", "peaks", "barred", "min_score", "is_wide"),
+            *("right_edges", "lower_edges", "peaks", "columns", "min_score", "is_wide"),
         )
     ]
 )
-"""How a pair's table is cut into bands of rows and blocks of columns, and where its parts of these arrays start:
-
-edges    (H, E) down the right side of each block but the last, and (H, F) along the bottom of each band but the last
-peaks    the highest H in each column of each band
-barred   for each column, its first entry in `bars` or 0; an entry is a row that may not be paired, and the next entry
+"""How a pair's table is cut into bands of rows and blocks of columns, and where its parts of Tables start.
 
 Ends are noted from `min_score` up. `is_wide` tells that 16 bits are not worth trying.
 """
 
+END_BITS = 32
 TILE = np.dtype([(name, np.int64) for name in ("pair", "is_stale", "score", "first_end", "last_end")])
-"""An end is j << 32 | i, of a positive pair with the tile's best score, or -1. In a column, the lowest i stands."""
+"""An end is j << END_BITS | i, of a positive pair with the tile's best score, or -1. A column gives its lowest i."""
+
+
+class Tables(NamedTuple):
+    """What is kept of the Smith-Waterman tables of some pairs. H is a cell's score, and E and F are its gap states."""
+
+    layouts: np.ndarray
+    """A LAYOUT for each pair."""
+    tiles: np.ndarray
+    edges: np.ndarray
+    """(H, E) down the right side of each block but the last, and (H, F) along the bottom of each band but the last."""
+    peaks: np.ndarray
+    """The highest H in each column of each band."""
+    first_exclusions: np.ndarray
+    """For each column, its first entry in `exclusions`, or 0. The array is empty while nothing is excluded."""
+    exclusions: np.ndarray
+    """An entry has a row that may not be paired in its column, and the number of that column's next entry."""
+
+    @classmethod
+    def of(cls, layouts: np.ndarray, peaks: np.ndarray) -> "Tables":
+        """Makes tables that have only what a traceback needs."""
+        no_entries = np.empty((0, 2), np.int32)
+        return cls(layouts, np.empty(0, TILE), no_entries, peaks, np.empty(0, np.int32), no_entries)
+
+
+class Scratch(NamedTuple):
+    """The working space for one band."""
+
+    codes: np.ndarray
+    """The query's codes, striped."""
+    scores: np.ndarray
+    """One subject letter's score against each code."""
+    highests: np.ndarray
+    """Each subject letter's highest score in the band, or -1 until its scores have been striped."""
+    striped: np.ndarray
+    """Each subject letter's score against each row."""
+    state: np.ndarray
+    """H and E of the last column, and one vector more. Its type is that of the lanes."""
+
+    @classmethod
+    def of(cls, n_rows: int, dtype: type[np.signedinteger]) -> "Scratch":
+        scores, highests = np.empty((2, N_MASKED_CODES), np.int64)
+        striped = aligned(N_MASKED_CODES * n_rows, dtype, np.empty)
+        state = aligned(2 * n_rows + lane_count(dtype), dtype, np.empty)
+        return cls(np.empty(n_rows, np.uint8), scores, highests, striped, state)
 
 
 @inlined
@@ -120,30 +163,14 @@ def _update_edge(edges: np.ndarray, at: int, h: int, gap: int) -> bool:
 
 
 @kernel
-def fill_tiles(
-    order: np.ndarray,
-    queries: np.ndarray,
-    subjects: np.ndarray,
-    tables: np.ndarray,
-    pairs: np.ndarray,
-    layouts: np.ndarray,
-    tiles: np.ndarray,
-    edges: np.ndarray,
-    peaks: np.ndarray,
-    barred: np.ndarray,
-    bars: np.ndarray,
-    top: int,
-    codes: np.ndarray,
-    scores: np.ndarray,
-    highests: np.ndarray,
-    striped: np.ndarray,
-    state: np.ndarray,
-) -> int:
+def fill_tiles(order: np.ndarray, pairs: Pairs, kept: Tables, top: int, scratch: Scratch) -> int:
     """Fills those tiles in `order` that are stale, and marks their neighbours where an edge changes.
 
     A tile in which a score may pass `top` stays stale, as do the later ones of its pair. Returns how many those are.
-    The last five arrays are scratch space. The lanes have the type of `state`, which holds H, E and one vector more.
     """
+    queries, subjects, tables, records = pairs
+    layouts, tiles, edges, peaks, first_exclusions, exclusions = kept
+    codes, scores, highests, striped, state = scratch
     n = width(state)
     zero, is_narrow = splat(state, 0), top < 2**15
     given_up, n_left = -1, 0
@@ -152,7 +179,7 @@ def fill_tiles(
         tile = tiles[number]
         if not tile.is_stale:
             continue
-        pair, layout = pairs[tile.pair], layouts[tile.pair]
+        pair, layout = records[tile.pair], layouts[tile.pair]
         if tile.pair == given_up or (is_narrow and layout.is_wide):
             n_left += 1
             continue
@@ -207,9 +234,9 @@ def fill_tiles(
             from_above = edges[above + j, 1] if band else 0
             letter = signed(subjects[np.uint64(pair.subject + j)])
             at = letter * size
-            entry = first_bar = barred[layout.barred + j] if len(barred) else 0
+            entry = first_entry = first_exclusions[layout.columns + j] if len(first_exclusions) else 0
             while entry:
-                i, entry = bars[entry, 0] - i0, bars[entry, 1]
+                i, entry = exclusions[entry, 0] - i0, exclusions[entry, 1]
                 if 0 <= i < n_rows:
                     striped[at + _place(i, n_segments, n)] = -top
 
@@ -242,15 +269,15 @@ def fill_tiles(
                     first_end = last_end = -1
                 lowest = _lowest_end(state, striped, at, n_segments, score)
                 if lowest >= 0:
-                    last_end = j << 32 | i0 + lowest
+                    last_end = j << END_BITS | i0 + lowest
                     first_end = last_end if first_end < 0 else first_end
             best = max(best, score)
             if len(peaks):
                 peaks[layout.peaks + band * pair.n + j] = max(score, from_above)
 
-            entry = first_bar
+            entry = first_entry
             while entry:
-                i, entry = bars[entry, 0] - i0, bars[entry, 1]
+                i, entry = exclusions[entry, 0] - i0, exclusions[entry, 1]
                 if 0 <= i < n_rows:
                     score = cell_score(tables, pair, i0 + i, signed(queries[pair.query + i0 + i]), letter)
                     striped[at + _place(i, n_segments, n)] = max(score, -top)

@@ -5,14 +5,15 @@ is dropped when even that could not make up the known score. That loses no optim
 cells. The moves go into a buffer of fixed size. When it fills, they are forgotten and later worked out again.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from calib.runtime.threads import share
 from calib.simd.compiler import inlined, kernel, signed
 from searcher.align.pairs import PAIRED, QUERY_ONLY, SUBJECT_ONLY, Pairs, Paths, pair_score, row_of
-from searcher.arrays import Spans, slices, starts_of
+from searcher.align.striped import Tables
+from searcher.arrays import Spans, slices
 
 QUERY_GAP_GOES_ON, SUBJECT_GAP_GOES_ON = 4, 8
 MOVES_BYTES = 1 << 25
@@ -24,37 +25,30 @@ DEAD = -(2**61)
 POINT = 1 << 24  # a gap costs 1 / POINT more than it should, so that of equal scores the fewest gaps win
 
 
+class _Scratch(NamedTuple):
+    band: np.ndarray
+    """A ring of rows, whose size is a power of two. Row i has H and the horizontal gap state at the last column done,
+    and then DEAD if its cell in this column is excluded."""
+    moves: np.ndarray
+    offsets: np.ndarray
+    """moves[offsets[j] - i] belongs to cell (i, j)."""
+
+
 @inlined
-def _mark_bars(entry: int, bars: np.ndarray, band: np.ndarray, mark: int) -> None:
+def _mark_exclusions(entry: int, exclusions: np.ndarray, band: np.ndarray, mark: int) -> None:
     while entry:
-        if bars[entry, 0] < len(band):
-            band[bars[entry, 0], 2] = mark
-        entry = bars[entry, 1]
+        if exclusions[entry, 0] < len(band):
+            band[exclusions[entry, 0], 2] = mark
+        entry = exclusions[entry, 1]
 
 
 @inlined
-def _backward(
-    path: Any,
-    query: np.ndarray,
-    subject: np.ndarray,
-    table: np.ndarray,
-    pair: Any,
-    band_rows: int,
-    peaks: np.ndarray,
-    barred: np.ndarray,
-    bars: np.ndarray,
-    ties: int,
-    lowest_j: int,
-    band: np.ndarray,
-    moves: np.ndarray,
-    offsets: np.ndarray,
-) -> int:
-    """Works back to column `lowest_j` at most, and sets the path's start. Returns the highest column still in `moves`.
-
-    band is a ring, whose size is a power of two.
-    band[i] is H and the horizontal gap state at the last column done, and DEAD if the cell is barred.
-    moves[offsets[j] - i] belongs to cell (i, j).
-    """
+def _backward(path: Any, pairs: Pairs, forward: Tables, ties: int, lowest_j: int, scratch: _Scratch) -> int:
+    """Works back to column `lowest_j` at most, and sets the path's start. Returns the highest column in `moves`."""
+    pair, layout = pairs.records[path.pair], forward.layouts[path.pair]
+    query, subject, table = pairs.queries[pair.query :], pairs.subjects[pair.subject :], pairs.tables[pair.first_row :]
+    peaks, first_exclusions = forward.peaks[layout.peaks :], forward.first_exclusions[layout.columns :]
+    band_rows, (band, moves, offsets) = layout.band_rows, scratch
     opening, extension, cap = pair.gap_first * POINT + 1, pair.gap_next * POINT, pair.cap
     is_profile = pair.is_profile
     j = top_j = last_j = path.subject_end - 1
@@ -66,8 +60,8 @@ def _backward(
         if used + min(high, ring) >= len(moves):
             used, top_j = 0, j
         offsets[j] = used + high
-        first_bar, letter = barred[j] if len(barred) else 0, signed(subject[j])
-        _mark_bars(first_bar, bars, band, DEAD)
+        first_entry, letter = first_exclusions[j] if len(first_exclusions) else 0, signed(subject[j])
+        _mark_exclusions(first_entry, forward.exclusions, band, DEAD)
         diagonal, vertical, goes_on = (0 if j == last_j else DEAD), DEAD, 0
         i, new_low, new_high, last_row = high, high + 1, -1, high + 1
         floor = gap_floor = 0
@@ -106,75 +100,47 @@ def _backward(
             vertical = max(vertical - extension, h - opening, DEAD)
             diagonal = before
             i -= 1
-        _mark_bars(first_bar, bars, band, 0)
+        _mark_exclusions(first_entry, forward.exclusions, band, 0)
         j, low, high = j - 1, new_low, new_high
     return top_j
 
 
 @kernel
-def _trace(
-    paths: np.ndarray,
-    starts: np.ndarray,
-    columns: np.ndarray,
-    queries: np.ndarray,
-    subjects: np.ndarray,
-    tables: np.ndarray,
-    pairs: np.ndarray,
-    layouts: np.ndarray,
-    peaks: np.ndarray,
-    barred: np.ndarray,
-    bars: np.ndarray,
-    ties: int,
-    band: np.ndarray,
-    moves: np.ndarray,
-    offsets: np.ndarray,
-) -> None:
+def _trace(paths: Paths, pairs: Pairs, forward: Tables, ties: int, scratch: _Scratch) -> None:
     """Completes paths that have their pair, score and ends, and writes each one's columns from its start."""
-    for number in range(len(paths)):
-        path = paths[number]
-        pair, layout = pairs[path.pair], layouts[path.pair]
-        query, subject, table = queries[pair.query :], subjects[pair.subject :], tables[pair.first_row :]
-        own_peaks, own_barred = peaks[layout.peaks :], barred[layout.barred :]
+    for number in range(len(paths.records)):
+        path, columns = paths.records[number], paths.columns.letters[paths.columns.starts[number] :]
         i, j, kind, query_start, subject_start = -1, 0, PAIRED, 0, 0
         length = gap_opens = 0
         while j < path.subject_end:
-            top_j = _backward(
-                path, query, subject, table, pair, layout.band_rows, own_peaks, own_barred, bars, ties,
-                j, band, moves, offsets,
-            )  # fmt: skip
+            top_j = _backward(path, pairs, forward, ties, j, scratch)
             if i < 0:
                 i, j = query_start, subject_start = path.query_start, path.subject_start
             while j <= top_j:
-                move = moves[np.uint32(offsets[j] - i)]
+                move = scratch.moves[np.uint32(scratch.offsets[j] - i)]
                 if kind == PAIRED:
                     kind = move & 3
                     gap_opens += kind != PAIRED
-                columns[starts[number] + length] = kind
+                columns[length] = kind
                 length += 1
                 i += kind != SUBJECT_ONLY
                 j += kind != QUERY_ONLY
                 if not move & (QUERY_GAP_GOES_ON if kind == QUERY_ONLY else SUBJECT_GAP_GOES_ON):
                     kind = PAIRED
-        path.query_start, path.subject_start, path.length, path.gap_opens = (
-            query_start,
-            subject_start,
-            length,
-            gap_opens,
-        )
+        path.query_start, path.subject_start = query_start, subject_start
+        path.length, path.gap_opens = length, gap_opens
 
 
-def trace(
-    records: np.ndarray, pairs: Pairs, forward: tuple[np.ndarray, ...], ties: int, widest_band: int = 2**31
-) -> Paths:
-    """`records` have their pair, score and ends. `forward` is the layouts, peaks, barred and bars of that pass."""
+def trace(records: np.ndarray, pairs: Pairs, forward: Tables, ties: int, widest_band: int = 2**31) -> Paths:
+    """Finds the paths of records that have their pair, score and ends, from what the forward pass has kept."""
     m, n = records["query_end"], records["subject_end"]
-    starts, columns = starts_of(m + n), np.empty((m + n).sum(), np.uint8)
+    room = Spans.in_a_row(np.empty((m + n).sum(), np.uint8), m + n)
 
     def fill(part: slice) -> None:
-        band = np.zeros((min(1 << int(m[part].max()).bit_length(), widest_band), 3), np.int64)
-        offsets = np.empty(n[part].max(), np.uint32)
-        moves = np.empty(min(len(band) * len(offsets), MOVES_BYTES) + len(band), np.uint8)
-        _trace(records[part], starts[part], columns, *pairs, *forward, ties, band, moves, offsets)
+        n_rows, n_columns = min(1 << int(m[part].max()).bit_length(), widest_band), int(n[part].max())
+        moves = np.empty(min(n_rows * n_columns, MOVES_BYTES) + n_rows, np.uint8)
+        scratch = _Scratch(np.zeros((n_rows, 3), np.int64), moves, np.empty(n_columns, np.uint32))
+        _trace(Paths(records[part], room.take(part)), pairs, forward, ties, scratch)
 
     share(fill, slices(np.minimum(m, n), SLICE_COLUMNS))
-    return Paths(records, Spans(columns, starts, starts + records["length"]))
+    return Paths(records, room._replace(ends=room.starts + records["length"]))

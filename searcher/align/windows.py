@@ -1,7 +1,7 @@
 """Cutting long sequences into windows for the scan, and windows into groups.
 
 Windows overlap by the longest span that an alignment can have, so each alignment lies whole in one of them.
-Those of a pair depend on its two lengths alone, and so never on how the work is cut.
+The windows of a pair depend on its two lengths alone, and so never on how the work is cut.
 """
 
 from collections.abc import Iterator
@@ -14,71 +14,97 @@ from searcher.arrays import ranks
 MOST_LANES = 64
 WHOLE_OCTAVE = 14  # sequences of up to 2^14 letters are never cut
 
+# The letters in an overlap are scanned twice, so windows start from 3 to 12 overlaps apart.
+FEWEST_OVERLAPS, MOST_OVERLAPS, SHORTEST_STRIDE = 3, 12, 1024
+
 
 class Windows(NamedTuple):
-    """Half-open spans, each within the sequence that owns it."""
+    """Half-open spans, each within the sequence that has this number."""
 
-    owners: np.ndarray
+    sequence: np.ndarray
     starts: np.ndarray
     ends: np.ndarray
+
+    @classmethod
+    def whole(cls, sequence: np.ndarray, lengths: np.ndarray) -> "Windows":
+        return cls(sequence, np.zeros(len(sequence), np.int64), lengths)
+
+    @property
+    def n_windows(self) -> int:
+        return len(self.sequence)
 
     @property
     def lengths(self) -> np.ndarray:
         return self.ends - self.starts
 
-    def take(self, which: np.ndarray | slice) -> "Windows":
-        return Windows(self.owners[which], self.starts[which], self.ends[which])
+    def take(self, selected: np.ndarray | slice) -> "Windows":
+        return Windows(self.sequence[selected], self.starts[selected], self.ends[selected])
+
+    def longest_first(self) -> "Windows":
+        return self.take(np.argsort(-self.lengths, kind="stable"))
 
 
 def longest_span(length: int, table: np.ndarray, steps: tuple[int, int]) -> int:
-    """The most letters that an alignment with a positive score can cover, opposite a sequence of this length."""
+    """Gives the most letters that an alignment with a positive score can cover, opposite a sequence of this length."""
     gap_first, gap_next = steps
-    return length + max(0, (length * int(table.max()) - gap_first) // gap_next + 1)
+    highest_score = length * int(table.max())
+    longest_gap = (highest_score - gap_first) // gap_next + 1
+    return length + max(longest_gap, 0)
 
 
 def whole(lengths: np.ndarray) -> Windows:
-    """A window for every sequence that is not empty, longest first."""
-    owners = np.argsort(-lengths, kind="stable")[: np.count_nonzero(lengths)]
-    return Windows(owners, np.zeros(len(owners), np.int64), lengths[owners])
+    """Makes a window of every sequence that is not empty, longest first."""
+    not_empty = np.flatnonzero(lengths)
+    return Windows.whole(not_empty, lengths[not_empty]).longest_first()
+
+
+def divided_up(numerator: np.ndarray, denominator: np.ndarray | int) -> np.ndarray:
+    """Divides whole numbers, and rounds up."""
+    return -(-numerator // denominator)
 
 
 def cut(sequences: Windows, overlap: int) -> Windows:
-    """Windows of whole sequences, longest first. They fill the lanes, and are long, as overlaps cost twice."""
-    lengths = sequences.ends
-    wished = MOST_LANES * -(-lengths // (MOST_LANES * 12 * overlap))
-    strides = np.maximum(-(-lengths // wished), max(3 * overlap, 1024))
-    counts = np.maximum(-((overlap - lengths) // strides), 1)
-    strides = strides.repeat(counts)
-    starts = ranks(counts) * strides
-    ends = np.minimum(starts + strides + overlap, lengths.repeat(counts))
-    return Windows(sequences.owners.repeat(counts), starts, ends).take(np.argsort(starts - ends, kind="stable"))
+    """Cuts whole sequences into overlapping windows, longest first. Where it can, it makes enough to fill the lanes."""
+    lengths = sequences.lengths
+    wished_counts = MOST_LANES * divided_up(lengths, MOST_LANES * MOST_OVERLAPS * overlap)
+    strides = np.maximum(divided_up(lengths, wished_counts), max(FEWEST_OVERLAPS * overlap, SHORTEST_STRIDE))
+    counts = np.maximum(divided_up(lengths - overlap, strides), 1)
+    stride_of_window = strides.repeat(counts)
+    starts = ranks(counts) * stride_of_window
+    ends = np.minimum(starts + stride_of_window + overlap, lengths.repeat(counts))
+    return Windows(sequences.sequence.repeat(counts), starts, ends).longest_first()
 
 
 def window_sets(
     queries: Windows, targets: Windows, table: np.ndarray, steps: tuple[int, int]
 ) -> Iterator[tuple[Windows, Windows]]:
-    """From whole sequences, sets to scan against each other, which cover each pair once. The longer side is cut."""
+    """Yields sets of query windows and target windows to scan against each other, which cover each pair once.
+
+    Of a pair with a long sequence, the longer one is cut. The overlap follows from the other's octave: the lowest
+    power of two that its length does not exceed.
+    """
     if max(queries.ends.max(initial=0), targets.ends.max(initial=0)) <= 1 << WHOLE_OCTAVE:
         yield queries, targets
         return
-    of_queries, of_targets = (np.frexp(side.ends - 1)[1] for side in (queries, targets))
-    yield queries.take(of_queries <= WHOLE_OCTAVE), targets.take(of_targets <= WHOLE_OCTAVE)
-    for octave in np.union1d(of_queries, of_targets).tolist():
+    _, query_octaves = np.frexp(queries.lengths - 1)
+    _, target_octaves = np.frexp(targets.lengths - 1)
+    yield queries.take(query_octaves <= WHOLE_OCTAVE), targets.take(target_octaves <= WHOLE_OCTAVE)
+    for octave in np.union1d(query_octaves, target_octaves).tolist():
         overlap = longest_span(1 << octave, table, steps)
-        if (of_queries == octave).any():
-            yield (
-                queries.take(of_queries == octave),
-                cut(targets.take(of_targets > max(octave - 1, WHOLE_OCTAVE)), overlap),
-            )
-        if (of_targets == octave).any():
-            yield cut(queries.take(of_queries > max(octave, WHOLE_OCTAVE)), overlap), targets.take(of_targets == octave)
+        if (query_octaves == octave).any():
+            long_targets = targets.take((target_octaves >= octave) & (target_octaves > WHOLE_OCTAVE))
+            yield queries.take(query_octaves == octave), cut(long_targets, overlap)
+        if (target_octaves == octave).any():
+            long_queries = queries.take((query_octaves > octave) & (query_octaves > WHOLE_OCTAVE))
+            yield cut(long_queries, overlap), targets.take(target_octaves == octave)
 
 
 def groups(lengths: np.ndarray, letters: int, multiple: int = 1) -> Iterator[slice]:
-    """Runs of sequences with about this many letters each, in whole multiples of `multiple` sequences."""
-    totals, start = np.append(0, lengths.cumsum()), 0
+    """Cuts sequences into runs of about this many letters, each with a whole multiple of `multiple` sequences."""
+    letters_before = np.append(0, lengths.cumsum())
+    start = 0
     while start < len(lengths):
-        count = int(totals.searchsorted(totals[start] + letters)) - start
+        count = int(letters_before.searchsorted(letters_before[start] + letters)) - start
         end = start + max(1, round(count / multiple)) * multiple
         yield slice(start, end)
         start = end

@@ -10,14 +10,13 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 from calib.runtime.errors import ClusterError, InputError, OptionError, SearcherError
 from calib.runtime.notices import log
 from calib.runtime.version import VERSION
 from searcher.database.opening import Database, blast_file, checksum_of, is_packed, open_database, packed_of
-from searcher.pipeline.plan import Plan
-from searcher.pipeline.targets import Job
+from searcher.pipeline.plan import Job, Plan
 from searcher.pipeline.workers import UNIT_CELLS, Workers
 
 CONNECT_SECONDS = 10
@@ -25,6 +24,15 @@ MOST_UNITS = 32  # of a local thread, in one task: a few seconds
 ASK_VERSION = "__import__('searcher').__version__"  # as text, since another version may lack any function of ours
 
 _opening = threading.Lock()
+
+
+class _Brief(NamedTuple):
+    """What a worker makes its job of. It travels as a plain tuple, which any version can read."""
+
+    version: str
+    database_path: str
+    database_checksum: int
+    pickled_plan: bytes
 
 
 @functools.lru_cache(maxsize=2)
@@ -40,7 +48,7 @@ def _job(brief: bytes) -> Job:
         raise ClusterError(f"a worker cannot see {path}; put the database on a file system that all workers share")
     if checksum_of(database) != checksum:
         raise ClusterError(f"a worker sees another database than the client does at {path}")
-    return Job(pickle.loads(plan), packed_of(database))
+    return Job.of(pickle.loads(plan), packed_of(database))
 
 
 def _run(brief: bytes, function: Callable[..., Any], arguments: bytes) -> Any:
@@ -57,7 +65,7 @@ def _check_versions(client: Any) -> None:
 
 
 def _connected(cluster: Any) -> Any:
-    """A client of our own, for an address or a cluster object."""
+    """Makes a client of our own, for an address or a cluster object."""
     import distributed
 
     address = cluster if isinstance(cluster, str) else getattr(cluster, "scheduler_address", None)
@@ -77,7 +85,7 @@ def _one_line(error: BaseException) -> str:
 
 @contextmanager
 def _as_cluster_error(client: Any) -> Iterator[None]:
-    """For calls to the client. Without its scheduler it raises anything from OSError to AttributeError."""
+    """Guards calls to the client. Without its scheduler it raises anything from OSError to AttributeError."""
     from distributed import CancelledError
 
     if client.status != "running":
@@ -99,7 +107,7 @@ def cluster_workers(client: Any, plan: Plan, database: Database) -> Iterator[Wor
         raise ClusterError('a cluster needs Dask; install searcher with its extra: pip install ".[cluster]"') from None
     if database.path is None:
         raise OptionError("a cluster searches one BLAST database or a packed database; make one with `searcher makedb`")
-    brief = pickle.dumps((VERSION, database.path, checksum_of(database), pickle.dumps(plan)))
+    brief = pickle.dumps(tuple(_Brief(VERSION, database.path, checksum_of(database), pickle.dumps(plan))))
     with ExitStack() as stack:
         if not isinstance(client, distributed.Client):
             client = stack.enter_context(_connected(client))
@@ -124,7 +132,7 @@ def cluster_workers(client: Any, plan: Plan, database: Database) -> Iterator[Wor
                 return max(sum(client.nthreads().values()), 1)
 
         def n_threads() -> int:
-            """Counted again every few seconds, since a queueing system starts workers one by one."""
+            """The threads are counted again every few seconds, since a queueing system starts workers one by one."""
             return counted(time.monotonic() // 5)
 
         # A task costs the one client and scheduler some 20 ms, so a larger cluster gets larger ones.

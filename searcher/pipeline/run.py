@@ -11,19 +11,20 @@ from calib.runtime.errors import OptionError
 from calib.runtime.notices import Progress, log, no_progress
 from calib.runtime.threads import thread_count
 from calib.tail.surface import NO_SURFACE
+from searcher.batches.queries import Query
 from searcher.database.opening import open_database, packed_of
 from searcher.hits import Hit, QueryResult, Results, joined_columns
-from searcher.pipeline.iterated.family import Family, Start, iterate
+from searcher.pipeline.iterated.family import Family, Start
+from searcher.pipeline.iterated.rounds import iterate
 from searcher.pipeline.iterated.starts import Given, check_iterated, saved
 from searcher.pipeline.messages.counts import Counts
-from searcher.pipeline.messages.forecast import with_forecast
+from searcher.pipeline.messages.forecast import Forecast
 from searcher.pipeline.messages.notices import Notices
-from searcher.pipeline.plan import iterated, make_plan
-from searcher.pipeline.program import choose, read_queries
-from searcher.pipeline.queries import Query
-from searcher.pipeline.schedule import finished_groups
-from searcher.pipeline.targets import Job
-from searcher.pipeline.workers import Workers, local_workers
+from searcher.pipeline.plan import Job
+from searcher.pipeline.planning.plans import DatabaseSize, make_plan, with_rounds
+from searcher.pipeline.planning.program import choose, read_queries
+from searcher.pipeline.schedule import FinishedGroup, finished_groups
+from searcher.pipeline.workers import JobChange, Workers, local_workers
 from searcher.sequences.reading import Source
 from searcher.sequences.translation import codon_table
 from searcher.settings import Options, Settings
@@ -47,38 +48,42 @@ class Search:
         progress: Progress,
         verbose: bool,
     ) -> None:
-        self._query, self._verbose = query, verbose
+        self._query, self._verbose, self._is_started = query, verbose, False
         self._threads, self._client, self._progress = thread_count(threads), client, progress
+        self._counts, self._notices = Counts(), Notices()
+
+        # What is quick to refuse comes first: an unknown genetic code, and then a query file that cannot be read.
         for gencode in {settings.query_gencode, settings.db_gencode} - {1}:
             codon_table(gencode)
         given = Given.of(query, settings)
         queries = read_queries([start.record for start in given.starts] if given else query)
         is_single = isinstance(database, list) and len(database) == 1
         self.database = open_database(database[0] if is_single else database, threads=threads)
+
         self.program, self.system, self._records = choose(settings, queries, self.database, scoring)
-        is_plain = settings.statistics == "none" and settings.composition == "auto"
-        self.settings = replace(settings, program=self.program, composition="off" if is_plain else settings.composition)
-        has_rounds = bool(given or settings.iterations != 1 or settings.save_msa or settings.save_profile)
-        has_rounds |= bool(settings.blast and settings.blast.keeps_rounds)
+        self.settings = replace(settings, program=self.program)
+        if settings.statistics == "none" and settings.composition == "auto":
+            self.settings = replace(self.settings, composition="off")
+        has_rounds = bool(given) or settings.asks_for_rounds
         if has_rounds:
             check_iterated(self.settings)
         elif settings.inclusion_evalue != Settings.inclusion_evalue:
             log.warning("--inclusion-evalue has no effect without --iterations")
-        self.parameters = None
+
+        self.parameters, tails = None, NO_SURFACE
         if settings.statistics != "none":
             published = settings.blast is not None
             self.parameters = parameters_for(
                 self.system, store=store, threads=threads, progress=progress, published=published
             )
-        tails = NO_SURFACE
-        if self.parameters and settings.statistics == "tail":
-            tails = surface_for(self.parameters, store, threads, progress)
-        sizes = self.database.n_sequences, self.database.n_letters
-        self._plan = make_plan(self.settings, self.system, self.parameters, *sizes, tails)
+            if settings.statistics == "tail":
+                tails = surface_for(self.parameters, store, threads, progress)
+
+        size = DatabaseSize(self.database.n_sequences, self.database.n_letters)
+        self._plan = make_plan(self.settings, self.system, self.parameters, size, tails)
         if has_rounds:
-            self._plan = iterated(self._plan, self.settings, *sizes)
+            self._plan = with_rounds(self._plan, self.settings, size)
         self._starts: Iterable[Start] = given.under(self._plan) if given else map(Start, self._records)
-        self._is_started = False
 
     def __iter__(self) -> Iterator[Hit]:
         return (hit for result in self.by_query() for hit in result.hits)
@@ -92,27 +97,33 @@ class Search:
         return joined_columns(results_of(self, spells_rows=False), is_iterated(self))
 
     def _results(self, job: Job, of_family: Callable[[Family], Results]) -> Iterator[Results]:
-        counts, notices, plan = Counts(), Notices(), job.plan
         with self._workers(job) as workers:
-
-            def one_round(records: Iterable[Query], are_profiles: bool = False) -> Iterator[Results]:
-                own = (_for_profiles(job), workers.after(_for_profiles)) if are_profiles else (job, workers)
-                for group, finished in finished_groups(own[0], records, own[1], counts, self._progress):
-                    counts.add(finished.counts)
-                    notices.add(finished, [record.title for record in group.records], group.first)
-                    yield group.results(finished, self.parameters)
-
-            if plan.iteration:
-                yield from map(of_family, saved(iterate(plan, self._starts, one_round, workers), plan, self.settings))
-            elif plan.seeds:
-                yield from one_round(self._records)
+            if job.plan.iteration:
+                yield from map(of_family, self._families(job, workers))
             else:
-                flag = "-seeded" if self.settings.blast else "--seeded"
-                yield from one_round(with_forecast(job, self._query, self._records, workers.n_threads(), flag))
+                yield from self._results_of_one_round(job, workers)
         self._progress("searching", 1.0)
-        notices.give()
-        for line in counts.lines() if self._verbose else ():
-            log.info("%s", line)
+        self._notices.give()
+        if self._verbose:
+            for line in self._counts.lines():
+                log.info("%s", line)
+
+    def _results_of_one_round(self, job: Job, workers: Workers) -> Iterator[Results]:
+        forecast = Forecast(job, workers.n_threads())
+        for group in self._groups(job, forecast.watching(self._query, self._records), workers):
+            forecast.note(group.records)
+            yield group.results()
+
+    def _families(self, job: Job, workers: Workers) -> Iterator[Family]:
+        def search_once(records: Iterable[Query], change: JobChange) -> Iterator[Results]:
+            return (group.results() for group in self._groups(change(job), records, workers.after(change)))
+
+        return saved(iterate(job.plan, self._starts, search_once, workers), job.plan, self.settings)
+
+    def _groups(self, job: Job, records: Iterable[Query], workers: Workers) -> Iterator[FinishedGroup]:
+        for group in finished_groups(job, records, workers, self._counts, self._progress):
+            self._notices.add(group)
+            yield group
 
     def _workers(self, job: Job) -> AbstractContextManager[Workers]:
         if self._client is None:
@@ -120,11 +131,6 @@ class Search:
         from searcher.pipeline.cluster import cluster_workers
 
         return cluster_workers(self._client, job.plan, self.database)
-
-
-def _for_profiles(job: Job) -> Job:
-    assert job.plan.iteration
-    return job.with_plan(job.plan.iteration.plan)
 
 
 def _last_round(family: Family) -> Results:
@@ -142,7 +148,7 @@ def results_of(
         raise OptionError("this search has been run; keep its results in a list, or call search again")
     search._is_started = True
     plan = replace(search._plan, spells_rows=spells_rows or is_iterated(search))
-    return search._results(Job(plan, packed_of(search.database)), of_family)
+    return search._results(Job.of(plan, packed_of(search.database)), of_family)
 
 
 def is_iterated(search: Search) -> bool:

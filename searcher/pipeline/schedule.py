@@ -1,193 +1,222 @@
-"""Cutting a search into tasks: batches of queries are scanned in parts, and then finished in groups."""
+"""Running a search as tasks. A batch of queries goes through the first stage in parts, and is then finished in groups.
 
+Tasks are submitted lazily, a few ahead of the one that is awaited. So no worker waits, and memory stays bounded.
+"""
+
+from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from calib.parameters import Parameters
 from calib.runtime.notices import Progress
 from calib.runtime.threads import Pending, in_order
-from searcher.align.lane_scan import ROW_LETTERS
 from searcher.arrays import rows, runs, slices, stacked
+from searcher.batches.candidates import Candidates
+from searcher.batches.queries import Queries, Query, make_queries
 from searcher.hits import HitTable, Results
-from searcher.pipeline.candidates import Candidates, listed_candidates
-from searcher.pipeline.first_stage.exact import Scanned, scan, scan_tasks
-from searcher.pipeline.first_stage.seeded import seed, seed_tasks
-from searcher.pipeline.fit import fit, fitted_parameters
-from searcher.pipeline.hit_building import Omissions
+from searcher.pipeline.batching import Batcher
+from searcher.pipeline.first_stage.tasks import Found, Task
+from searcher.pipeline.hsps.listing import Omissions
 from searcher.pipeline.messages.counts import Counts
-from searcher.pipeline.queries import ProfileRecord, Queries, Query, make_queries
+from searcher.pipeline.plan import Job
+from searcher.pipeline.sampling import fit
 from searcher.pipeline.stages import Finished, finish
-from searcher.pipeline.targets import BLOCK_TARGETS, Job
 from searcher.pipeline.workers import Workers
+from searcher.significance.fit import N_FIT_COLUMNS, fitted_parameters
 
-BATCH_CANDIDATES = 1 << 20
-BATCH_QUERIES, BATCH_LETTERS = 8192, 1 << 21
-FITTED_LETTERS = 1 << 11, 1 << 14  # the fewest and the most in a task
-FEWEST_FINISHED_CELLS = 1 << 29  # in a group, so that its fixed cost in Python is small
+FEWEST_FITTED_LETTERS, MOST_FITTED_LETTERS = 1 << 11, 1 << 14  # of the queries that one task fits
+FITTED_LENGTHS = 100, 2000  # a query row costs a fit as if its length lay between these
+FEWEST_FINISHED_CELLS = 1 << 29  # of a group's candidates, so that its fixed cost in Python is small
 MOST_FINISHED_LETTERS = 1 << 23  # that a group's hits could align
 
 
-class Group(NamedTuple):
-    """Queries that are finished together. They follow `first` others in their batch."""
+class FinishedGroup(NamedTuple):
+    """Some neighbouring queries, with all that has been found for them."""
 
     records: list[Query]
-    first: int
-    task: Pending[Finished] | None
-    cut_short: np.ndarray = np.empty(0, np.int64)
-    """Those for which the first stage ran out of its budget."""
-    fits: np.ndarray | None = None
-    """Of each query, as in Queries. NaN for one that has no frame."""
+    first_query: int
+    """The place of the first in its batch. `finished` names queries by such places."""
+    parameters: list[Parameters | None]
+    finished: Finished
 
-    def result(self) -> tuple["Group", Finished]:
-        finished = self.task.result() if self.task else Finished(HitTable.none(), {}, [], Counts())
-        finished.omissions.append(Omissions(self.cut_short[:0], self.cut_short, self.cut_short[:0]))
-        return self, finished
+    def results(self) -> Results:
+        titles = [record.title for record in self.records]
+        lengths = [len(record.letters) for record in self.records]
+        hits = self.finished.hits
+        return Results(titles, lengths, self.parameters, hits._replace(query=hits.query - self.first_query))
 
-    def results(self, finished: Finished, stored: Parameters | None) -> Results:
-        titles, lengths = [record.title for record in self.records], [len(record.letters) for record in self.records]
-        parameters = [stored] * len(titles)
-        if stored and self.fits is not None:
-            parameters = [fitted_parameters(stored, row) for row in self.fits.tolist()]
-        return Results(titles, lengths, parameters, finished.hits._replace(query=finished.hits.query - self.first))
+
+@dataclass
+class _Batch:
+    """A batch of queries, and what its first stage has found so far."""
+
+    records: list[Query]
+    queries: Queries
+    counts: Counts
+    parts: list[Candidates] = field(default_factory=lambda: [Candidates.none()])
+    cut_short: list[np.ndarray] = field(default_factory=lambda: [np.empty(0, np.int64)])
+    n_found: int = 0
+    most_in_a_task: int = 0
+    share_done: float = 0.0
+
+    def add(self, found: Found, share: float) -> None:
+        self.parts.append(found.candidates)
+        self.cut_short.append(found.cut_short)
+        self.counts.add(found.counts)
+        self.n_found += found.n_found
+        self.most_in_a_task = max(self.most_in_a_task, found.n_found)
+        self.share_done = min(self.share_done + share, 1.0)
+
+    def take_candidates(self) -> Candidates:
+        """Gives all the candidates in the order of their query rows, and keeps none."""
+        candidates, self.parts = stacked(self.parts), []
+        return rows(candidates, candidates.query_row.argsort(kind="stable"))
 
 
 class _Step(NamedTuple):
-    """A scan with its share of the batch's work, or the batch's end."""
+    """A task of the first stage, with its share of its batch's cells. A step without a task ends a batch."""
 
-    task: Pending[Scanned] | None
-    label: Any
+    task: Pending[Found] | None
+    share: float = 0.0
 
-    def result(self) -> tuple[Any, Scanned | None]:
-        return self.label, self.task.result() if self.task else None
+    def result(self) -> tuple[Found | None, float]:
+        return self.task.result() if self.task else None, self.share
+
+
+class _PendingGroup(NamedTuple):
+    records: list[Query]
+    first_query: int
+    parameters: list[Parameters | None]
+    cut_short: np.ndarray
+    """The queries for which the first stage ran out of its budget."""
+    task: Pending[Finished] | None
+    """This is None if there are no candidates."""
+
+    def result(self) -> FinishedGroup:
+        finished = self.task.result() if self.task else Finished(HitTable.none(), {}, [], Counts())
+        finished.omissions.append(Omissions(over_budget=self.cut_short))
+        return FinishedGroup(self.records, self.first_query, self.parameters, finished)
 
 
 def finished_groups(
     job: Job, records: Iterable[Query], workers: Workers, counts: Counts, progress: Progress
-) -> Iterator[tuple[Group, Finished]]:
-    """In the order of the queries. Scans run ahead of the batch that is being gathered, so that no worker waits."""
+) -> Iterator[FinishedGroup]:
+    """Searches with all the queries, and yields them in their own order. The stages' work is added to `counts`."""
 
-    first_stage, tasks_of = (seed, seed_tasks) if job.plan.seeds else (scan, scan_tasks)
-    sizes = _BatchSizes(job, workers)
+    def pending_groups() -> Iterator[_PendingGroup]:
+        for batch in _after_first_stage(job, records, workers, progress):
+            counts.add(batch.counts)
+            yield from _submit_groups(job, batch, workers)
 
-    def steps() -> Iterator[_Step]:
-        for batch in sizes.batches(records):
-            queries = make_queries(job.plan, batch)
-            if len(queries.owners) and job.plan.is_fitted:
-                queries = _with_fits(queries, workers, counts)
-            cells = len(queries.frames.letters) * max(job.targets.n_letters, 1)
-            tasks = tasks_of(job, queries, workers.unit_cells(), workers.fewest_tasks())
-            for task in () if _listed_targets(batch) else tasks:
-                yield _Step(workers.submit(first_stage, task), task.cells / cells)
-            yield _Step(None, (batch, queries))
-
-    def groups() -> Iterator[Group]:
-        parts, share, n_done = [Scanned(Candidates.none(), Counts())], 0.0, 0
-        for label, scanned in in_order(steps(), workers.ahead):
-            if scanned:
-                parts.append(scanned)
-                counts.add(scanned.counts)
-                share += label
-                progress(f"searching ({n_done:,} queries done)" if n_done else "searching", min(share, 0.999))
-                continue
-            (batch, queries), found = label, stacked([part.candidates for part in parts])
-            if listed := _listed_targets(batch):
-                found = listed_candidates(job, queries, listed)
-            cut_short = queries.owners[np.concatenate([part.cut_short for part in parts])]
-            parts, share, n_done = parts[:1], 0.0, n_done + len(batch)
-            fits = None
-            if queries.fits is not None:
-                fits = np.full((len(batch), queries.fits.shape[1]), np.nan)
-                fits[queries.owners] = queries.fits
-            sizes.note(len(batch), len(found.frame))
-            for group in _groups(job, batch, queries, found, workers):
-                is_own = (cut_short >= group.first) & (cut_short < group.first + len(group.records))
-                own_fits = None if fits is None else fits[group.first : group.first + len(group.records)]
-                yield group._replace(cut_short=cut_short[is_own], fits=own_fits)
-
-    return in_order(groups(), workers.ahead)
+    for group in in_order(pending_groups(), workers.ahead):
+        counts.add(group.finished.counts)
+        yield group
 
 
-def _listed_targets(batch: list[Query]) -> list[np.ndarray]:
-    return [each.targets for each in batch if isinstance(each, ProfileRecord) and each.targets is not None]
+def _after_first_stage(job: Job, records: Iterable[Query], workers: Workers, progress: Progress) -> Iterator[_Batch]:
+    """Yields each batch when its first stage is done. The tasks of the next batches are running by then."""
+    batcher, n_done = Batcher(job, workers, records), 0
+    started: deque[_Batch] = deque()
+    steps = in_order(_submit_first_stage(job, batcher, workers, started), workers.ahead)
+    while step := next(steps, None):
+        (found, share), batch = step, started[0]
+        n_queries = len(batch.records)
+        if found is None:
+            batcher.note(n_queries, batch.n_found, batch.most_in_a_task)
+            n_done += n_queries
+            yield started.popleft()
+            continue
+
+        batch.add(found, share)
+        has_lost_candidates = found.n_found > found.candidates.n_rows
+        if has_lost_candidates or batcher.is_too_large(n_queries, batch.n_found):
+            # Start again with smaller batches. The tasks in flight are left to end unheeded.
+            batcher.note(n_queries, batch.n_found / batch.share_done, batch.most_in_a_task)
+            batcher.take_back([record for each in started for record in each.records])
+            started.clear()
+            steps = in_order(_submit_first_stage(job, batcher, workers, started), workers.ahead)
+        else:
+            progress(f"searching ({n_done:,} queries done)" if n_done else "searching", min(batch.share_done, 0.999))
+
+
+def _submit_first_stage(job: Job, batcher: Batcher, workers: Workers, started: deque[_Batch]) -> Iterator[_Step]:
+    """Submits the tasks of one batch after the other, and adds each batch to `started` before its first task."""
+    plan = job.plan
+    for records in batcher.batches():
+        queries, counts = make_queries(records, plan.query, plan.query_gencode, plan.masking.query_filter), Counts()
+        if plan.fits_each_query and queries.n_rows:
+            queries = _with_fits(queries, workers, counts)
+        started.append(_Batch(records, queries, counts))
+        batch_cells = len(queries.letters.letters) * max(job.targets.n_letters, 1)
+        most_candidates = batcher.most_candidates_of_task(len(records))
+        for task in plan.first_stage.tasks(job, queries, workers.task_size()):
+            yield _Step(workers.submit(_first_stage, task, most_candidates), task.cells / batch_cells)
+        yield _Step(None)
+
+
+def _first_stage(job: Job, task: Task, most_candidates: float) -> Found:
+    return job.plan.first_stage.run(job, task, most_candidates)
 
 
 def _with_fits(queries: Queries, workers: Workers, counts: Counts) -> Queries:
-    firsts = runs(queries.owners)[0]
-    costs = np.add.reduceat(queries.frames.lengths.clip(100, 2000), firsts)
-    parts = slices(costs, np.clip(costs.sum() / workers.n_threads(), *FITTED_LETTERS))
-    tasks = (workers.submit(fit, queries.of(queries.owners[firsts[part]])[0]) for part in parts)
-    results = list(in_order(tasks, workers.ahead))
+    first_rows = runs(queries.query).firsts
+    costs = np.add.reduceat(queries.letters.lengths.clip(*FITTED_LENGTHS), first_rows)
+    task_cost = np.clip(costs.sum() / workers.n_threads(), FEWEST_FITTED_LETTERS, MOST_FITTED_LETTERS)
+    parts = (queries.take(queries.rows_of(queries.query[first_rows[part]])) for part in slices(costs, task_cost))
+    results = list(in_order((workers.submit(fit, part, workers.chunk_letters()) for part in parts), workers.ahead))
     for result in results:
         counts.add(result.counts)
     return queries._replace(fits=np.concatenate([result.fits for result in results]))
 
 
-class _BatchSizes:
-    """Each batch gives every thread full tasks, and has few enough candidates to hold. A cluster may grow meanwhile."""
+def _submit_groups(job: Job, batch: _Batch, workers: Workers) -> Iterator[_PendingGroup]:
+    """Cuts a batch into groups of neighbouring queries, and submits the task that finishes each."""
+    queries, candidates, parameters = batch.queries, batch.take_candidates(), _parameters_of(job, batch)
+    cut_short = queries.query[np.concatenate(batch.cut_short)]
 
-    def __init__(self, job: Job, workers: Workers) -> None:
-        self._job, self._workers = job, workers
-        plan, expected = job.plan, job.targets.count
-        if plan.seeds:
-            self._most_queries = 8 * BATCH_CANDIDATES // expected
-        elif plan.parameters:
-            self._most_queries = BATCH_CANDIDATES // max(int(min(50 * plan.limits.evalue, expected)), 1)
-        else:
-            self._most_queries = BATCH_CANDIDATES // expected
+    def pending(first: int, end: int, task: Pending[Finished] | None) -> _PendingGroup:
+        is_in_group = (cut_short >= first) & (cut_short < end)
+        return _PendingGroup(batch.records[first:end], first, parameters[first:end], cut_short[is_in_group], task)
 
-    def note(self, n_queries: int, n_candidates: int) -> None:
-        """Seeds want large batches, which only experience can show to be safe."""
-        if self._job.plan.seeds:
-            self._most_queries = min(
-                BATCH_CANDIDATES * n_queries // max(n_candidates, 1), 16 * max(self._most_queries, 1)
-            )
-
-    def batches(self, records: Iterable[Query]) -> Iterator[list[Query]]:
-        batch: list[Query] = []
-        most_queries, room = self._limits()
-        for record in records:
-            size = len(record.letters)
-            if batch and (size > room or len(batch) >= most_queries):
-                yield batch
-                batch, (most_queries, room) = [], self._limits()
-            batch.append(record)
-            room -= size
-        if batch:
-            yield batch
-
-    def _limits(self) -> tuple[int, float]:
-        """In queries, and in their letters as given."""
-        plan, targets, workers = self._job.plan, self._job.targets, self._workers
-        most_queries, aligned = 2 * BATCH_QUERIES, 2 * BATCH_LETTERS
-        if not plan.seeds:
-            cells = workers.unit_cells() * max(workers.fewest_tasks(), targets.count // BLOCK_TARGETS)
-            most_queries, aligned = (
-                BATCH_QUERIES,
-                max(ROW_LETTERS, min(cells // max(targets.n_letters, 1), BATCH_LETTERS)),
-            )
-        return min(self._most_queries, most_queries), aligned * plan.query.letter_size / len(plan.query.frames)
-
-
-def _groups(job: Job, batch: list[Query], queries: Queries, found: Candidates, workers: Workers) -> Iterator[Group]:
-    if not len(found.frame):
-        yield Group(batch, 0, None)
+    if not candidates.n_rows:
+        yield pending(0, len(batch.records), None)
         return
-    found = rows(found, found.frame.argsort(kind="stable"))
-    owners = queries.owners[found.frame]
-    firsts, sizes = runs(owners)
-    cells = np.add.reduceat(found.cells.astype(float), firsts)
-    letters = np.minimum(found.query_end - found.query_start, found.target_end - found.target_start)
-    letters = np.add.reduceat(letters, firsts) * np.minimum(job.plan.limits.max_subjects / sizes, 1)
-    costs = np.maximum(
-        cells / max(cells.sum() / workers.n_threads(), FEWEST_FINISHED_CELLS), letters / MOST_FINISHED_LETTERS
-    )
-    parts, edges = slices(costs, 1.0), np.append(firsts, len(owners))
-    starts = [0, *(int(owners[firsts[part.start]]) for part in parts[1:])]
-    for part, start, end in zip(parts, starts, [*starts[1:], len(batch)], strict=True):
-        own = Candidates(*(column[edges[part.start] : edges[part.stop]] for column in found))
-        few, kept = queries.of(owners[firsts[part]])
-        yield Group(
-            batch[start:end], start, workers.submit(finish, few, own._replace(frame=kept.searchsorted(own.frame)))
-        )
+    # These have a row for each query that has candidates. Those that have none go with the group before them.
+    first_candidates = runs(queries.query[candidates.query_row]).firsts
+    query = queries.query[candidates.query_row[first_candidates]]
+    edges = np.append(first_candidates, candidates.n_rows)
+
+    first_query = 0
+    for part in slices(_finishing_costs(job, candidates, first_candidates, workers.n_threads()), 1.0):
+        query_rows = queries.rows_of(query[part])
+        of_group = candidates.part(slice(edges[part.start], edges[part.stop]))
+        of_group = of_group._replace(query_row=query_rows.searchsorted(of_group.query_row))
+        end_query = int(query[part.stop]) if part.stop < len(query) else len(batch.records)
+        task = workers.submit(finish, queries.take(query_rows), of_group, workers.chunk_letters())
+        yield pending(first_query, end_query, task)
+        first_query = end_query
+
+
+def _finishing_costs(job: Job, candidates: Candidates, first_candidates: np.ndarray, n_threads: int) -> np.ndarray:
+    """Gives the share of a group that each query fills: by its time or by the memory of its hits, whichever is more."""
+    cells = np.add.reduceat(candidates.cells.astype(float), first_candidates)
+    group_cells = max(cells.sum() / n_threads, FEWEST_FINISHED_CELLS)
+
+    longest_alignments = np.minimum(candidates.query_windows.lengths, candidates.target_windows.lengths)
+    n_candidates = np.diff(first_candidates, append=candidates.n_rows)
+    listed_shares = np.minimum(job.plan.limits.max_subjects / n_candidates, 1)
+    letters = np.add.reduceat(longest_alignments, first_candidates) * listed_shares
+    return np.maximum(cells / group_cells, letters / MOST_FINISHED_LETTERS)
+
+
+def _parameters_of(job: Job, batch: _Batch) -> list[Parameters | None]:
+    """Gives the parameters that each query's E-values come from."""
+    stored, queries = job.plan.parameters, batch.queries
+    if stored is None or queries.fits is None:
+        return [stored] * len(batch.records)
+    fits = np.full((len(batch.records), N_FIT_COLUMNS), np.nan)
+    fits[queries.query] = queries.fits
+    return [fitted_parameters(stored, row) for row in fits.tolist()]

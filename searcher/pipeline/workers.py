@@ -5,37 +5,57 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from calib.runtime.threads import Pending, Team
-from searcher.pipeline.targets import Job
+from searcher.pipeline.first_stage.tasks import TaskSize
+from searcher.pipeline.plan import Job
 
 UNIT_CELLS = 1 << 33  # of a task's scan: about a tenth of a second
-TASKS_PER_THREAD = 4
+TASKS_PER_THREAD = 4  # that are kept in flight
+
+# What one thread may hold at a time: the scores of scanned pairs, and the letters of pairs that are being aligned.
+# Where more than FULL_THREADS work in one process, each gets less, down to a share of 1 / SMALLEST_SHARE.
+MOST_SCANNED_PAIRS, CHUNK_LETTERS = 1 << 21, 1 << 22
+FULL_THREADS, SMALLEST_SHARE = 2, 8
+
+JobChange = Callable[[Job], Job]
 
 
 class Workers(NamedTuple):
     submit: Callable[..., Pending[Any]]
     """`submit(function, *args)` starts function(job, *args)."""
     n_threads: Callable[[], int]
-    unit_cells: Callable[[], int] = lambda: UNIT_CELLS
-    cuts_per_thread: int = 4
+    """A cluster may grow during a search, so this and the next are asked anew each time."""
+    task_cells: Callable[[], int]
+    cuts_per_thread: int
+    """A batch is cut into at least so many tasks for each thread, so that all threads end together."""
+    memory_divisor: int = 1
 
-    def after(self, change: Callable[[Job], Job]) -> "Workers":
-        """The same workers, whose tasks get the job as `change` leaves it."""
+    def after(self, change: JobChange) -> "Workers":
+        """Gives the same workers, whose tasks get the job as `change` leaves it."""
         return self._replace(submit=lambda function, *args: self.submit(_changed, change, function, *args))
 
-    def fewest_tasks(self) -> int:
-        """To cut a batch into, so that all threads end together."""
-        return self.cuts_per_thread * self.n_threads()
+    def task_size(self) -> TaskSize:
+        fewest_tasks = self.cuts_per_thread * self.n_threads()
+        return TaskSize(self.task_cells(), fewest_tasks, MOST_SCANNED_PAIRS // self.memory_divisor)
+
+    def chunk_letters(self) -> int:
+        return CHUNK_LETTERS // self.memory_divisor
 
     def ahead(self) -> int:
-        """The most tasks of one kind to keep in flight."""
+        """Gives the most tasks of one kind to keep in flight."""
         return TASKS_PER_THREAD * self.n_threads()
 
 
-def _changed(job: Job, change: Callable[[Job], Job], function: Callable[..., Any], *args: Any) -> Any:
+def _changed(job: Job, change: JobChange, function: Callable[..., Any], *args: Any) -> Any:
     return function(change(job), *args)
 
 
 @contextmanager
 def local_workers(job: Job, threads: int) -> Iterator[Workers]:
     with Team(threads) as team:
-        yield Workers(lambda function, *args: team.submit(function, job, *args), lambda: threads)
+        yield Workers(
+            submit=lambda function, *args: team.submit(function, job, *args),
+            n_threads=lambda: threads,
+            task_cells=lambda: UNIT_CELLS,
+            cuts_per_thread=4,
+            memory_divisor=min(max(threads // FULL_THREADS, 1), SMALLEST_SHARE),
+        )

@@ -11,7 +11,7 @@ import numpy as np
 from calib.simd.compiler import inlined, kernel
 from searcher.arrays import distinct, ranks, rows, runs
 from searcher.hits import HitTable
-from searcher.pipeline.ranking import best_subjects
+from searcher.pipeline.hsps.ranking import best_subjects
 from searcher.report.context import Context
 from searcher.settings import PROGRAMS
 

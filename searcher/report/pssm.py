@@ -16,7 +16,7 @@ _PSI_ORDER = "ARNDCQEGHILKMFPSTWYV"
 def pssm_table(run: Context, family: Family, is_after_last_round: bool) -> str:
     """A query that no profile has searched for gets the one that its hits give."""
     profile = family.last_profile() if is_after_last_round or not family.profile else family.profile
-    prior, scale, own = family.prior, run.system.matrix.scale, family.rounds[-1][1]
+    prior, scale, own = family.prior, run.system.matrix.scale, family.reports[-1].parameters
     assert run.parameters and own
     # A profile's scores are log odds on the matrix's own scale, so it has the matrix's ungapped lambda.
     ungapped = ungapped_parameters(replace(run.system, gaps=None))

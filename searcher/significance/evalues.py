@@ -1,15 +1,20 @@
-"""From one pair's chance alignments to the E-value of a search."""
+"""From the score of a pair to its E-value in a search."""
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
 from calib.evalue import tail_coefficients
 from calib.parameters import Parameters
-from calib.simd.compiler import kernel
+from calib.simd.compiler import inlined, kernel
 from calib.simd.widths import MAX_SCORE
 from calib.tail.surface import NO_SURFACE, log_measured
+
+# The columns of `tail_coefficients`: lambda, ln K, and then the terms that correct for the sequences' lengths.
+_LAMBDA, _LOG_K, _LENGTH_TERMS = 0, 1, slice(2, None)
+_STEPS_PER_SPAN = 4  # in which the score for an E-value is sought
 
 
 @dataclass(frozen=True)
@@ -18,131 +23,154 @@ class SearchSpace:
 
     n_sequences: float
     n_letters: float
-    """Of subjects as they are aligned: a third of the bases, if they are translated."""
+    """The letters of the subjects as they are aligned: a third of the bases, if they are translated."""
     n_frames: int
-    """Strands and frames that each pair is aligned in."""
+    """The strands and frames in which each query meets each subject."""
     by_length: bool
     """Whether a subject's share of the E-value follows its length. Otherwise all subjects have the same."""
     classic: bool = False
-    """BLAST's older correction, which takes one length off the query and off every subject."""
+    """Whether to use BLAST's older correction, which takes one length off the query and off every subject."""
     continuous_scores: bool = False
-    """Whether rescaling spreads the scores evenly between the whole numbers that K was calibrated on."""
+    """Whether scores are spread evenly between the whole numbers that K was calibrated on."""
     given: float | None = None
     """The user's own product of the effective lengths, which takes the place of all the rest."""
     tails: np.ndarray = field(default_factory=lambda: NO_SURFACE)
     """The measured surface that takes the place of the formula for a pair."""
 
 
+class _Formula(NamedTuple):
+    """All that a pair's expected number of chance alignments depends on, but for its score and its target's length."""
+
+    coefficients: np.ndarray
+    query_lengths: np.ndarray
+    """These two have a row for each query row."""
+    tails: np.ndarray
+
+
+@inlined
+def _log_count(formula: _Formula, query_row: int, score: float, target_length: float) -> float:
+    """Gives ln of the number of chance alignments with this score or more that one pair is expected to have."""
+    query_length = formula.query_lengths[query_row]
+    return log_measured(formula.coefficients[query_row], formula.tails, score, query_length, target_length)
+
+
 @kernel
-def _fill_log_evalues(
-    coefficients: np.ndarray,
-    tails: np.ndarray,
-    m: np.ndarray,
-    frames: np.ndarray,
-    scores: np.ndarray,
-    n: np.ndarray,
-    out: np.ndarray,
+def _fill_log_counts(
+    formula: _Formula, query_rows: np.ndarray, scores: np.ndarray, target_lengths: np.ndarray, out: np.ndarray
 ) -> None:
     for k in range(len(out)):
-        out[k] = log_measured(coefficients[frames[k]], tails, scores[k], m[frames[k]], n[k])
+        out[k] = _log_count(formula, query_rows[k], scores[k], target_lengths[k])
 
 
 @kernel
-def _fill_failing_scores(
-    coefficients: np.ndarray,
-    tails: np.ndarray,
-    m: np.ndarray,
-    frames: np.ndarray,
-    n: np.ndarray,
-    log_most: np.ndarray,
+def _fill_chance_scores(
+    formula: _Formula,
+    query_rows: np.ndarray,
+    log_counts: np.ndarray,
+    target_lengths: np.ndarray,
     step: float,
     out: np.ndarray,
 ) -> None:
-    """The highest multiple of `step` whose E-value for the pair is too high, or 0."""
-    guess = 1
+    """Finds the highest multiple of `step` that chance reaches more than exp(log_count) times, or else 0."""
+    guess = 1  # in steps; neighbouring pairs have similar answers, so each starts from the last
     for k in range(len(out)):
-        own = coefficients[frames[k]]
+        nats_per_step = formula.coefficients[query_rows[k], _LAMBDA] * step
         low, high, n_tries = 0, int(MAX_SCORE / step), 0
         while low < high:
-            # ln E is nearly a line of slope -lambda. Where it is not, bisection takes over.
+            # The logarithm is nearly a line of slope -lambda. Where it is not, bisection takes over.
             guess = max(min(guess, high), low + 1) if n_tries < 6 else min((low + high + 1) // 2, 4 * low + 256)
-            excess = log_measured(own, tails, guess * step, m[frames[k]], n[k]) - log_most[k]
-            low, high = (guess, high) if excess > 0 else (low, guess - 1)
-            guess, n_tries = guess + int(max(min(excess / (own[0] * step), 1e9), -1e9)), n_tries + 1
+            excess = _log_count(formula, query_rows[k], guess * step, target_lengths[k]) - log_counts[k]
+            if excess > 0:
+                low = guess
+            else:
+                high = guess - 1
+            guess += int(max(min(excess / nats_per_step, 1e9), -1e9))
+            n_tries += 1
         out[k], guess = low * step, low
 
 
 class Significance:
-    """The E-values of a batch of query frames, of lengths m. With `fits`, each has its own lambda and ln K."""
+    """The E-values of a batch of query rows with these lengths. With `fits`, each row has its own lambda and ln K.
+
+    The methods take pairs, each given by a query row and the length of a target.
+    """
 
     def __init__(
-        self, parameters: Parameters, space: SearchSpace, m: np.ndarray, fits: np.ndarray | None = None
+        self, parameters: Parameters, space: SearchSpace, query_lengths: np.ndarray, fits: np.ndarray | None = None
     ) -> None:
-        self._span, self._by_length, self._m = parameters.system.span, space.by_length, m.astype(float)
+        self.n_rows = len(query_lengths)
+        self._span, self._by_length = parameters.system.span, space.by_length
         # NCBI's values for some nucleotide scorings hold for even scores only.
-        self._even = 2 * self._span if parameters.evidence.get("round_down_even") else 0
-        self._coefficients = np.tile(tail_coefficients(parameters), (len(m), 1))
-        self._tails, self.log_lattice_factor = space.tails, 0.0
+        self._is_for_even_scores = bool(parameters.evidence.get("round_down_even"))
+
+        coefficients, tails = np.tile(tail_coefficients(parameters), (self.n_rows, 1)), space.tails
+        self.log_lattice_factor = 0.0
+        """Scores that are spread over their step come exp(this) times as often as K says. A fit allows for that."""
         if fits is not None:
-            self._coefficients[:, :2], self._tails = fits[:, :2], NO_SURFACE
+            coefficients[:, [_LAMBDA, _LOG_K]], tails = fits[:, :2], NO_SURFACE
         elif space.continuous_scores:
-            step = parameters.lambda_ * self._span
-            self.log_lattice_factor = math.log(-math.expm1(-step) / step)
-        self._lambda, self._log_k = self._coefficients[:, :2].T
-        sizes = np.full(len(m), float(space.n_letters if space.by_length else space.n_sequences))
+            nats_per_step = parameters.lambda_ * self._span
+            self.log_lattice_factor = math.log(-math.expm1(-nats_per_step) / nats_per_step)
+
+        lengths = query_lengths.astype(float)
+        sizes = np.full(self.n_rows, float(space.n_letters if space.by_length else space.n_sequences))
         if space.given:
-            self._coefficients[:, 2:], self._m[:], sizes[:] = 0.0, 1.0, space.given
+            lengths[:], sizes[:] = 1.0, space.given
         elif space.classic:
-            lost = length_adjustments(parameters, m, space.n_letters, space.n_sequences)
-            self._coefficients[:, 2:], self._m = 0.0, np.maximum(m - lost, 1.0)
+            lost = length_adjustments(parameters, query_lengths, space.n_letters, space.n_sequences)
+            lengths = np.maximum(query_lengths - lost, 1.0)
             sizes = np.maximum(sizes - space.n_sequences * lost, 1.0)
-        self._ignores_lengths = space.by_length and bool(space.given or space.classic)
+        has_effective_lengths = bool(space.given or space.classic)
+        if has_effective_lengths:
+            coefficients[:, _LENGTH_TERMS] = 0.0
+        self._ignores_target_lengths = space.by_length and has_effective_lengths
+        self._formula = _Formula(coefficients, lengths, tails)
         self._log_sizes = np.log(sizes * space.n_frames)
 
-    @property
-    def n_frames(self) -> int:
-        return len(self._m)
+    def log_evalues(self, query_rows: np.ndarray, scores: np.ndarray, target_lengths: np.ndarray) -> np.ndarray:
+        if self._is_for_even_scores:
+            scores = scores - scores % (2 * self._span)
+        if self._ignores_target_lengths:
+            # They would cancel but for rounding, which must not decide between equal scores.
+            target_lengths = np.ones_like(target_lengths)
+        log_counts = np.empty(len(scores))
+        _fill_log_counts(self._formula, query_rows, scores.astype(float), target_lengths.astype(float), log_counts)
+        return log_counts + self.log_lattice_factor + self.log_n_comparisons(query_rows, target_lengths)
 
-    def log_evalues(self, frames: np.ndarray, scores: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        """Of pairs, each with a query frame, a score, and a subject of some length."""
-        if self._even:
-            scores = scores - scores % self._even
-        if self._ignores_lengths:  # they would cancel but for rounding, which must not decide between equal scores
-            lengths = np.ones_like(lengths)
-        log_pairs = np.empty(len(scores))
-        pairs = frames, scores.astype(float), lengths.astype(float)
-        _fill_log_evalues(self._coefficients, self._tails, self._m, *pairs, log_pairs)
-        return log_pairs + self.log_lattice_factor + self.log_n_comparisons(frames, lengths)
+    def bit_scores(self, query_rows: np.ndarray, scores: np.ndarray) -> np.ndarray:
+        coefficients = self._formula.coefficients
+        return (coefficients[query_rows, _LAMBDA] * scores - coefficients[query_rows, _LOG_K]) / math.log(2)
 
-    def bit_scores(self, frames: np.ndarray, scores: np.ndarray) -> np.ndarray:
-        return (self._lambda[frames] * scores - self._log_k[frames]) / math.log(2)
-
-    def failing_scores(
-        self, frames: np.ndarray, evalue: float, lengths: np.ndarray, longest: np.ndarray | None = None
+    def cutoff_scores(
+        self, query_rows: np.ndarray, evalue: float, target_lengths: np.ndarray, longest: np.ndarray | None = None
     ) -> np.ndarray:
-        """Scores at or below which no subject of these lengths, or of any up to `longest`, can reach the E-value."""
-        log_most = math.log(evalue) - self.log_n_comparisons(frames, lengths if longest is None else longest)
-        return self.chance_scores(frames, log_most, lengths)
+        """Gives scores at or below which no target of these lengths, or of any up to `longest`, reaches the E-value."""
+        log_n_comparisons = self.log_n_comparisons(query_rows, target_lengths if longest is None else longest)
+        return self.chance_scores(query_rows, math.log(evalue) - log_n_comparisons, target_lengths)
 
-    def chance_scores(self, frames: np.ndarray, log_counts: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        """The highest scores that more than exp(log_counts) chance alignments of each pair are expected to reach."""
-        scores = np.empty(len(frames))
-        pairs = frames, lengths.astype(float), log_counts - self.log_lattice_factor
-        _fill_failing_scores(self._coefficients, self._tails, self._m, *pairs, self._span / 4, scores)
+    def chance_scores(self, query_rows: np.ndarray, log_counts: np.ndarray, target_lengths: np.ndarray) -> np.ndarray:
+        """Gives the highest scores that more than exp(log_counts) chance alignments of a pair are expected to reach."""
+        scores, step = np.empty(len(query_rows)), self._span / _STEPS_PER_SPAN
+        log_counts = log_counts - self.log_lattice_factor
+        _fill_chance_scores(self._formula, query_rows, log_counts, target_lengths.astype(float), step, scores)
         return scores
 
-    def log_n_comparisons(self, frames: np.ndarray, lengths: np.ndarray) -> np.ndarray:
-        """ln of the factor from the pair's E-value to the search's."""
-        return self._log_sizes[frames] - (np.log(lengths) if self._by_length else 0.0)
+    def log_n_comparisons(self, query_rows: np.ndarray, target_lengths: np.ndarray) -> np.ndarray:
+        """Gives ln of the factor from a pair's expected number of chance alignments to its E-value."""
+        return self._log_sizes[query_rows] - (np.log(target_lengths) if self._by_length else 0.0)
 
 
 def length_adjustments(parameters: Parameters, m: np.ndarray, n_letters: float, n_sequences: float) -> np.ndarray:
-    """The whole lengths l that solve l = alpha / lambda * ln(K (m - l)(D - N l)) + beta, as BLAST bounds them."""
+    """Gives the whole lengths l that solve l = alpha / lambda * ln(K (m - l)(D - N l)) + beta, as BLAST bounds them.
+
+    m is the query's length, and the database has D letters in N sequences.
+    """
     low, high = np.zeros(len(m), np.int64), m - 1
     while (low < high).any():
         length = np.minimum((low + high + 1) // 2, 4 * low + 32)
         space = parameters.K * (m - length) * (n_letters - n_sequences * length)
         longest = parameters.alpha / parameters.lambda_ * np.log(np.maximum(space, 1)) + parameters.beta
-        fits = (space >= np.maximum(m, n_letters)) & (length <= longest)
-        low, high = np.where(fits, length, low), np.where(fits, high, np.maximum(length - 1, low))
+        is_allowed = (space >= np.maximum(m, n_letters)) & (length <= longest)
+        low = np.where(is_allowed, length, low)
+        high = np.where(is_allowed, high, np.maximum(length - 1, low))
     return low

@@ -54,7 +54,7 @@ def test_classic_length_adjustment_is_blasts():
 @pytest.mark.parametrize("evalue", [1e-300, 1e-5, 10, 1e9])
 def test_a_failing_score_is_the_last_quarter_point_that_fails(evalue):
     m, n = np.random.default_rng(1).choice([1, 8, 60, 400, 30_000], (2, 50))
-    scores = Significance(NCBI, SearchSpace(1, 1, 1, by_length=False), m).failing_scores(np.arange(50), evalue, n)
+    scores = Significance(NCBI, SearchSpace(1, 1, 1, by_length=False), m).cutoff_scores(np.arange(50), evalue, n)
     for score, *lengths in zip(scores, m, n, strict=True):
         assert log_pair_evalue(NCBI, score + 0.25, *lengths) <= math.log(evalue)
         assert score == 0 or log_pair_evalue(NCBI, score, *lengths) > math.log(evalue)

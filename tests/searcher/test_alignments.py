@@ -37,7 +37,7 @@ def cells_filled(monkeypatch):
     sizes, fill = [], Grid._fill
 
     def counted(grid, order):
-        sizes.append(grid._tile_cells[grid._tiles["pair"][order]] @ grid._tiles["is_stale"][order])
+        sizes.append(grid._tile_cells[grid._tables.tiles["pair"][order]] @ grid._tables.tiles["is_stale"][order])
         fill(grid, order)
 
     monkeypatch.setattr(Grid, "_fill", counted)

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import searcher
-from searcher.pipeline import cluster, schedule
+from searcher.pipeline import cluster
+from searcher.pipeline.first_stage import exact
 from tests.samples import DATABASE, PROTEINS, QUERY, random_dna, random_letters, records, write_fasta
 
 distributed = pytest.importorskip("distributed")
@@ -36,7 +37,7 @@ def test_output_is_the_same_bytes_in_every_statistics_mode_and_when_a_worker_die
         assert local.out.count("Score =") > 50
         assert cli(*arguments, "--scheduler", client.scheduler.address)[:2] == (0, local.out)
 
-    monkeypatch.setattr(schedule, "BATCH_QUERIES", 4)  # so that scans are still to come
+    monkeypatch.setattr(exact, "BATCH_QUERIES", 4)  # so that scans are still to come
     results = searcher.search(PROTEINS[::3], database, client=client).by_query()
     first = next(results)
     client.cluster.workers[0].process.process._process.kill()

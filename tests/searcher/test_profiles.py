@@ -14,8 +14,8 @@ from Bio.Seq import Seq
 from Bio.SeqRecord import SeqRecord
 
 import searcher
-from searcher.pipeline import schedule
-from searcher.pipeline.iterated import family as iteration
+from searcher.pipeline.first_stage import exact
+from searcher.pipeline.iterated import rounds
 from searcher.profiles.msa import read_alignments
 from tests.samples import CUSTOM_MATRIX, DATABASE, PROTEINS, QUERY, ROOT, random_letters, records, write_fasta
 
@@ -126,8 +126,8 @@ def test_results_do_not_depend_on_the_other_queries_or_the_threads(monkeypatch):
     whole = rows(PROTEINS[::40], threads=1)
     assert {row["iteration"] for row in whole} >= {1, 2}
     assert [row for query in PROTEINS[::40] for row in rows([query])] == whole
-    monkeypatch.setattr(iteration, "CHUNK_QUERIES", 4)
-    monkeypatch.setattr(schedule, "BATCH_QUERIES", 3)
+    monkeypatch.setattr(rounds, "CHUNK_QUERIES", 4)
+    monkeypatch.setattr(exact, "BATCH_QUERIES", 3)
     assert rows(PROTEINS[::40], threads=5) == whole
 
 

@@ -12,7 +12,8 @@ from calib.scoring.alphabet import LETTERS
 from calib.simd.widths import gap_steps
 from searcher import Scoring, search
 from searcher.align import scan, windows
-from searcher.pipeline import comparison, schedule, stages, targets
+from searcher.batches import targets
+from searcher.pipeline import batching, schedule, stages, workers
 from searcher.pipeline.first_stage import exact as first_stage
 from searcher.sequences.reading import Record
 from tests.plain import rescore
@@ -106,7 +107,8 @@ def test_threads_cut_the_work_otherwise_and_change_nothing(composition, monkeypa
     monkeypatch.setattr(first_stage, "FEWEST_CELLS", 1)
     monkeypatch.setattr(schedule, "FEWEST_FINISHED_CELLS", 1)
     tasks, found = [], []
-    monkeypatch.setattr(schedule, "scan", lambda *args: tasks.append("scan") or first_stage.scan(*args))
+    real_scan = first_stage.scan
+    monkeypatch.setattr(first_stage, "scan", lambda *args: tasks.append("scan") or real_scan(*args))
     monkeypatch.setattr(schedule, "finish", lambda *args: tasks.append("finish") or stages.finish(*args))
     for threads in 1, 5:
         tasks.clear()
@@ -119,15 +121,33 @@ def test_threads_cut_the_work_otherwise_and_change_nothing(composition, monkeypa
 @pytest.mark.parametrize("composition", MODES)
 def test_how_the_work_is_cut_changes_nothing(composition, monkeypatch):
     whole = list(search(QUERIES, EXAMPLE, composition=composition, max_hsps=0, threads=1))
-    monkeypatch.setattr(schedule, "BATCH_QUERIES", 2)
-    for limit in (first_stage, "MOST_PAIRS", 1), (targets, "BLOCK_TARGETS", 50), (comparison, "CHUNK_LETTERS", 2000):
+    monkeypatch.setattr(first_stage, "BATCH_QUERIES", 2)
+    for limit in (workers, "MOST_SCANNED_PAIRS", 1), (targets, "BLOCK_TARGETS", 50), (workers, "CHUNK_LETTERS", 2000):
         with monkeypatch.context() as patch:
             patch.setattr(*limit)
             assert list(search(QUERIES, EXAMPLE, composition=composition, max_hsps=0, threads=3)) == whole
 
 
+@pytest.mark.parametrize("options", [{}, {"seeded": True}, {"statistics": "fit"}])
+@pytest.mark.parametrize("limit", ["BATCH_CANDIDATES", "FEWEST_TASK_CANDIDATES"])
+def test_a_family_that_follows_unrelated_queries_is_searched_in_smaller_batches(limit, options, monkeypatch):
+    rng = np.random.default_rng(7)
+    ancestor = random_letters(rng, 80)
+    family = records(ancestor[:k] + random_letters(rng, 5) + ancestor[k + 5 :] for k in range(60))
+    queries = records((random_letters(rng, 80) for _ in range(30)), "q") + family
+    options = {"evalue": 1e-5, "max_target_seqs": 3, "threads": 3, **options}
+    whole = list(search(queries, family, **options))
+
+    held, take_candidates = [], schedule._Batch.take_candidates
+    monkeypatch.setattr(schedule._Batch, "take_candidates", lambda b: held.append(b.n_found) or take_candidates(b))
+    monkeypatch.setattr(batching, "CANDIDATES_IN_FLIGHT", 1)
+    monkeypatch.setattr(batching, limit, 500)
+    assert list(search(queries, family, **options)) == whole
+    assert max(held) <= 500 < 60 * 60 <= sum(held)
+
+
 def test_columns_are_the_rows_of_the_hits(monkeypatch):
-    monkeypatch.setattr(schedule, "BATCH_QUERIES", 2)
+    monkeypatch.setattr(first_stage, "BATCH_QUERIES", 2)
     rows = [hit.to_row() for hit in search(QUERIES, EXAMPLE, max_hsps=2)]
     columns = search(QUERIES, EXAMPLE, max_hsps=2).to_columns()
     assert list(columns) == list(rows[0])

@@ -11,7 +11,6 @@ from Bio.Seq import reverse_complement
 
 import searcher
 from searcher.align import boxes, seed_pool, windows
-from searcher.pipeline import schedule
 from searcher.pipeline.first_stage import seeded as seeds
 from searcher.pipeline.first_stage import seeded_bases, seeded_residues
 from searcher.pipeline.messages import forecast
@@ -169,7 +168,7 @@ def test_results_do_not_depend_on_batches_tasks_or_threads(kind, genome, monkeyp
     for module in seeds, seeded_bases, seeded_residues:
         monkeypatch.setattr(module, "INDEXED_WORDS", 97)
         monkeypatch.setattr(module, "LOOKED_UP", 9001)
-    monkeypatch.setattr(schedule, "BATCH_QUERIES", 2)
+    monkeypatch.setattr(seeds, "BATCH_QUERIES", 2)
     assert rows(queries, subjects, seeded=True, max_hsps=0, threads=5) == whole
 
 

@@ -32,7 +32,8 @@ def test_a_fit_is_the_same_however_the_work_is_cut_and_with_seeds(kind, monkeypa
     assert [row for query in queries for row in rows([query], subjects, statistics="fit")] == whole
     strong = [row for row in whole if row["evalue"] < 1e-20]
     assert rows(queries, subjects, statistics="fit", seeded=True, evalue=1e-20) == strong != []
-    monkeypatch.setattr(schedule, "FITTED_LETTERS", (1, 300))
+    monkeypatch.setattr(schedule, "FEWEST_FITTED_LETTERS", 1)
+    monkeypatch.setattr(schedule, "MOST_FITTED_LETTERS", 300)
     assert rows(queries, subjects, statistics="fit", threads=4) == whole
 
 

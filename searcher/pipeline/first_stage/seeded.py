@@ -1,86 +1,127 @@
-"""The first stage, seeded: only pairs that share a word, and score well around it, become candidates.
+"""The seeded first stages: only pairs that share a word, and score well around it, become candidates.
 
 Whether a pair has a seed depends on its two sequences alone, and so never on how the work is cut.
 """
 
 import contextlib
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from searcher.align.seed_pool import TooManyPairs
 from searcher.align.windows import Windows, groups
 from searcher.align.words import INDEXED_WORDS, LOOKED_UP
-from searcher.arrays import stacked
-from searcher.pipeline.candidates import Candidates
-from searcher.pipeline.first_stage.exact import Scanned, ScanTask
-from searcher.pipeline.first_stage.seed_design import BaseSeeds
+from searcher.arrays import UNCHANGED, stacked
+from searcher.batches.candidates import Candidates
+from searcher.batches.queries import Queries
+from searcher.pipeline.first_stage.seed_design import BaseSeeds, ResidueSeeds
 from searcher.pipeline.first_stage.seeded_bases import extended_seeds
 from searcher.pipeline.first_stage.seeded_residues import seeded_pairs
+from searcher.pipeline.first_stage.tasks import BatchSize, Found, QueryWindows, Task, TaskSize
 from searcher.pipeline.messages.counts import Counts
-from searcher.pipeline.queries import Queries
-from searcher.pipeline.targets import Job
+from searcher.pipeline.plan import Job
 
-FEWEST_LETTERS = 1 << 16  # of a side of a task
+BATCH_QUERIES, BATCH_LETTERS = 1 << 14, 1 << 22  # the targets are read once for each batch, so batches are large
+TARGETS_PER_CANDIDATE = 8  # a cautious guess
+FEWEST_LETTERS = 1 << 16  # on one side of a task
 N_SHARES = 4  # into which a task is cut when its seeds are too many
 
 
-def seed_tasks(job: Job, queries: Queries, task_cells: int, min_tasks: int) -> Iterator[ScanTask]:
-    """As `scan_tasks`, but a task has whole sequences, with their stored codes."""
-    lengths = queries.frames.lengths
-    most = 4 * INDEXED_WORDS if job.plan.extension else INDEXED_WORDS // 2
-    # Where the tasks are too few, the longer side is cut finer.
-    query_letters, target_letters = (
-        max(min(len(queries.frames.letters), most), 1),
-        min(job.targets.n_letters, LOOKED_UP),
-    )
-    while len(queries.frames.letters) * job.targets.n_letters < min_tasks * query_letters * target_letters:
-        if max(query_letters, target_letters) < 2 * FEWEST_LETTERS:
-            break
-        if target_letters > query_letters and job.targets.count * target_letters >= 2 * job.targets.n_letters:
-            target_letters //= 2
-        elif query_letters >= 2 * FEWEST_LETTERS:
-            query_letters //= 2
-        else:
-            break
-    for group in groups(lengths, query_letters):
-        own = Windows(np.arange(len(lengths))[group], 0 * lengths[group], lengths[group])
-        letters, fits = queries.frames.take(group).gathered(), None if queries.fits is None else queries.fits[group]
-        for block in job.targets.blocks():
-            for part in groups(block.ends, max(target_letters, 1)):
-                yield ScanTask(own, letters, own.ends, np.zeros(len(own.ends), bool), fits, block.take(part))
+class _Seeded(ABC):
+    """A task has whole sequences, with their stored codes."""
+
+    faster_flag = None
+    most_query_letters: ClassVar[int]
+
+    def batch_size(self, job: Job, size: TaskSize) -> BatchSize:
+        return BatchSize(BATCH_QUERIES, BATCH_LETTERS)
+
+    def expected_candidates(self, job: Job) -> float:
+        return job.targets.count / TARGETS_PER_CANDIDATE
+
+    def tasks(self, job: Job, queries: Queries, size: TaskSize) -> Iterator[Task]:
+        query_letters, target_letters = self._task_letters(job, len(queries.letters.letters), size.fewest_tasks)
+        whole_rows = Windows.whole(np.arange(queries.n_rows), queries.letters.lengths)
+        for query_group in groups(whole_rows.lengths, query_letters):
+            query_side = QueryWindows.of(queries, whole_rows.take(query_group), UNCHANGED)
+            for block in job.targets.blocks():
+                for target_group in groups(block.lengths, target_letters):
+                    yield Task(query_side, block.take(target_group))
+
+    def _task_letters(self, job: Job, batch_letters: int, fewest_tasks: int) -> tuple[int, int]:
+        """Gives the letters of queries and of targets for one task. While tasks are too few, it halves a side."""
+        targets = job.targets
+        query_letters, target_letters = min(batch_letters, self.most_query_letters), min(targets.n_letters, LOOKED_UP)
+        while batch_letters * targets.n_letters < fewest_tasks * query_letters * target_letters:
+            has_several_targets = targets.count * target_letters >= 2 * targets.n_letters
+            if target_letters > query_letters and has_several_targets and target_letters >= 2 * FEWEST_LETTERS:
+                target_letters //= 2
+            elif query_letters >= 2 * FEWEST_LETTERS:
+                query_letters //= 2
+            else:
+                break
+        return max(query_letters, 1), max(target_letters, 1)
+
+    def run(self, job: Job, task: Task, most_candidates: float) -> Found:
+        counts = Counts()
+        with counts.stage("seeds", task.n_pairs) as tally:
+            candidates, cut_short = self._candidates(job, task)
+            tally.pairs_out = candidates.n_rows
+        is_too_many = candidates.n_rows > most_candidates
+        return Found(Candidates.none() if is_too_many else candidates, counts, candidates.n_rows, cut_short)
+
+    @abstractmethod
+    def _candidates(self, job: Job, task: Task) -> tuple[Candidates, np.ndarray]:
+        """Gives the candidates, and the query rows whose lists of them were cut short."""
 
 
-def seed(job: Job, task: ScanTask) -> Scanned:
-    counts, seeds = Counts(), job.plan.seeds
-    with counts.stage("seeds", len(task.queries.owners) * len(task.targets.owners)) as tally:
-        if isinstance(seeds, BaseSeeds):
-            found, cut_short = _in_shares(job, seeds, task)
-        else:
-            assert seeds
-            found, cut_short = seeded_pairs(job, seeds, task), np.empty(0, np.int64)
-        tally.pairs_out = len(found.frame)
-    return Scanned(found, counts, cut_short)
+@dataclass(frozen=True)
+class SeededResidues(_Seeded):
+    """Each candidate is a pair, or a window of one, that is then aligned in full."""
+
+    seeds: ResidueSeeds
+    most_query_letters = INDEXED_WORDS // 2
+
+    def _candidates(self, job: Job, task: Task) -> tuple[Candidates, np.ndarray]:
+        return seeded_pairs(job, self.seeds, task), np.empty(0, np.int64)
 
 
-def _in_shares(job: Job, seeds: BaseSeeds, task: ScanTask) -> tuple[Candidates, np.ndarray]:
-    """As `extended_seeds`, in as many shares of the task as its seeds need."""
-    with contextlib.suppress(TooManyPairs):
-        return extended_seeds(job, seeds, task)
-    m, n = task.frame_lengths, task.targets.ends
-    if len(n) == 1 or (len(m) > 1 and m.sum() > n.sum()):
-        shares = [_of_frames(task, part) for part in _shares(len(m))]
-    else:
-        shares = [task._replace(targets=task.targets.take(part)) for part in _shares(len(n))]
-    found, cut_short = zip(*(_in_shares(job, seeds, each) for each in shares), strict=True)
-    return stacked(found), np.concatenate(cut_short)
+@dataclass(frozen=True)
+class SeededBases(_Seeded):
+    """Each candidate is one alignment, cut to its ends."""
+
+    seeds: BaseSeeds
+    most_query_letters = 4 * INDEXED_WORDS
+
+    def _candidates(self, job: Job, task: Task) -> tuple[Candidates, np.ndarray]:
+        with contextlib.suppress(TooManyPairs):
+            return extended_seeds(job, self.seeds, task)
+        candidates, cut_short = zip(*(self._candidates(job, share) for share in _shares(task)), strict=True)
+        return stacked(candidates), np.concatenate(cut_short)
 
 
-def _shares(count: int) -> list[slice]:
+def _shares(task: Task) -> list[Task]:
+    """Cuts the side of a task that has more letters, if that has several sequences."""
+    queries, targets = task
+    n_queries, has_more_letters = queries.windows.n_windows, queries.row_lengths.sum() > targets.lengths.sum()
+    if targets.n_windows == 1 or (n_queries > 1 and has_more_letters):
+        return [Task(_some_queries(queries, part), targets) for part in _equal_parts(n_queries)]
+    return [Task(queries, targets.take(part)) for part in _equal_parts(targets.n_windows)]
+
+
+def _equal_parts(count: int) -> list[slice]:
     size = -(-count // N_SHARES)
     return [slice(first, first + size) for first in range(0, count, size)]
 
 
-def _of_frames(task: ScanTask, part: slice) -> ScanTask:
-    own = task.queries.take(part), task.letters.take(part), task.frame_lengths[part], task.is_short[part]
-    return ScanTask(*own, None if task.fits is None else task.fits[part], task.targets)
+def _some_queries(queries: QueryWindows, part: slice) -> QueryWindows:
+    return queries._replace(
+        windows=queries.windows.take(part),
+        letters=queries.letters.take(part),
+        row_lengths=queries.row_lengths[part],
+        is_short=queries.is_short[part],
+        fits=None if queries.fits is None else queries.fits[part],
+    )

@@ -12,14 +12,15 @@ from calib.simd.bits import WORD_LETTERS
 from searcher.align.base_seeds import FoundSeeds, SeedTest, find_seeds
 from searcher.align.extension import SEEDED_PAIR, Strands, extend_seeds, seeds_at
 from searcher.align.seed_pool import SeedPool, Seeds
+from searcher.align.windows import Windows
 from searcher.align.words import INDEXED_WORDS, LOOKED_UP, NO_CLASS, Stretch, hide_repeats, index_words, stretches
 from searcher.arrays import Spans, rows, runs
-from searcher.pipeline.candidates import Candidates
-from searcher.pipeline.first_stage.exact import ScanTask, min_plain_points
+from searcher.batches.candidates import ALIGNED, Candidates
+from searcher.batches.masking import ALL_MASKS
 from searcher.pipeline.first_stage.seed_design import BaseSeeds
-from searcher.pipeline.masking import ALL_MASKS
-from searcher.pipeline.plan import Plan
-from searcher.pipeline.targets import Job
+from searcher.pipeline.first_stage.tasks import Task
+from searcher.pipeline.first_stage.thresholds import min_points_of_pairs
+from searcher.pipeline.plan import Job, Plan
 
 # BLAST's trigger for a gapped extension of bases is 27 bits, which is this many nats with a K of 0.4.
 TRIGGER_NATS = 17.7
@@ -35,24 +36,24 @@ def _word_bytes(plan: Plan, tables: np.ndarray, no_class: int) -> np.ndarray:
     return bases[tables[ALL_MASKS]] << 4 | bases[tables[plan.masking.extended_under]]
 
 
-def _triggers(plan: Plan, seeds: BaseSeeds, task: ScanTask, frames: np.ndarray, n: np.ndarray) -> np.ndarray:
+def _triggers(plan: Plan, seeds: BaseSeeds, task: Task, frames: np.ndarray, n: np.ndarray) -> np.ndarray:
     """The ungapped score that a seed needs to be extended."""
     usual = math.ceil(TRIGGER_NATS / seeds.nats_per_point)
     if plan.parameters is None:
         return np.full(len(frames), usual)
-    min_points = min_plain_points(plan, task, frames, n)
+    min_points = min_points_of_pairs(plan, task.queries, frames, n)
     extra = ((min_points - 2 * usual) * EXTRA_SHARE).clip(0, MOST_EXTRA_NATS / seeds.nats_per_point)
     return np.minimum(min_points, usual + extra.astype(int))
 
 
-def extended_seeds(job: Job, seeds: BaseSeeds, task: ScanTask) -> tuple[Candidates, np.ndarray]:
+def extended_seeds(job: Job, seeds: BaseSeeds, task: Task) -> tuple[Candidates, np.ndarray]:
     """A candidate for each alignment, with its ends and its score. Also the frames whose lists were cut short."""
-    plan, masking, m, n = job.plan, job.plan.masking, task.frame_lengths, task.targets.ends
+    plan, masking, m, n = job.plan, job.plan.masking, task.queries.row_lengths, task.targets.ends
     stored = job.targets.read(task.targets)
     queries, subjects = (
         side.gathered(_word_bytes(plan, tables, no_class), padding=WORD_LETTERS, fill=no_class << 4 | no_class)
         for side, tables, no_class in (
-            (task.letters, masking.query_codes, NO_CLASS),
+            (task.queries.letters, masking.query_codes, NO_CLASS),
             (stored, masking.subject_codes, NO_CLASS + 1),
         )
     )
@@ -66,33 +67,36 @@ def extended_seeds(job: Job, seeds: BaseSeeds, task: ScanTask) -> tuple[Candidat
     )
 
     firsts, sizes = runs(frames, targets)
-    min_points = min_plain_points(plan, task, frames[firsts], n[targets[firsts]])
+    min_points = min_points_of_pairs(plan, task.queries, frames[firsts], n[targets[firsts]])
     pairs = np.zeros(len(firsts), SEEDED_PAIR)
     pairs["m"], pairs["n"] = m[frames[firsts]], n[targets[firsts]]
     pairs["query"], pairs["subject"] = queries.starts[frames[firsts]], subjects.starts[targets[firsts]]
     pairs["first_seed"], pairs["end_seed"], pairs["min_score"] = firsts, firsts + sizes, min_points
     pairs["budget"] = BUDGET_LENGTHS * (pairs["m"] + pairs["n"]) + FEWEST_COLUMNS
-    padded = task.letters.gathered(seeds.codes[masking.query_codes[masking.extended_under]], padding=WORD_LETTERS)
+    padded = task.queries.letters.gathered(
+        seeds.codes[masking.query_codes[masking.extended_under]], padding=WORD_LETTERS
+    )
     forward = padded.letters.astype(seeds.extension.ramps.dtype)
     scored = stored.gathered(seeds.codes[masking.subject_codes[masking.extended_under]], padding=WORD_LETTERS).letters
     strands = Strands(forward, forward[::-1].copy(), scored)
     aligned = extend_seeds(strands, pairs, seeds_at(pairs, i, j), scores, seeds.extension, seeds.trial_drop)
     owners = aligned["pair"]
 
-    fields = "query_start", "query_end", "subject_start", "subject_end", "score"
-    columns = (
-        task.queries.owners[frames[firsts[owners]]],
-        task.targets.owners[targets[firsts[owners]]],
-        *(aligned[name].astype(np.int64) for name in fields),
+    in_query, in_target = (
+        Windows(sequence[firsts[owners]], *(aligned[f"{side}_{end}"].astype(np.int64) for end in ("start", "end")))
+        for side, sequence in (
+            ("query", task.queries.windows.sequence[frames]),
+            ("subject", task.targets.sequence[targets]),
+        )
     )
-    candidates = Candidates._make([*columns, np.ones(len(owners), bool), np.full(len(owners), plan.highest_ratio)])
+    candidates = Candidates.of(in_query, in_target, aligned["score"], ALIGNED)
     cut_short = np.append(frames[firsts[pairs["budget"] < 0]], np.array(pool.crowded_queries, np.int64))
-    return candidates, task.queries.owners[cut_short]
+    return candidates, task.queries.windows.sequence[cut_short]
 
 
-def _triggering_seeds(plan: Plan, seeds: BaseSeeds, task: ScanTask, queries: Spans, subjects: Spans) -> SeedPool:
-    m, n = task.frame_lengths, task.targets.ends
-    each = np.unique(m, return_index=True)[1] if task.fits is None else np.arange(len(m))
+def _triggering_seeds(plan: Plan, seeds: BaseSeeds, task: Task, queries: Spans, subjects: Spans) -> SeedPool:
+    m, n = task.queries.row_lengths, task.targets.ends
+    each = np.unique(m, return_index=True)[1] if task.queries.fits is None else np.arange(len(m))
     lowest = int(_triggers(plan, seeds, task, each.repeat(2), np.tile(n[[0, -1]], len(each))).min()) - 1
     highest = math.ceil((TRIGGER_NATS + MOST_EXTRA_NATS) / seeds.nats_per_point)
     pool = SeedPool(m, n, max(seeds.byte_scores.match, 1))

@@ -14,11 +14,11 @@ from searcher.align.scan import UNKNOWN
 from searcher.align.windows import WHOLE_OCTAVE, Windows
 from searcher.align.words import INDEXED_WORDS, LOOKED_UP, Stretch, hide_repeats, index_words, stretches
 from searcher.arrays import Spans, distinct, ranks, stacked
-from searcher.pipeline.candidates import Candidates, scanned_codes
-from searcher.pipeline.first_stage.exact import ScanTask, min_plain_points
+from searcher.batches.candidates import BOUND, ESTIMATE, Candidates
 from searcher.pipeline.first_stage.seed_design import ResidueSeeds
-from searcher.pipeline.plan import Plan
-from searcher.pipeline.targets import Job
+from searcher.pipeline.first_stage.tasks import Task
+from searcher.pipeline.first_stage.thresholds import min_points_of_pairs
+from searcher.pipeline.plan import Job, Plan
 
 # A pair of proteins is aligned if it has an ungapped score that chance gives to about this share of pairs.
 PAIR_CHANCE, UNGAPPED_K = 0.015, 0.13
@@ -50,11 +50,11 @@ def _has_boxes(plan: Plan) -> bool:
     return plan.query.is_translated and plan.subject.is_translated
 
 
-def seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
+def seeded_pairs(job: Job, seeds: ResidueSeeds, task: Task) -> Candidates:
     """Whole pairs, or for a long sequence the windows around its seeds. A score is an estimate, or UNKNOWN if high."""
-    plan, m, n = job.plan, task.frame_lengths, task.targets.ends
-    queries = task.letters.gathered(
-        seeds.query_codes[scanned_codes(plan)], padding=WORD_LETTERS, fill=seeds.query_codes[PADDING]
+    plan, m, n = job.plan, task.queries.row_lengths, task.targets.ends
+    queries = task.queries.letters.gathered(
+        seeds.query_codes[plan.masking.scanned_codes], padding=WORD_LETTERS, fill=seeds.query_codes[PADDING]
     )
     subjects = job.targets.read(task.targets).gathered(
         seeds.subject_codes, padding=WORD_LETTERS, fill=seeds.subject_codes[PADDING]
@@ -64,7 +64,7 @@ def seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
     # In a small search, a hit may need less than the seed would.
     enough = np.full(len(m), math.inf)
     if plan.parameters:
-        enough = min_plain_points(plan, task, np.arange(len(m)), np.full(len(m), SEGMENT)).astype(float)
+        enough = min_points_of_pairs(plan, task.queries, np.arange(len(m)), np.full(len(m), SEGMENT)).astype(float)
     words = queries.letters.copy()
     hide_repeats(queries._replace(letters=words), seeds.n_classes)
     is_letter = np.append(0, (queries.letters != seeds.query_codes[PADDING]).cumsum(dtype=np.int32))
@@ -73,7 +73,7 @@ def seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
         is_letter[WORD_LETTERS:] - is_letter[:-WORD_LETTERS]
     ]
 
-    found, test = [], SeedTest(min_counts, enough[query_windows.owners], seeds.table, seeds.drop)
+    found, test = [], SeedTest(min_counts, enough[query_windows.sequence], seeds.table, seeds.drop)
 
     def search(parts: tuple[Stretch, Stretch]) -> None:
         indexes = (index_words(words, parts[0], shape, seeds.n_classes) for shape in seeds.shapes)
@@ -82,8 +82,8 @@ def seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
     share(search, list(itertools.product(stretches(queries, INDEXED_WORDS), stretches(subjects, LOOKED_UP))))
     a, b, scores = stacked(found)
     in_query, in_target = query_windows.take(a), target_windows.take(b)
-    scores[scores >= enough[in_query.owners]] = UNKNOWN
-    m, n = m[in_query.owners], n[in_target.owners]
+    scores[scores >= enough[in_query.sequence]] = UNKNOWN
+    m, n = m[in_query.sequence], n[in_target.sequence]
     is_box = (np.minimum(m, n) > BOXED_LENGTH) & _has_boxes(plan)
     reach = np.where(is_box, BOX_REACH, WINDOW_LENGTHS * np.minimum(m, n))
     sides = []
@@ -92,12 +92,12 @@ def seeded_pairs(job: Job, seeds: ResidueSeeds, task: ScanTask) -> Candidates:
             np.maximum(side.starts - reach, 0) * is_cut,
             np.where(is_cut, np.minimum(side.ends + reach, length), length),
         ]
-    each = distinct(in_query.owners, in_target.owners, *sides)[0]
+    each = distinct(in_query.sequence, in_target.sequence, *sides).first_rows
     if is_box.any():
-        pairs = in_query.owners << 32 | in_target.owners
+        pairs = in_query.sequence << 32 | in_target.sequence
         each = np.append(each[~is_box[each]], merge_boxes(Boxes(*sides), pairs, each[is_box[each]]))
         scores[is_box] = UNKNOWN
-    columns = task.queries.owners[in_query.owners], task.targets.owners[in_target.owners], *sides, scores
-    return Candidates._make(
-        [*(column[each] for column in columns), np.zeros(len(each), bool), np.full(len(each), plan.highest_ratio)]
-    )
+    query_starts, query_ends, target_starts, target_ends = sides
+    in_query = Windows(task.queries.windows.sequence[in_query.sequence], query_starts, query_ends).take(each)
+    in_target = Windows(task.targets.sequence[in_target.sequence], target_starts, target_ends).take(each)
+    return Candidates.of(in_query, in_target, scores[each], np.where(scores[each] == UNKNOWN, BOUND, ESTIMATE))

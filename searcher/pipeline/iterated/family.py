@@ -1,38 +1,28 @@
-"""Hits become a profile, and the profile searches again.
+"""A query, and the relatives that its rounds have found.
 
 Once a subject is included, it keeps the hits that brought it in. So its E-value comes from a profile that held
 neither it nor any relative that came with it, and its alignment cannot creep outward from round to round.
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from calib.parameters import Parameters
-from calib.runtime.threads import in_order
 from calib.scoring.profile import DELETED, Profile, profile_of
 from searcher.align.stacking import stacked_rows
-from searcher.arrays import rows, slices, stacked
+from searcher.arrays import rows, stacked
+from searcher.batches.queries import ProfileRecord, Query
 from searcher.hits import HitTable, Results, Round
-from searcher.pipeline.plan import NEAR_MISS_EVALUE, Plan
-from searcher.pipeline.queries import ProfileRecord, Query
-from searcher.pipeline.ranking import best_subjects
-from searcher.pipeline.targets import Job
-from searcher.pipeline.workers import Workers
+from searcher.pipeline.hsps.ranking import best_subjects
+from searcher.pipeline.plan import Plan
 from searcher.profiles.msa import Row, codes_of_rows, row_of_pair
 from searcher.sequences.codes import LETTER, encode
 from searcher.sequences.reading import Record
 
-CHUNK_QUERIES, CHUNK_LETTERS = 512, 1 << 17  # that go through their rounds together
-DOUBTFUL_BITS = 1.5  # at each end of an alignment
-SAME_IDENTITY = 0.94  # a row as like the query as this gives no reason for a profile
-NEAR_MISS_LOOKS = 3  # before each scan; the third adds under 1% to the relatives found in SCOP
-TASK_CELLS = 1 << 25  # pairs of rows, times their length
-
-OneRound = Callable[[Sequence[Query], bool], Iterator[Results]]
-"""Searches with some queries, and is told whether they are profiles."""
+NEAR_MISS_EVALUE = 10.0  # a round finds the subjects up to here, and the next profile looks at them first
+_QUERY_ROW, _SUBJECT_ROW = 0, 2  # of a hit's alignment
 
 
 class Start(NamedTuple):
@@ -43,144 +33,114 @@ class Start(NamedTuple):
     profile: Profile | None = None
 
 
-class Family:
-    """A query, and what its rounds have found so far."""
+class Report(NamedTuple):
+    """What is shown of one round."""
 
+    hits: HitTable
+    parameters: Parameters | None
+
+
+class Family:
     def __init__(self, plan: Plan, start: Start) -> None:
         assert plan.iteration
-        self.record, self._start, self._rules, self._steps = start.record, start, plan.iteration, plan.steps
-        self._codes, self.prior = encode(start.record.letters) & LETTER, plan.iteration.prior
+        self.record, self.prior = start.record, plan.iteration.prior
+        self._start, self._rules, self._plan = start, plan.iteration, plan
+        self._codes = encode(start.record.letters) & LETTER
+
         self.rows = codes_of_rows(start.alignment) if start.alignment else self._codes[None]
+        """The multiple alignment so far, as letter codes with a column for each letter of the query."""
         self.profile = start.profile
-        """That the next round searches with, or that the last one did."""
-        self.has_news = self._tells_something(self.rows)
-        self.rounds: list[tuple[HitTable, Parameters | None]] = []
-        self._included = self._aligned = HitTable.none()
-        self._cores = np.empty((0, 2), np.int64)
+        """The profile that the next round searches with, or that the last one did."""
+        self.has_news = self._has_distinct_relative(self.rows)
+        """Whether the latest rows give reason to build a new profile."""
+        self.reports: list[Report] = []
         self.near_misses = np.empty(0, np.int64)
         """The proteins that the last round found, and did not include."""
+
+        self._included = HitTable.none()  # all the hits of the subjects that are included
+        self._stacked = HitTable.none()  # those of them that are significant enough to be rows
+        self._used_columns = np.empty((0, 2), np.int64)  # the start and the end of what is used of each of these
 
     @property
     def query(self) -> Query:
         return ProfileRecord(*self.record, self.profile.scores) if self.profile else self.record
 
-    def for_near_misses(self) -> ProfileRecord:
+    @property
+    def near_miss_query(self) -> ProfileRecord:
         assert self.profile
         return ProfileRecord(*self.record, self.profile.scores, self.near_misses)
 
     @property
     def earlier_counts(self) -> np.ndarray | None:
+        """The letter counts behind the profile that the user has given, to which the new rows add."""
         return self._start.profile.counts if self._start.profile else None
 
-    def add(self, hits: HitTable, parameters: Parameters | None) -> None:
-        """Takes the hits of one more round."""
-        rules, hits = self._rules, self._new(hits)
+    def add_round(self, hits: HitTable, parameters: Parameters | None) -> None:
+        hits = self._of_new_subjects(hits)
         listed = stacked([self._included, hits])
-        listed = best_subjects(rows(listed, listed.log_evalue <= math.log(rules.evalue)), rules.max_subjects)
-        self.rounds.append((listed.compact(), parameters))
+        listed = rows(listed, listed.log_evalue <= math.log(self._rules.evalue))
+        self.reports.append(Report(best_subjects(listed, self._rules.max_subjects).compact(), parameters))
         self._include(hits)
-        is_near = (hits.log_evalue <= math.log(NEAR_MISS_EVALUE)) & (hits.subject_frame == 0)
-        self.near_misses = np.setdiff1d(hits.subject_index[is_near], self._included.subject_index)
+        is_near_miss = (hits.log_evalue <= math.log(NEAR_MISS_EVALUE)) & (hits.subject_frame == 0)
+        self.near_misses = np.setdiff1d(hits.subject_index[is_near_miss], self._included.subject_index)
 
-    def add_near_misses(self, hits: HitTable, _: Parameters | None) -> None:
-        """Takes their hits under the new profile, with which a round begins."""
-        self._include(self._new(hits))
+    def add_near_misses(self, hits: HitTable) -> None:
+        """Takes the hits of the near misses under a new profile. They count as part of the round that is to come."""
+        self._include(self._of_new_subjects(hits))
         self.near_misses = np.setdiff1d(self.near_misses, self._included.subject_index)
 
-    def _new(self, hits: HitTable) -> HitTable:
-        hits = hits._replace(query=0 * hits.query, iteration=np.full(len(hits.query), len(self.rounds) + 1))
+    def _of_new_subjects(self, hits: HitTable) -> HitTable:
+        round_number = len(self.reports) + 1
+        hits = hits._replace(query=np.zeros_like(hits.query), iteration=np.full(len(hits.query), round_number))
         return rows(hits, ~np.isin(hits.subject_index, self._included.subject_index))
 
     def _include(self, hits: HitTable) -> None:
-        sure = rows(hits, hits.log_evalue <= math.log(self._rules.inclusion_evalue))
-        entering = rows(hits, np.isin(hits.subject_index, sure.subject_index))
-        self._included = stacked([self._included, entering]).compact()
-        self._aligned = stacked([self._aligned, sure]).compact()
-        scores = self.profile.scores if self.profile else self.prior.table[self._codes]
-        new_rows, cores = stacked_rows(sure, scores, self._steps, int(DOUBTFUL_BITS * math.log(2) / self.prior.nats))
-        self.rows, self._cores = np.concatenate([self.rows, new_rows]), np.concatenate([self._cores, cores])
-        self.has_news = self._tells_something(new_rows)
+        significant = rows(hits, hits.log_evalue <= math.log(self._rules.inclusion_evalue))
+        of_included_subjects = rows(hits, np.isin(hits.subject_index, significant.subject_index))
+        self._included = stacked([self._included, of_included_subjects]).compact()
+        self._stacked = stacked([self._stacked, significant]).compact()
 
-    def _tells_something(self, new_rows: np.ndarray) -> bool:
-        n_same, n_letters = (new_rows == self._codes).sum(axis=1), (new_rows < DELETED).sum(axis=1)
-        return bool((n_same < SAME_IDENTITY * n_letters).any())
+        searched_with = self.profile.scores if self.profile else self.prior.table[self._codes]
+        doubtful_points = int(self._plan.tuning.doubtful_bits * math.log(2) / self.prior.nats)
+        new = stacked_rows(significant, searched_with, self._plan.scores.steps, doubtful_points)
+        self.rows = np.concatenate([self.rows, new.rows])
+        self._used_columns = np.concatenate([self._used_columns, new.used_columns])
+        self.has_news = self._has_distinct_relative(new.rows)
+
+    def _has_distinct_relative(self, new_rows: np.ndarray) -> bool:
+        n_identical = (new_rows == self._codes).sum(axis=1)
+        n_letters = (new_rows < DELETED).sum(axis=1)
+        return bool((n_identical < self._plan.tuning.same_identity * n_letters).any())
 
     def results(self, of_every_round: bool) -> Results:
-        numbers = range(1 if of_every_round else len(self.rounds), len(self.rounds) + 1)
-        tables, parameters = zip(*(self.rounds[number - 1] for number in numbers), strict=True)
-        hits = stacked([table._replace(query=table.query + k) for k, table in enumerate(tables)])
+        """Gives the last round's hits, or those of every round, as if each round were a query of its own."""
+        last = len(self.reports)
+        numbers = range(1 if of_every_round else last, last + 1)
+        reports = [self.reports[number - 1] for number in numbers]
+        hits = stacked([report.hits._replace(query=report.hits.query + k) for k, report in enumerate(reports)])
         has_converged = not self.has_news and self._rules.n_rounds != 1
-        rounds = [Round(number, has_converged and number == len(self.rounds)) for number in numbers]
-        titles, lengths = [self.record.title] * len(tables), [len(self._codes)] * len(tables)
-        return Results(titles, lengths, list(parameters), hits, rounds)
+        return Results(
+            titles=[self.record.title] * len(reports),
+            lengths=[len(self._codes)] * len(reports),
+            parameters=[report.parameters for report in reports],
+            hits=hits,
+            rounds=[Round(number, has_converged and number == last) for number in numbers],
+        )
 
     def alignment(self) -> list[Row]:
-        """What was given, and all that has been included."""
+        """Gives the rows that the user gave, or else the query, and then all that has been included."""
         found = list(self._start.alignment or [Row(self.record.title, self.record.letters.decode().upper())])
-        hits, length = self._aligned, len(self._codes)
-        texts = hits.subject_title.texts(), hits.aligned_row(0).texts(), hits.aligned_row(2).texts()
-        for k, (title, query, subject) in enumerate(zip(*texts, strict=True)):
-            first, end = self._cores[k].tolist()
-            n_before = int(hits.query_start[k]) - 1 + first - query[:first].count(b"-")
-            found.append(row_of_pair(title.decode(), query[first:end], subject[first:end], n_before, length))
+        hits = self._stacked
+        queries, subjects = hits.aligned_row(_QUERY_ROW).texts(), hits.aligned_row(_SUBJECT_ROW).texts()
+        for k, title in enumerate(hits.subject_title.texts()):
+            start, end = self._used_columns[k].tolist()
+            n_query_letters_before = int(hits.query_start[k]) - 1 + start - queries[k][:start].count(b"-")
+            query, subject = queries[k][start:end], subjects[k][start:end]
+            found.append(row_of_pair(title.decode(), query, subject, n_query_letters_before, len(self._codes)))
         return found
 
     def last_profile(self) -> Profile:
-        """Of that alignment."""
+        """Builds the profile of that alignment."""
         if self._start.profile and len(self.rows) == 1:
             return self._start.profile
         return profile_of(self.rows, self.prior, self.earlier_counts)
-
-
-def iterate(plan: Plan, starts: Iterable[Start], one_round: OneRound, workers: Workers) -> Iterator[Family]:
-    """In the order of the queries, each after its last round."""
-    assert plan.iteration
-
-    def search(own: list[Family], queries: Sequence[Query], take: Callable[..., None]) -> None:
-        waiting = iter(own)
-        for results in one_round(queries, isinstance(queries[0], ProfileRecord)) if own else ():
-            edges = results.edges()
-            for k, parameters in enumerate(results.parameters):
-                take(next(waiting), rows(results.hits, np.arange(edges[k], edges[k + 1])).compact(), parameters)
-
-    for families in _chunks(plan, starts):
-        active, number = families, 0
-        while active and number < (plan.iteration.n_rounds or math.inf):
-            _build_profiles([family for family in active if family.has_news], workers)
-            # Most of what a new profile will include was nearly included before, and can improve it before its scan.
-            own = active
-            for _ in range(NEAR_MISS_LOOKS):
-                own = [family for family in own if len(family.near_misses)]
-                search(own, [family.for_near_misses() for family in own], Family.add_near_misses)
-                own = [family for family in own if family.has_news]
-                _build_profiles(own, workers)
-            for are_profiles in False, True:
-                own = [family for family in active if (family.profile is not None) == are_profiles]
-                search(own, [family.query for family in own], Family.add)
-            active, number = [family for family in active if family.has_news], number + 1
-        yield from families
-
-
-def _chunks(plan: Plan, starts: Iterable[Start]) -> Iterator[list[Family]]:
-    chunk, n_letters = [], 0
-    for start in starts:
-        chunk.append(Family(plan, start))
-        n_letters += len(start.record.letters)
-        if len(chunk) == CHUNK_QUERIES or n_letters >= CHUNK_LETTERS:
-            yield chunk
-            chunk, n_letters = [], 0
-    if chunk:
-        yield chunk
-
-
-def _profiles(job: Job, alignments: list[tuple[np.ndarray, np.ndarray | None]]) -> list[Profile]:
-    assert job.plan.iteration
-    return [profile_of(codes, job.plan.iteration.prior, counts) for codes, counts in alignments]
-
-
-def _build_profiles(families: list[Family], workers: Workers) -> None:
-    costs = np.array([family.rows.size * (len(family.rows) + 400) for family in families], float)
-    parts = [[(each.rows, each.earlier_counts) for each in families[part]] for part in slices(costs, TASK_CELLS)]
-    built = in_order((workers.submit(_profiles, part) for part in parts), workers.ahead)
-    for family, profile in zip(families, (profile for part in built for profile in part), strict=True):
-        family.profile = profile

@@ -23,6 +23,7 @@ class Given(NamedTuple):
 
     @classmethod
     def of(cls, source: Source, settings: Settings) -> "Given | None":
+        """Reads saved profiles or alignments. Gives None if the queries are plain sequences."""
         name = source_name(source)
         if isinstance(source, list) and source and isinstance(source[0], Start):
             return cls(name, source, [])
@@ -35,15 +36,18 @@ class Given(NamedTuple):
         return cls(name, starts, [])
 
     def under(self, plan: Plan) -> list[Start]:
+        """Gives the starts, with each saved profile in the points of this plan."""
         assert plan.iteration
         if not self.saved:
             return self.starts
         prior = plan.iteration.prior
-        return [Start(each.record, None, each.under(plan.system, prior, plan.unit, self.name)) for each in self.saved]
+        return [
+            Start(each.record, None, each.under(plan.system, prior, plan.scores.unit, self.name)) for each in self.saved
+        ]
 
 
 def check_iterated(settings: Settings) -> None:
-    """For settings whose program has been chosen."""
+    """Refuses what cannot go with profiles. The settings have their program chosen."""
     if settings.program not in ("blastp", "tblastn"):
         raise InputError(f"a profile search needs a protein query, and this one is nucleotides ({settings.program})")
     if settings.seeded:
@@ -62,6 +66,8 @@ def saved(families: Iterator[Family], plan: Plan, settings: Settings) -> Iterato
             if alignments:
                 alignments.write(a3m_text(family.alignment(), number == 0).encode())
             if profiles:
-                text = profile_text(family.record, family.last_profile(), plan.system, plan.iteration.prior, plan.unit)
+                text = profile_text(
+                    family.record, family.last_profile(), plan.system, plan.iteration.prior, plan.scores.unit
+                )
                 profiles.write(text.encode())
             yield family

@@ -1,10 +1,10 @@
-"""What each stage was given, what it passed on, and what that took. Counts add up across workers."""
+"""What each stage was given, what it passed on, and what that took. The counts of all workers add up."""
 
 import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 
 STAGES = "scan", "seeds", "exact scores", "cut-off", "fit", "adjusted scores", "align", "rank"
 
@@ -16,6 +16,12 @@ class Tally:
     cells: int = 0
     seconds: float = 0.0
 
+    def add(self, other: "Tally") -> None:
+        self.pairs_in += other.pairs_in
+        self.pairs_out += other.pairs_out
+        self.cells += other.cells
+        self.seconds += other.seconds
+
 
 class Counts:
     def __init__(self) -> None:
@@ -23,6 +29,7 @@ class Counts:
 
     @contextmanager
     def stage(self, name: str, n_pairs: int) -> Iterator[Tally]:
+        """Times a stage that is given so many pairs. The stage fills in the rest of its tally."""
         tally, start = self.tallies[name], time.perf_counter()
         tally.pairs_in += n_pairs
         yield tally
@@ -30,13 +37,11 @@ class Counts:
 
     def add(self, other: "Counts") -> None:
         for name, tally in other.tallies.items():
-            self.tallies[name] = Tally(
-                *map(sum, zip(vars(self.tallies[name]).values(), vars(tally).values(), strict=True))
-            )
+            self.tallies[name].add(tally)
 
     def lines(self) -> Iterator[str]:
-        """Seconds are summed over tasks, which run side by side."""
+        """Yields the table of --verbose. Its seconds are summed over tasks, which run side by side."""
         yield f"{'stage':16}{'pairs in':>16}{'pairs out':>14}{'cells':>22}{'seconds':>10}"
-        for name in filter(self.tallies.__contains__, STAGES):
-            pairs_in, pairs_out, cells, seconds = astuple(self.tallies[name])
-            yield f"{name:16}{pairs_in:16,}{pairs_out:14,}{cells:22,}{seconds:10.2f}"
+        for name in STAGES:
+            if tally := self.tallies.get(name):
+                yield f"{name:16}{tally.pairs_in:16,}{tally.pairs_out:14,}{tally.cells:22,}{tally.seconds:10.2f}"

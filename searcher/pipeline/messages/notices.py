@@ -1,52 +1,53 @@
-"""What a search tells of the results that it leaves out, once each, at its end."""
+"""What a search tells of the results that it leaves out. Each notice is given once, at the search's end."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from calib.runtime.notices import log
 from searcher.hits import first_word
-from searcher.pipeline.stages import Finished
+from searcher.pipeline.schedule import FinishedGroup
 
 
 @dataclass
 class _Queries:
-    """Those that one notice is about."""
+    """The queries that one notice is about."""
 
-    first: str = ""
+    first_id: str = ""
     count: int = 0
 
-    def add(self, places: Iterable[int], titles: list[str], first: int) -> None:
-        each = np.unique(list(places))
-        if len(each) and not self.count:
-            self.first = first_word(titles[each[0] - first])
-        self.count += len(each)
+    def add(self, group: FinishedGroup, queries: list[np.ndarray]) -> None:
+        """The arrays have places in the group's batch."""
+        distinct_queries = np.unique(np.concatenate(queries))
+        if len(distinct_queries) and not self.count:
+            self.first_id = first_word(group.records[distinct_queries[0] - group.first_query].title)
+        self.count += len(distinct_queries)
 
     def __str__(self) -> str:
-        return f"query {self.first}" + (f" (and {self.count - 1:,} more)" if self.count > 1 else "")
+        return f"query {self.first_id}" + (f" (and {self.count - 1:,} more)" if self.count > 1 else "")
 
 
 class Notices:
     def __init__(self) -> None:
-        self._highest_hidden = 0.0
-        self._hidden, self._at_floor, self._over_budget, self._other_sites = (_Queries() for _ in range(4))
+        self._highest_hidden_evalue = 0.0
+        self._hidden, self._at_chance_floor, self._over_budget, self._other_sites = (_Queries() for _ in range(4))
 
-    def add(self, finished: Finished, titles: list[str], first: int) -> None:
-        """The titles are of a group of queries, which follows `first` others in its batch."""
-        self._highest_hidden = max([self._highest_hidden, *finished.hidden_matches.values()])
-        self._hidden.add(finished.hidden_matches, titles, first)
-        causes = self._at_floor, self._over_budget, self._other_sites
-        for queries, parts in zip(causes, zip(*finished.omissions, strict=True), strict=False):
-            queries.add(np.unique(np.concatenate(parts)), titles, first)
+    def add(self, group: FinishedGroup) -> None:
+        hidden_matches, omissions = group.finished.hidden_matches, group.finished.omissions
+        self._highest_hidden_evalue = max([self._highest_hidden_evalue, *hidden_matches.values()])
+        self._hidden.add(group, [np.array(list(hidden_matches), np.int64)])
+        self._at_chance_floor.add(group, [each.at_chance_floor for each in omissions])
+        self._over_budget.add(group, [each.over_budget for each in omissions])
+        self._other_sites.add(group, [each.other_sites for each in omissions])
 
     def give(self) -> None:
         if self._hidden.count:
             log.warning(
                 "%s has an exact match that is too short to be significant; "
                 "raise the E-value cut-off to %g to see it (--evalue), or use PAM30 for peptides",
-                *(self._hidden, 10 ** math.ceil(math.log10(self._highest_hidden))),
+                self._hidden,
+                10 ** math.ceil(math.log10(self._highest_hidden_evalue)),
             )
         if self._other_sites.count:
             log.warning(
@@ -59,7 +60,8 @@ class Notices:
                 "short; the best are kept",
                 self._over_budget,
             )
-        if self._at_floor.count:
+        if self._at_chance_floor.count:
             log.info(
-                "%s: a subject's further alignments are left out where they are no better than chance", self._at_floor
+                "%s: a subject's further alignments are left out where they are no better than chance",
+                self._at_chance_floor,
             )

@@ -5,9 +5,10 @@ from calib.runtime.errors import InputError
 from calib.runtime.threads import Team
 from searcher.align import grid as grid_module
 from searcher.align import traceback
+from searcher.align.cutting import Bridge, bridged_parts
 from searcher.align.grid import Grid
 from searcher.align.pairs import HIDDEN, PAIRED, QUERY_ONLY, SUBJECT_ONLY, Pairs
-from searcher.align.paths import bridged_parts, measure, spell
+from searcher.align.paths import measure, spell
 from searcher.arrays import Spans
 from searcher.sequences.codes import MASKED, decode
 from tests.plain import best_path, full_table, mutated, random_costs, rescore, with_masks
@@ -82,7 +83,7 @@ def test_each_alignment_is_the_best_that_avoids_those_before(tiling):
         for record, columns in zip(paths.records, paths.columns.texts(), strict=True):
             assert not cells_of(record, columns) & barred[record["pair"]]
             barred[record["pair"]] |= cells_of(record, columns)
-        grid.bar(paths)
+        grid.exclude(paths)
 
 
 @pytest.mark.parametrize("prefers_longer", [False, True])
@@ -130,13 +131,13 @@ def test_a_long_gap_is_traced_and_is_a_bridge_between_two_whole_parts():
     paths = first_paths(pairs)
     assert paths.records[["score", "length"]].tolist() == [(5 * 2000 - 1011, 3000)]
     for drop, gap in (60, 5000), (5000, 20):
-        parts = bridged_parts(pairs, paths, drop, gap)
+        parts = bridged_parts(pairs, paths, Bridge(drop, gap))
         assert parts.records[["subject_start", "subject_end", "query_start"]].tolist() == [
             (0, 1000, 0),
             (1999, 3000, 999),
         ]
         assert measure(pairs, parts).identities.tolist() == [1000, 1001]
-    assert not len(bridged_parts(pairs, paths, 5000, 5000).records)
+    assert not len(bridged_parts(pairs, paths, Bridge(5000, 5000)).records)
 
 
 def test_a_score_past_the_limit_is_refused():

@@ -6,23 +6,23 @@ from scipy.optimize import brentq
 
 from calib.scoring.alphabet import N_CODES
 from calib.scoring.profile import ABSENT, DELETED, Prior, profile_of
-from searcher.align.bias import Letters, local_roots, profile_roots
 from searcher.align.grid import Grid
 from searcher.align.pairs import PATH, Pairs
 from searcher.align.paths import measure
-from searcher.align.profile_scan import scan_profiles
+from searcher.align.profile_scan import ProfileScanner
 from searcher.align.scan import UNKNOWN
 from searcher.align.stacking import stacked_rows
 from searcher.arrays import Spans
 from searcher.hits import HitTable
 from searcher.sequences.codes import MASKED, decode
+from searcher.significance.local_bias import NO_STOPS, CountedLetters, LocalView, local_roots, profile_roots
 from searcher.systems.scoring import Scoring, resolve
 from tests.plain import best_path, mutated, plain_score
 
 SYSTEM = resolve(Scoring())
 TABLE = SYSTEM.matrix.table.astype(np.int32)
 PRIOR = Prior.of(SYSTEM, TABLE, 1)
-LETTERS = Letters.of(TABLE, PRIOR.nats, PRIOR.places, PRIOR.codes, PRIOR.background)
+LETTERS = CountedLetters.of(TABLE, PRIOR.nats, PRIOR.places, PRIOR.codes, PRIOR.background)
 
 
 def spans(sequences):
@@ -41,7 +41,9 @@ def test_the_scan_gives_the_plain_score_or_none(scale):
     rng, steps = np.random.default_rng(1), (12 * scale, scale)
     queries, rows = profiles(rng, [40, 21, 1], scale)
     subjects = [queries[0], *(rng.choice(PRIOR.codes, n).astype(np.uint8) for n in np.repeat([40, 30, 5], 50))]
-    scores, is_exact = scan_profiles(rows, spans(queries), spans(subjects), steps, 11 * scale, 30 * scale)
+    scores, is_exact = ProfileScanner(TABLE * scale, steps).all_pairs(
+        spans(queries), spans(subjects), 30 * scale, profiles=rows
+    )
     starts = spans(queries).starts
     expected = [
         [plain_score(a + np.arange(len(q)), s, rows, steps) for s in subjects]
@@ -95,7 +97,7 @@ def test_roots_are_those_of_all_pairs_of_letters(is_profile):
     subject[40:120] |= MASKED
     tables = (rows, 12, 1, 0, np.zeros(1, int)) if is_profile else (TABLE[None], 12, 1)
     pairs, path = Pairs.of(spans([query]), spans([subject]), *tables), np.array([(0, 0, 70, 110, 20, 60, 40, 0)], PATH)
-    found = local_roots(pairs, path, np.full((2, 1), -1.0), (60, 20), 45.0, -0.02, LETTERS)[:, 0]
+    found = np.ravel(local_roots(pairs, path, np.full((2, 1), NO_STOPS), LocalView(60, 20, 45.0, 60.0, -0.02), LETTERS))
 
     def expected(flank, is_masked):
         near, own = slice(70 - flank, 110 + flank), subject[max(20 - flank, 0) : 60 + flank]

@@ -4,7 +4,7 @@ import pytest
 from calib.simd.widths import narrowed
 from searcher.align import lane_scan
 from searcher.align.lane_scan import bounding_scan, exact_scan
-from searcher.align.scan import UNKNOWN, Scanner
+from searcher.align.scan import UNKNOWN, Scanner, SecondLook
 from searcher.align.windows import cut, groups, longest_span, whole, window_sets
 from searcher.arrays import Spans
 from tests.plain import mutated, plain_bound, plain_score, random_costs
@@ -106,7 +106,9 @@ def test_loose_bounds_are_kept_only_where_few_pass(is_turned):
     queries, subjects = (many, few) if is_turned else (few, many)
     exact = plain_scores(queries, subjects, table, steps)
     for floor, is_loose in (100, True), (5, False):
-        found = Scanner(table, steps).all_pairs(side(queries), side(subjects), 0, np.full(exact.shape, floor))
+        found = Scanner(table, steps).all_pairs(
+            side(queries), side(subjects), 0, SecondLook(np.full(exact.shape, floor), 1)
+        )
         assert (found.is_exact != is_loose).all()
         assert ((exact <= found.scores) & (found.scores < UNKNOWN)).all()
         assert (found.scores > exact).any() == is_loose
@@ -119,7 +121,7 @@ def test_windows_hold_every_span_up_to_the_overlap():
         np.concatenate([windows.starts[part] for part in groups(windows.lengths, 5000, 4)]), windows.starts
     )
     for owner, length in enumerate(lengths):
-        own = windows.take(windows.owners == owner)
+        own = windows.take(windows.sequence == owner)
         for start in range(length):
             assert ((own.starts <= start) & (own.ends >= min(start + overlap, length))).any()
 
@@ -129,8 +131,8 @@ def test_a_pairs_windows_come_once_and_depend_on_its_lengths_alone():
 
     def windows_of(queries, targets, i, j):
         sets = window_sets(whole(queries), whole(targets), *scoring)
-        own = ([side.take(side.owners == k) for side, k in zip(both, (i, j), strict=True)] for both in sets)
-        (found,) = (both for both in own if all(len(side.owners) for side in both))
+        own = ([side.take(side.sequence == k) for side, k in zip(both, (i, j), strict=True)] for both in sets)
+        (found,) = (both for both in own if all(len(side.sequence) for side in both))
         return [sorted(zip(side.starts, side.ends, strict=True)) for side in found]
 
     for i, j in np.ndindex(7, 7):

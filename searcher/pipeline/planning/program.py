@@ -11,9 +11,10 @@ from calib.runtime.errors import InputError, OptionError
 from calib.runtime.notices import log
 from calib.scoring.alphabet import AMINO_ACIDS, BASES, LETTERS
 from calib.scoring.system import ScoringSystem
+from searcher.batches.masking import mark_low_complexity
 from searcher.database.opening import Database, blast_file, is_packed, open_database, origin_of, packed_of
 from searcher.database.subjects import Subjects
-from searcher.pipeline.masking import mark_low_complexity
+from searcher.hits import first_word
 from searcher.sequences.codes import LETTER_OF_CODE, letter_counts
 from searcher.sequences.faults import Faults, record_place
 from searcher.sequences.kinds import Vote, has_all_four_bases, has_only_base_codes, kind_of
@@ -50,7 +51,16 @@ _FIRST_BYTES = 1 << 16
 class QueryRecords(NamedTuple):
     name: str
     vote: Vote
+    """This holds the records, and counts whether those read so far are DNA or protein."""
     most_letters: float
+    """The input cannot hold more letters than this."""
+
+
+class Choice(NamedTuple):
+    program: Program
+    system: ScoringSystem
+    records: Iterator[Record]
+    """The queries, which are checked as they are read."""
 
 
 def read_queries(source: Source) -> QueryRecords:
@@ -58,31 +68,31 @@ def read_queries(source: Source) -> QueryRecords:
     return QueryRecords(source_name(source), Vote(read_records(source), _FIRST_BYTES), most_letters(source))
 
 
-def choose(
-    settings: Settings, queries: QueryRecords, database: Database, scoring: Scoring
-) -> tuple[Program, ScoringSystem, Iterator[Record]]:
-    """The program, its scoring system, and the queries, which are checked as they are read."""
-    name, vote = queries.name, queries.vote
-    is_auto = settings.program == "auto"
+def choose(settings: Settings, queries: QueryRecords, database: Database, scoring: Scoring) -> Choice:
+    """Picks the program by the kinds of the two sides, unless the user has, and checks that all three agree."""
+    vote, is_auto = queries.vote, settings.program == "auto"
     if is_auto or (settings.program in _NUCLEOTIDE_QUERIES and vote.is_all_protein):
+        # Against proteins, the vote can end as soon as one kind has half of all the letters that the file can hold.
         vote.read_on(majority=queries.most_letters / 2 if is_auto and not database.is_nucleotide else math.inf)
     is_nucleotide = {"nucleotide": True, "protein": False}.get(vote.kind, database.is_nucleotide)
-    program, system = _choose(settings.program, is_nucleotide, database, scoring)
+    program, system = _program_and_system(settings.program, is_nucleotide, database, scoring)
+
     as_nucleotides = program in _NUCLEOTIDE_QUERIES
     if as_nucleotides and vote.is_all_protein and vote.voters and all(map(_is_surely_protein, vote.voters)):
         raise InputError(
-            f"query {vote.voters[0].title.split()[0]} looks like a protein, and {program} needs nucleotides"
+            f"query {first_word(vote.voters[0].title)} looks like a protein, and {program} needs nucleotides"
         )
     _warn_of_unused_settings(settings, program)
     if system.matrix.kind == "other":
-        return program, system, vote.records()
+        return Choice(program, system, vote.records())
     if is_auto:
         _warn_of_doubtful_choice(queries, program)
-    return program, system, vote.checked(name, as_nucleotides)
+    return Choice(program, system, vote.checked(queries.name, as_nucleotides))
 
 
 def _is_surely_protein(record: Record) -> bool:
-    return 10 * len(record.letters.upper().translate(None, b"ACGTUNRYSWKMBDHVIX")) > len(record.letters)
+    no_base_codes = record.letters.upper().translate(None, b"ACGTUNRYSWKMBDHVIX")
+    return len(no_base_codes) > len(record.letters) / 10
 
 
 def _warn_of_unused_settings(settings: Settings, program: Program) -> None:
@@ -103,7 +113,7 @@ def _warn_of_doubtful_choice(queries: QueryRecords, program: Program) -> None:
     if program == "blastx":
         for title, letters in records:
             n_others = len(letters.translate(None, b"ACGTUNXacgtunx"))
-            is_unlike_dna = 50 * n_others > len(letters) or not has_all_four_bases(letters)
+            is_unlike_dna = n_others > len(letters) / 50 or not has_all_four_bases(letters)
             if is_unlike_dna and kind_of(letters) == "nucleotide":
                 fault = "is read as nucleotides, but could be a protein; if it is, give --program blastp"
                 faults.note(record_place(queries.name, title), fault)
@@ -114,7 +124,7 @@ def _warn_of_doubtful_choice(queries: QueryRecords, program: Program) -> None:
     faults.warn()
 
 
-def _choose(
+def _program_and_system(
     asked: Program, query_is_nucleotide: bool, database: Database, scoring: Scoring
 ) -> tuple[Program, ScoringSystem]:
     program = _BY_KINDS[query_is_nucleotide, database.is_nucleotide] if asked == "auto" else asked
@@ -149,7 +159,7 @@ def _is_blast_database(background: object) -> bool:
 
 
 def _letter_totals(subjects: Subjects) -> np.ndarray:
-    """Outside the masks that a packed database has."""
+    """Counts each letter in a database, outside the masks that its packed form has."""
     if subjects.compositions is not None:
         return subjects.compositions.sum(0)
     totals = np.zeros(len(LETTERS), np.uint64)
@@ -161,7 +171,7 @@ def _letter_totals(subjects: Subjects) -> np.ndarray:
 
 
 def _frequencies(database: Database, program: Program) -> dict[str, float]:
-    """In thousandths, so that similar databases share a calibration. Bases are counted on both strands."""
+    """Gives the letters' shares in thousandths, so that similar databases share a calibration. DNA has both strands."""
     if database.is_nucleotide != (program == "blastn"):
         raise OptionError(f"{program} does not align the letters of {database.name}, so they cannot be its background")
     counts = dict(zip(LETTERS, _letter_totals(packed_of(database)).tolist(), strict=True))

@@ -1,0 +1,88 @@
+"""Which of a subject's alignments are listed, and in what order. A subject may have several frames and windows."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from searcher.arrays import ranks, rows, runs, sort_order
+from searcher.batches.letters import PairLetters
+from searcher.pipeline.hsps.judge import Hsps, Judge, Wanted
+from searcher.pipeline.plan import Limits, Plan
+from searcher.significance.cutoff import Cutoff
+
+# The user is told of a second site that is left out, if it has this E-value in a subject of so many bases.
+SITE_EVALUE, LONG_SUBJECT = 1e-3, 2000
+
+
+class Omissions(NamedTuple):
+    """The queries for which alignments were left out, by cause. A query may come more than once."""
+
+    at_chance_floor: np.ndarray = np.empty(0, np.int64)
+    over_budget: np.ndarray = np.empty(0, np.int64)
+    other_sites: np.ndarray = np.empty(0, np.int64)
+
+
+class Listed(NamedTuple):
+    hsps: Hsps
+    omissions: Omissions
+
+
+def listed_hsps(plan: Plan, letters: PairLetters, cutoff: Cutoff, limits: Limits) -> Listed:
+    """Aligns the pairs, and gives each subject's alignments together, best first. The chunk has all of its pairs."""
+    candidates, queries = letters.candidates, letters.queries.batch
+    query_of_pair, subject_of_pair = queries.query[candidates.query_row], letters.targets.subjects_of(candidates.target)
+    # One alignment more than can be shown tells whether a long subject has another site.
+    seeks_other_site = limits.notes_other_sites & (letters.targets.subjects.lengths(subject_of_pair) >= LONG_SUBJECT)
+    wanted = Wanted(
+        cutoff=cutoff,
+        min_scores=cutoff.scores(candidates.query_row, letters.target_lengths),
+        max_hsps=limits.max_hsps + seeks_other_site,
+        min_identity=limits.min_identity,
+        min_query_letters=_min_query_letters(plan, letters, limits),
+    )
+    judge = Judge(plan, plan.model.pair_scoring(letters), wanted)
+    found = plan.hsp_finder.find(judge)
+
+    hsps = rows(found.hsps, _report_order(letters, found.hsps, query_of_pair, subject_of_pair))
+    query_of_hsp = query_of_pair[hsps.pair]
+    rank_in_subject = ranks(runs(query_of_hsp, subject_of_pair[hsps.pair]).sizes)
+    is_chance, is_surplus = np.zeros((2, len(rank_in_subject)), bool)
+    if limits.max_hsps:
+        is_surplus = rank_in_subject >= limits.max_hsps
+    elif rank_in_subject.any():
+        is_chance = (rank_in_subject > 0) & (hsps.scores <= judge.chance_floors[hsps.pair])
+
+    is_other_site = is_surplus & seeks_other_site[hsps.pair] & (hsps.rank_keys <= math.log(SITE_EVALUE))
+    omissions = Omissions(
+        at_chance_floor=np.append(query_of_pair[found.is_at_chance_floor], query_of_hsp[is_chance]),
+        over_budget=query_of_pair[found.is_over_budget & ~seeks_other_site],
+        other_sites=query_of_hsp[is_other_site],
+    )
+    return Listed(rows(hsps, ~is_chance & ~is_surplus), omissions)
+
+
+def _min_query_letters(plan: Plan, letters: PairLetters, limits: Limits) -> np.ndarray | None:
+    if not limits.min_query_coverage:
+        return None
+    given_lengths = letters.queries.batch.given_length[letters.candidates.query_row]
+    return limits.min_query_coverage * given_lengths / (100 * plan.query.letter_size)
+
+
+def _report_order(
+    letters: PairLetters, hsps: Hsps, query_of_pair: np.ndarray, subject_of_pair: np.ndarray
+) -> np.ndarray:
+    """Sorts by query and subject, then by falling score, and then by position and frame."""
+    candidates, pair = letters.candidates, hsps.pair
+    subject_starts = candidates.target_start[pair] + hsps.records["subject_start"]
+    query_starts = candidates.query_start[pair] + hsps.records["query_start"]
+    query_frames = letters.queries.batch.frame[candidates.query_row[pair]]
+    return sort_order(
+        query_of_pair[pair],
+        subject_of_pair[pair],
+        -hsps.scores,
+        subject_starts,
+        query_starts,
+        candidates.target[pair],
+        -query_frames,
+    )

@@ -1,0 +1,101 @@
+"""Each pair's alignments, best first, in rounds over a whole chunk of pairs.
+
+A further alignment is the best that shares no aligned pair of letters with an earlier one (Waterman and Eggert 1987).
+Two bounds can end a pair's list before the cut-off does: the chance floor, and a budget of work. Both depend on the
+alignments alone, and never on the machine.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from searcher.align.pairs import Pairs, Paths
+from searcher.arrays import rows, stacked
+from searcher.batches.candidates import Candidates
+from searcher.batches.letters import CONTEXT, PairLetters
+from searcher.pipeline.hsps.finder import HspLists
+from searcher.pipeline.hsps.judge import Hsps, Judge, Wanted
+from searcher.pipeline.plan import Plan
+from searcher.significance.cutoff import Cutoff
+from searcher.significance.model import PairScoring
+
+# A pair's budget is FEWEST_TABLES times the cells of its table, and up to MOST_TABLES within these numbers of cells.
+FEWEST_TABLES, MOST_TABLES = 3, 64
+FEWEST_EXTRA_CELLS, MOST_EXTRA_CELLS = 2.0**24, 2.0**31
+ROW_MARGIN, COLUMN_MARGIN = 1024, 256  # around a path, for the rest of the tiles that it touches
+
+
+class Rounds(NamedTuple):
+    prefers_longer: bool
+    """Whether the longer of two paths with the same score is taken."""
+
+    @property
+    def context(self) -> int:
+        return CONTEXT
+
+    def regions(self, candidates: Candidates) -> Candidates:
+        return candidates.joined()
+
+    def highest_points(self, scoring: PairScoring) -> np.ndarray:
+        grid = scoring.grid(is_traced=False)
+        points = grid.best_scores()
+        scoring.letters.n_cells += grid.n_cells
+        return points
+
+    def find(self, judge: Judge) -> HspLists:
+        scoring, max_hsps, n_pairs = judge.scoring, judge.wanted.max_hsps, judge.scoring.letters.n_pairs
+        grid, budgets = scoring.grid(is_traced=True), _budgets(scoring.pairs)
+        cutoff_points = scoring.min_points(judge.wanted.min_scores)
+        min_points = cutoff_points.copy()
+        is_at_chance_floor, is_over_budget = np.zeros((2, n_pairs), bool)
+        accepted, n_passed = [Hsps.none()], np.zeros(n_pairs, np.int64)
+
+        active = judge.pairs_worth_aligning()
+        while len(active):
+            best_points, paths = grid.best_paths(active, min_points[active], self.prefers_longer)
+            is_at_chance_floor[active] = (best_points >= cutoff_points[active]) & (best_points < min_points[active])
+            is_over_budget[paths.pair] = budgets[paths.pair] < 0
+            paths = rows(paths, ~is_over_budget[paths.pair])
+
+            verdicts = judge.verdicts(paths, min_points)
+            accepted.append(verdicts.accepted)
+            n_passed[paths.pair] += verdicts.passes_filters
+            goes_on = (n_passed < max_hsps)[paths.pair] | (max_hsps[paths.pair] == 0)
+            paths = rows(paths, goes_on)
+            active = paths.pair
+            if not len(active):
+                break
+            grid.exclude(stacked([paths, verdicts.parts]))
+            budgets[active] -= _cells_to_fill_again(scoring.pairs, paths)
+
+            # A number that the user has set ends the list by itself, unless filters turn alignments down.
+            endless = active[~verdicts.passes_filters[goes_on] | (max_hsps[active] == 0)]
+            if len(endless):
+                min_points[endless] = np.maximum(cutoff_points, scoring.min_points(judge.chance_floors))[endless]
+        scoring.letters.n_cells += grid.n_cells
+        return HspLists(stacked(accepted), is_at_chance_floor, is_over_budget)
+
+
+def _budgets(pairs: Pairs) -> np.ndarray:
+    """Gives the cells that each pair may spend on further alignments."""
+    cells = pairs.records["m"] * pairs.records["n"].astype(float)
+    return FEWEST_TABLES * cells + np.clip((MOST_TABLES - FEWEST_TABLES) * cells, FEWEST_EXTRA_CELLS, MOST_EXTRA_CELLS)
+
+
+def _cells_to_fill_again(pairs: Pairs, paths: Paths) -> np.ndarray:
+    """A path raises the cells around it, as far as a gap can carry its score. Those change when it is excluded."""
+    of_path = pairs.records.take(paths.pair)
+    on_both_sides = 2.0 * (paths.records["score"] // of_path["gap_next"])
+    n_rows = np.minimum(paths.query_spans + on_both_sides + ROW_MARGIN, of_path["m"])
+    n_columns = np.minimum(paths.subject_spans + on_both_sides + COLUMN_MARGIN, of_path["n"])
+    return n_rows * n_columns
+
+
+def best_final_scores(plan: Plan, letters: PairLetters, min_scores: np.ndarray) -> np.ndarray:
+    """Gives the final score that a search would report for each pair. It may be 0 if that is not above the minimum."""
+    wanted = Wanted(Cutoff(None, math.inf), min_scores, max_hsps=np.ones(letters.n_pairs, np.int64))
+    hsps = Rounds(prefers_longer=True).find(Judge(plan, plan.model.pair_scoring(letters), wanted)).hsps
+    scores = np.zeros(letters.n_pairs)
+    np.maximum.at(scores, hsps.pair, hsps.scores)
+    return scores

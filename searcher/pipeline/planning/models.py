@@ -1,0 +1,105 @@
+"""Which score model a search has, and with which constants."""
+
+import math
+from dataclasses import replace
+
+from calib.parameters import Parameters
+from calib.scoring.system import ScoringSystem
+from searcher.align.scores import PlainScores
+from searcher.pipeline.planning.masks import masks_low_complexity
+from searcher.settings import PROGRAMS, Settings
+from searcher.significance.auto import Auto
+from searcher.significance.composition import Composition
+from searcher.significance.model import ScoreModel
+from searcher.significance.near_identical import BLAST_BITS, ByAlignment, BySelfScore, NearIdentity
+from searcher.significance.plain import Plain
+from searcher.significance.rescaled import HIGHEST_RATIO, Rescaled
+from searcher.significance.tuning import BASES, PROFILES, PROTEINS, TRANSLATIONS, Tuning
+
+
+def _is_translated(settings: Settings) -> bool:
+    return any(side.is_translated for side in PROGRAMS[settings.program])
+
+
+def tuning_for(settings: Settings, *, for_profiles: bool) -> Tuning:
+    """Picks the row of constants, and takes out those that belong to another `--composition`."""
+    if for_profiles:
+        tuning = PROFILES
+    elif settings.program == "blastn":
+        tuning = BASES
+    else:
+        tuning = TRANSLATIONS if _is_translated(settings) else PROTEINS
+    if settings.composition != "auto":
+        tuning = replace(tuning, middling_excess=0.0)
+    if settings.composition == "off":
+        tuning = replace(tuning, prior_width=tuning.prior_width * tuning.uncorrected_prior_width)
+    return tuning
+
+
+def near_identity_for(
+    settings: Settings, system: ScoringSystem, parameters: Parameters | None, scores: PlainScores, tuning: Tuning
+) -> NearIdentity | None:
+    """Picks the test for pairs that are spared the masks, or None if no pair is."""
+    is_dna = settings.program == "blastn"
+    if not masks_low_complexity(settings, system) or (settings.blast and is_dna):
+        return None
+    if not settings.blast:
+        return BySelfScore(tuning.near_identical_share, needs_both_masked=not is_dna)
+    lambda_ = (parameters or system.ungapped).lambda_
+    return ByAlignment(BLAST_BITS * math.log(2) / lambda_ / scores.unit)
+
+
+def model_for(
+    settings: Settings,
+    system: ScoringSystem,
+    parameters: Parameters | None,
+    scores: PlainScores,
+    tuning: Tuning,
+    near_identity: NearIdentity | None,
+) -> ScoreModel:
+    is_dna = settings.program == "blastn"
+    if settings.composition == "off":
+        score_step = system.matrix.scale if settings.blast and is_dna else 1
+        return Plain(unit=scores.unit, near_identity=near_identity, score_step=score_step)
+
+    is_adjusted = settings.blast is not None or settings.composition == "adjust"
+    counts_stops = _is_translated(settings) and not is_adjusted and "*" not in system.letters
+    rescaled = Rescaled(
+        unit=scores.unit,
+        nats_per_point=system.ungapped.lambda_ * scores.unit,
+        near_identity=near_identity,
+        composition=Composition.of(system, scores, counts_stops=counts_stops),
+        # With four letters, the ratios of whole sequences are too near 1 to move a score off its whole number.
+        is_continuous=not is_dna,
+        highest_ratio=tuning.highest_ratio_with_stops if counts_stops else HIGHEST_RATIO,
+    )
+    if is_adjusted:
+        return _adjusted(settings, system, replace(rescaled, highest_ratio=1.0), tuning)
+    if settings.composition == "rescale":
+        return rescaled
+
+    assert parameters, "without statistics, `auto` has become `off`"
+    rescaled = replace(rescaled, is_continuous=True, pseudocounts=tuning.pseudocounts)
+    if not counts_stops:
+        rescaled = replace(rescaled, highest_ratio=tuning.highest_ratio, ignored_rise=tuning.ignored_rise)
+    return Auto(**vars(rescaled), parameters=parameters, tuning=tuning)
+
+
+def _adjusted(settings: Settings, system: ScoringSystem, rescaled: Rescaled, tuning: Tuning) -> ScoreModel:
+    from calib.adjustment import Adjuster
+    from searcher.significance.adjusted import Adjusted
+
+    rules, (query, subject) = settings.blast, PROGRAMS[settings.program]
+    rescales_all = settings.composition == "rescale"
+    return Adjusted(
+        rescaled=rescaled,
+        adjuster=Adjuster(system, blast_entropy=rules is not None),
+        span=system.span,
+        tuning=tuning,
+        has_translated_queries=query.is_translated,
+        has_translated_subjects=subject.is_translated,
+        rescales_all=rescales_all,
+        rescales_unlike=not rescales_all and not (rules and rules.always_adjust),
+        # Adjusted to a repeat's own composition, a matrix gives its copy next to nothing. BLAST puts up with that.
+        rescales_near_identical=rules is None,
+    )

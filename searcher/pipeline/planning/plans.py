@@ -1,0 +1,158 @@
+"""From settings to a plan, by searcher's own rules or by BLAST's."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.parameters import Parameters
+from calib.scoring.profile import Prior
+from calib.scoring.system import ScoringSystem
+from calib.tail.surface import NO_SURFACE
+from searcher.align.profile_scan import ProfileScanner
+from searcher.align.scan import Scanner
+from searcher.align.scores import PlainScores
+from searcher.batches.masking import Masking
+from searcher.pipeline.first_stage.exact import ExactScan
+from searcher.pipeline.first_stage.listed import ListedPairs
+from searcher.pipeline.first_stage.seed_design import DEFAULT_WORD_SIZE, base_seeds, residue_seeds
+from searcher.pipeline.first_stage.seeded import SeededBases, SeededResidues
+from searcher.pipeline.first_stage.tasks import FirstStage
+from searcher.pipeline.hsps.extension import Extensions
+from searcher.pipeline.hsps.finder import HspFinder
+from searcher.pipeline.hsps.rounds import Rounds
+from searcher.pipeline.iterated.family import NEAR_MISS_EVALUE
+from searcher.pipeline.plan import Iteration, Limits, Plan
+from searcher.pipeline.planning.masks import masking_for
+from searcher.pipeline.planning.models import model_for, near_identity_for, tuning_for
+from searcher.settings import PROGRAMS, Settings, Side
+from searcher.significance.evalues import SearchSpace
+from searcher.significance.model import ScoreModel
+
+PROFILE_SUBJECTS = 500  # that a round may find, however few are reported
+
+
+class DatabaseSize(NamedTuple):
+    n_sequences: int
+    n_letters: int
+
+
+def make_plan(
+    settings: Settings,
+    system: ScoringSystem,
+    parameters: Parameters | None,
+    size: DatabaseSize,
+    tails: np.ndarray = NO_SURFACE,
+    *,
+    for_profiles: bool = False,
+) -> Plan:
+    """The settings have their program chosen."""
+    query, subject = _sides(settings)
+    scores = PlainScores.of(system)
+    masking = masking_for(settings, system, scores)
+    tuning = tuning_for(settings, for_profiles=for_profiles)
+    near_identity = None if for_profiles else near_identity_for(settings, system, parameters, scores, tuning)
+    model = model_for(settings, system, parameters, scores, tuning, near_identity)
+    first_stage, hsp_finder = _ways_to_find(settings, system, scores, masking)
+    return Plan(
+        query=query,
+        subject=subject,
+        query_gencode=settings.query_gencode,
+        subject_gencode=settings.db_gencode,
+        masking=masking,
+        system=system,
+        scores=scores,
+        model=model,
+        tuning=tuning,
+        parameters=parameters,
+        space=_search_space(settings, system, model, size, tails),
+        fits_each_query=settings.statistics == "fit",
+        scanner_type=ProfileScanner if for_profiles else Scanner,
+        first_stage=first_stage,
+        hsp_finder=hsp_finder,
+        limits=_limits(settings, subject),
+        rounds_for_bits=settings.blast is not None,
+    )
+
+
+def with_rounds(first: Plan, settings: Settings, size: DatabaseSize) -> Plan:
+    """Adds the rules of an iterated search to the plan for its first round.
+
+    Profiles are always judged by searcher's own rules, with a fit for each, and their scores are never adjusted.
+    """
+    composition = settings.composition
+    if composition == "adjust" or (settings.blast and composition == "rescale"):
+        composition = "auto"
+    native = replace(settings, blast=None, composition=composition, statistics="fit")
+    limits = first.limits._replace(
+        evalue=max(settings.evalue, settings.inclusion_evalue, NEAR_MISS_EVALUE),
+        max_subjects=max(settings.max_target_seqs, PROFILE_SUBJECTS),
+    )
+    profile_plan = replace(make_plan(native, first.system, first.parameters, size, for_profiles=True), limits=limits)
+    iteration = Iteration(
+        n_rounds=settings.iterations,
+        inclusion_evalue=settings.inclusion_evalue,
+        evalue=settings.evalue,
+        max_subjects=settings.max_target_seqs,
+        prior=Prior.of(first.system, first.scores.table, first.scores.unit),
+        profile_plan=profile_plan,
+        near_miss_plan=replace(profile_plan, first_stage=ListedPairs()),
+    )
+    return replace(first, limits=limits, iteration=iteration)
+
+
+def _sides(settings: Settings) -> tuple[Side, Side]:
+    """Gives the query's side, with only the strands that are asked for, and the subject's."""
+    query, subject = PROGRAMS[settings.program]
+    if settings.strand != "both" and query.is_nucleotide:
+        wants_plus = settings.strand == "plus"
+        query = query._replace(frames=tuple(frame for frame in query.frames if (frame > 0) == wants_plus))
+    return query, subject
+
+
+def _limits(settings: Settings, subject: Side) -> Limits:
+    shows_one_site = subject.is_nucleotide and settings.max_hsps == 1
+    return Limits(
+        evalue=settings.evalue,
+        max_subjects=settings.max_target_seqs,
+        max_hsps=settings.max_hsps,
+        min_identity=settings.min_identity,
+        min_query_coverage=settings.min_query_coverage,
+        notes_other_sites=shows_one_site and not settings.blast and settings.statistics != "none",
+    )
+
+
+def _search_space(
+    settings: Settings, system: ScoringSystem, model: ScoreModel, size: DatabaseSize, tails: np.ndarray
+) -> SearchSpace:
+    query, subject = _sides(settings)
+    n_letters = settings.dbsize or size.n_letters
+    n_aligned_letters = n_letters / subject.letter_size
+    if settings.blast:
+        is_classic = settings.program == "blastn" or system.gaps is None
+        given = settings.blast.search_space
+        return SearchSpace(size.n_sequences, n_aligned_letters, 1, by_length=True, classic=is_classic, given=given)
+    return SearchSpace(
+        n_sequences=settings.dbseqs or size.n_sequences * n_letters / size.n_letters,
+        n_letters=n_aligned_letters,
+        n_frames=len(query.frames) * len(subject.frames),
+        by_length=subject.is_nucleotide,
+        continuous_scores=model.is_continuous,
+        tails=tails,
+    )
+
+
+def _ways_to_find(
+    settings: Settings, system: ScoringSystem, scores: PlainScores, masking: Masking
+) -> tuple[FirstStage, HspFinder]:
+    """Picks the first stage, and the finder that suits its candidates."""
+    is_dna, rules = settings.program == "blastn", settings.blast
+    # Of two protein alignments with the same score, BLAST takes the shorter.
+    rounds = Rounds(prefers_longer=is_dna or not rules)
+    if not settings.seeded:
+        return ExactScan(faster_flag="-seeded" if rules else "--seeded"), rounds
+    if not is_dna:
+        return SeededResidues(residue_seeds(system, scores.table, scores.unit)), rounds
+    word_size = settings.word_size or DEFAULT_WORD_SIZE
+    seeds = base_seeds(system, scores.table, scores.steps, scores.unit, masking.cap, word_size, rules)
+    return SeededBases(seeds), Extensions(seeds)

@@ -1,0 +1,100 @@
+"""The score model of `--composition auto`, the default. docs/composition.md gives the reasons and the evidence.
+
+It rescales with the lower of two ratios, that of the whole sequences and that of the letters around the alignment,
+and then gives a small credit for the alignment's length. The local ratio only lowers a score and the credit has a
+maximum, so the ceilings of `Rescaled` hold with that maximum added.
+"""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from calib.parameters import Parameters
+from searcher.align.pairs import Paths
+from searcher.batches.masking import ALL_MASKS
+from searcher.significance.composition import stops_per_letter
+from searcher.significance.local_bias import NO_STOPS, CountedLetters, LocalView, local_roots
+from searcher.significance.model import PairScoring
+from searcher.significance.rescaled import Rescaled
+from searcher.significance.tuning import Tuning
+
+
+class LocalEquation(NamedTuple):
+    log_mean: float
+    """The local ratio x solves: ln of the mean of exp(x * score in nats) over all pairs of letters = log_mean."""
+    background_root: float
+    """This is that x for the background. Local roots are divided by it, so that random letters have a ratio of 1."""
+
+
+def local_equation(letters: CountedLetters, parameters: Parameters, tuning: Tuning) -> LocalEquation:
+    """Without gaps, lambda makes the mean of exp(lambda * score) equal to 1. Gaps add paths, so the gapped lambda
+    gives a lower mean. The equation aims `gap_share` of the way from the one to the other, in logarithms."""
+    gapped_ratio = min(parameters.lambda_ / parameters.system.ungapped.lambda_, 1)
+    (gapped_mean,) = letters.mean_odds(np.array([gapped_ratio]))
+    trials = np.linspace(0.3, 1.3, 1001)
+    log_means = np.log(letters.mean_odds(trials))
+    # Near the linear regime, the aim stays well above the lowest mean, so that most pairs still have a root.
+    log_mean = max(tuning.gap_share * math.log(gapped_mean), tuning.lowest_mean_share * log_means.min())
+
+    rising = slice(int(log_means.argmin()), None)
+    rough_root = np.interp(log_mean, log_means[rising], trials[rising])
+    around_root = rough_root + np.array([-1e-5, 1e-5])
+    root = float(np.interp(log_mean, np.log(letters.mean_odds(around_root)), around_root))
+    return LocalEquation(round(log_mean, 9), round(root, 8))  # rounded, to be the same on every CPU
+
+
+@dataclass(frozen=True, kw_only=True)
+class Auto(Rescaled):
+    parameters: Parameters
+    tuning: Tuning
+
+    @property
+    def most_credit(self) -> float:
+        return (2 * self.tuning.length_credit + self.tuning.long_query_credit) / self.parameters.lambda_
+
+    def final_scores(self, scoring: PairScoring, paths: Paths) -> np.ndarray:
+        ratios = np.minimum(scoring.ratio[paths.pair], self._local_ratios(scoring, paths))
+        scores = self._rescaled_scores(scoring, paths, ratios)
+        return scores + self._length_credits(scoring, paths, scores)
+
+    @cached_property
+    def _equation(self) -> LocalEquation:
+        return local_equation(self.composition.letters, self.parameters, self.tuning)
+
+    def _local_ratios(self, scoring: PairScoring, paths: Paths) -> np.ndarray:
+        letters, tuning, pair = scoring.letters, self.tuning, paths.pair
+        sides = letters.with_context(scoring.masks[pair], pair)
+        pair_of_each_path = letters.queries.pairs(sides, letters.candidates.query_row[pair])
+
+        stops = np.full((2, len(pair)), NO_STOPS)
+        if self.composition.counts_stops:
+            stops[0] = stops_per_letter(letters.query_counts(ALL_MASKS, pair))
+            stops[1] = stops_per_letter(letters.stored_target_counts(pair))
+
+        view = LocalView(
+            tuning.wide_flank,
+            tuning.narrow_flank,
+            tuning.local_pseudocounts,
+            tuning.stop_pseudocounts,
+            self._equation.log_mean,
+        )
+        roots = local_roots(
+            pair_of_each_path, letters.positions_in_context(paths), stops, view, self.composition.letters
+        )
+        wide_masked, wide, narrow = (each.clip(0, 2) / self._equation.background_root for each in roots)
+        patch = np.maximum(wide - narrow - tuning.patch_allowance, 0)
+        return np.maximum(wide_masked + tuning.chance_allowance - patch, tuning.lowest_local_ratio)
+
+    def _length_credits(self, scoring: PairScoring, paths: Paths, scores: np.ndarray) -> np.ndarray:
+        """Remote relatives align over more columns than chance does at the same score, and are credited for that."""
+        parameters, tuning = self.parameters, self.tuning
+        query_lengths = scoring.letters.query_lengths[paths.pair]
+        shorter_lengths = np.minimum(query_lengths, scoring.letters.target_lengths[paths.pair])
+        chance_lengths = (parameters.alpha * scores + parameters.beta).clip(1, shorter_lengths)
+
+        for_alignment = tuning.length_credit * (1 + np.log(paths.records["length"] / chance_lengths).clip(-1, 1))
+        for_query = tuning.long_query_credit * np.log(query_lengths / tuning.usual_query_length).clip(-1, 1)
+        return (for_alignment + for_query) / parameters.lambda_

@@ -1,0 +1,123 @@
+"""Every constant that was tuned on real sequences, in one table with a row for each kind of sequence.
+
+The plan picks a row. docs/composition.md explains the corrections, and benchmarks/evalues.py --part 1 gave the values.
+A nat is the score that lowers an E-value by a factor of e.
+"""
+
+from dataclasses import dataclass, replace
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """The defaults are the row for proteins."""
+
+    # The ratio of two whole sequences, under `auto`.
+    pseudocounts: float = 50.0
+    """So many letters of the background are added to each composition, which spares mild bias."""
+    ignored_rise: float = 0.04
+    """A ratio is lowered toward 1 by up to this much: unlike compositions seldom go with kinship."""
+    highest_ratio: float = 1.04
+    highest_ratio_with_stops: float = 1.2
+    """This takes its place in translations, also under `rescale`. Stop codons alone give a ratio of 1.08."""
+
+    # The ratio around an alignment, under `auto`.
+    wide_flank: int = 60
+    narrow_flank: int = 20
+    """The letters on each side of the alignment that count. The narrow view notices a patch within the wide one."""
+    local_pseudocounts: float = 45.0
+    stop_pseudocounts: float = 60.0
+    """So many letters with the whole frame's share of stop codons are added to the stop codons that are seen."""
+    chance_allowance: float = 0.003
+    """This is added to the ratio: an alignment is picked for its likeness, so chance alone lowers its ratio."""
+    patch_allowance: float = 0.05
+    """The narrow view counts only by as much as its ratio lies more than this below the wide one's."""
+    lowest_local_ratio: float = 0.3
+    gap_share: float = 0.85
+    lowest_mean_share: float = 0.7
+    """These two set the equation that the local lambda solves. See `auto.local_equation`."""
+
+    # The credit for length, under `auto`, in nats.
+    length_credit: float = 0.34
+    """An alignment as long as chance makes one of its score earns this. One e times as long earns double."""
+    long_query_credit: float = 0.06
+    usual_query_length: int = 200
+    """A query e times the usual length earns the credit, since ratios correct long proteins too much."""
+
+    near_identical_share: float = 0.8
+    """A pair that reaches this share of the lower of its two self scores is aligned without low-complexity masks."""
+
+    # Which pairs get an adjusted matrix. benchmarks/adjustment_loss.py measures what this loses.
+    adjusted_evalue_margin: float = 20.0
+    """A pair is tried if its rescaled E-value is at most this many times the cut-off."""
+    lowest_adjusted_evalue: float = 0.2
+    """A stricter cut-off tries the same pairs as this one."""
+
+    # The sample from which `--statistics fit` and profiles get each query's own lambda and K.
+    sampled_share: float = 0.07
+    fewest_sampled: int = 1080
+    most_sampled: int = 8192
+    """The sample has this share of the pairs that a query makes, within these bounds."""
+    aligned_share: float = 0.03
+    fewest_aligned: int = 38
+    highest_aligned_share: float = 0.1
+    """The best of the sample are aligned: this share, or more to reach the fewest, up to the highest share."""
+    sample_factor: int = 1
+    """The sample is so many times as large, and its aligned share so many times as small."""
+
+    # The prior of that fit. Changes of lambda are relative.
+    prior_lambda_change: float = 0.0
+    prior_width: float = 1.0
+    uncorrected_prior_width: float = 2.5
+    """This is a further factor on the width under `--composition off`."""
+    mild_ratio: float = 0.94
+    bias_slope: float = 0.8
+    """Rescaling costs a strongly biased query's high scores too much. So where the mean ratio of its pairs lies
+    below the mild one, the prior's lambda rises by the slope times the difference."""
+    middling_excess: float = 0.18
+    """Under `auto`, the sample's scores come exp(this) times as often as the highest scores would suggest."""
+
+    # A margin of safety on a fitted lambda.
+    caution: float = 0.0
+    """lambda is lowered by this share. K is lowered too, so that the E-value of one score stays as it was."""
+    caution_chance: float = 5e-4
+    caution_evalue: float = 3.0
+    """That is the score which has this chance for a pair, or in a small database this E-value."""
+
+    # The rounds of an iterated search.
+    doubtful_bits: float = 1.5
+    """Chance can add so much at each end of an alignment, and those ends stay out of the profile."""
+    same_identity: float = 0.94
+    """A relative as like the query as this gives no reason to search with a profile."""
+    near_miss_looks: int = 3
+    """Near misses are tried so often before each scan. The third look adds under 1% to the relatives in SCOP."""
+
+
+PROTEINS = Tuning()
+
+TRANSLATIONS = replace(PROTEINS, length_credit=0.2, middling_excess=0.15)
+
+BASES = replace(
+    PROTEINS,
+    pseudocounts=25.0,
+    ignored_rise=0.0,
+    wide_flank=0,
+    narrow_flank=0,
+    local_pseudocounts=20.0,
+    chance_allowance=0.021,
+    length_credit=0.0,
+    long_query_credit=0.0,
+    middling_excess=0.0,
+)
+
+# A profile's own fit takes care of mild bias. Its lambda is lower than its matrix's, its chance scores have a heavier
+# tail than a sample can show, and one false subject spoils the later rounds.
+PROFILES = replace(
+    PROTEINS,
+    pseudocounts=100.0,
+    chance_allowance=0.06,
+    sample_factor=2,
+    prior_lambda_change=-0.07,
+    prior_width=0.7,
+    bias_slope=0.0,
+    caution=0.14,
+)
