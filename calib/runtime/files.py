@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import IO, BinaryIO, cast
 
 _MOST_LINKS = 40
+_LOCK_FILE = "in-use"
 
 
 @contextmanager
@@ -35,6 +36,28 @@ def replacing(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
     finally:
         if os.path.lexists(scratch):
             scratch.unlink()
+
+
+@contextmanager
+def scratch_folder(parent: str, prefix: str) -> Iterator[str]:
+    """Yields a new folder within `parent`, and removes it at the end. Those that killed processes left go first.
+
+    A folder's owner holds a lock on a file in it, which the system releases however the process ends.
+    """
+    import fcntl
+
+    for name in os.listdir(parent):
+        if name.startswith(prefix) and not os.path.islink(folder := os.path.join(parent, name)):
+            with suppress(OSError), open(os.path.join(folder, _LOCK_FILE), "r+b") as lock:
+                fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                shutil.rmtree(folder)
+    with tempfile.TemporaryDirectory(prefix=prefix, dir=parent) as folder, open(Path(folder, "new"), "wb") as lock:
+        # The file gets its name only once it is locked. On a file system without locks it never does.
+        with suppress(OSError):
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            os.rename(lock.name, os.path.join(folder, _LOCK_FILE))
+        os.mkdir(files := os.path.join(folder, "files"))
+        yield files
 
 
 def writing(path: str | os.PathLike[str]) -> AbstractContextManager[BinaryIO]:

@@ -11,13 +11,11 @@ from calib.runtime.threads import thread_count
 from searcher.database.ncbi.aliases import BlastDatabase
 from searcher.database.ncbi.names import find, is_database_file, is_file
 from searcher.database.overwriting import check_replaceable
-from searcher.database.packed import MAGIC, Entries, Recipe, mapped, pack, pack_for_now, unpack
+from searcher.database.packed import MAGIC, Chunk, Contents, mapped, pack, pack_for_now, unpack
+from searcher.database.parts import read_in_parts
 from searcher.database.subjects import Subjects
 from searcher.database.views import Chain
-from searcher.sequences.codes import encode
-from searcher.sequences.kinds import Vote
-from searcher.sequences.reading import Source, read_records, source_name
-from searcher.sequences.tantan import mask_tantan
+from searcher.sequences.reading import Source, read_blocks, source_name
 
 
 class Database:
@@ -90,23 +88,16 @@ def _is_stored(source: Source) -> bool:
     return is_packed(source) or blast_file(source) is not None
 
 
-def _entries(source: Source, threads: int | None) -> tuple[Entries, Recipe]:
-    name = source_name(source)
+def _contents(source: Source) -> Contents:
     if any(map(blast_file, _parts(source))):
-        database = open_database(source, threads=threads)
-        name, is_nucleotide, entries = database.name, database.is_nucleotide, _copied(packed_of(database))
-    else:
-        vote = Vote(read_records(source, role="database"))
-        is_nucleotide = vote.kind != "protein"
-        entries = ((record.title, encode(record.letters)) for record in vote.checked(name, is_nucleotide))
-    return entries, Recipe(name, is_nucleotide, None if is_nucleotide else mask_tantan, thread_count(threads))
+        database = open_database(source)
+        return Contents(database.name, database.is_nucleotide, _copied(packed_of(database)))
+    return Contents.of(read_blocks(source), source_name(source))
 
 
-def _copied(subjects: Subjects) -> Iterator[tuple[str, Any]]:
+def _copied(subjects: Subjects) -> Iterator[Chunk]:
     for indices in subjects.chunks():
-        letters, starts, ends = subjects.read_whole(indices)
-        for title, start, end in zip(subjects.read_titles(indices).texts(), starts, ends, strict=True):
-            yield title.decode(), letters[start:end]
+        yield Chunk(subjects.read_titles(indices).gathered(), subjects.read_whole(indices).gathered())
 
 
 def open_database(source: Source, *, threads: int | None = None) -> Database:
@@ -119,8 +110,8 @@ def open_database(source: Source, *, threads: int | None = None) -> Database:
         return Database(packed, packed.name, os.path.abspath(source))
     parts = _parts(source)
     if not any(map(_is_stored, parts)):
-        packed = pack_for_now(*_entries(source, threads))
-        return Database(packed, packed.name)
+        subjects = read_in_parts(parts[0], thread_count(threads)) if len(parts) == 1 else None
+        return Database(subjects or pack_for_now(_contents(source)), source_name(source))
     if all(map(blast_file, parts)):
         return _blast_database(parts)
     databases = []
@@ -166,6 +157,5 @@ def make_database(source: Source, path: str | os.PathLike[str], *, threads: int 
         raise OptionError(f"{os.fspath(path)} is not a regular file, and a database must be one")
     check_replaceable(path, by_database=True)
     with replacing(path) as stream:
-        entries, recipe = _entries(source, threads)
-        pack(entries, stream, recipe)
+        pack(_contents(source), stream, thread_count(threads))
     return open_database(path)

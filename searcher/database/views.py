@@ -37,7 +37,10 @@ class Chain(Subjects):
     def read(self, indices: np.ndarray, starts: np.ndarray, ends: np.ndarray) -> Spans:
         pieces, places = [], []
         for part, first, own in self._by_part(indices):
-            pieces.append(part.read(indices[own] - first, starts[own], ends[own]).gathered())
+            piece = part.read(indices[own] - first, starts[own], ends[own])
+            if len(own) == len(indices):
+                return piece
+            pieces.append(piece.gathered())
             places.append(own)
         return joined(pieces).take(np.concatenate(places).argsort())
 

@@ -6,9 +6,10 @@ from collections.abc import Iterator
 
 from calib.runtime.errors import InputError
 from calib.runtime.notices import log
-from searcher.sequences.fasta import COMMENT, CONTROL, Entry, fasta_entries
+from searcher.sequences.fasta import Entry, fasta_entries
 from searcher.sequences.notation import could_be_sequence
 from searcher.sequences.parsers import parsed_entries
+from searcher.sequences.repair import COMMENT, CONTROL
 from searcher.sequences.untitled import one_sequence, untitled_entries
 
 # The earliest line that starts a record decides.

@@ -2,18 +2,24 @@
 
 import itertools
 import math
+from collections import deque
 from collections.abc import Iterable, Iterator
-from typing import Literal, get_args
+from typing import Literal, NamedTuple, get_args
 
+import numpy as np
+
+from calib.simd.compiler import kernel
+from searcher.arrays import Spans
+from searcher.sequences.fasta import RecordBlock
 from searcher.sequences.faults import Faults, record_place
-from searcher.sequences.reading import Record
+from searcher.sequences.reading import RECORD_OVERHEAD, Record, records_in
 
 VOTING_BYTES = 1 << 25
 """Records are held in memory while they vote, so those past this size have no say."""
-_RECORD_OVERHEAD = 100
 
 _TOO_SHORT_TO_TELL = 12  # so few letters may spell a peptide as well as DNA
 _SHORTEST_PRIMER = 10
+_SAMPLED_LENGTH = 200_000
 _PLAIN = b"ACGTUNacgtun"
 _PLAIN_OR_X = _PLAIN + b"Xx"
 _LEUCINE = ord("L")
@@ -31,7 +37,7 @@ def kind_of(letters: bytes) -> Kind:
     X is not counted. Of a long sequence, an even sample is looked at.
     """
     length = len(letters)
-    if length >= 200_000:
+    if length >= _SAMPLED_LENGTH:
         return kind_of(letters[:: length // 100_000 | 1][:199_999])
     # The start of a protein usually has enough other letters to settle it.
     if _LEUCINE in letters and 10 * len(letters[: length // 5].translate(None, _PLAIN_OR_X)) > length:
@@ -52,6 +58,34 @@ def kind_of(letters: bytes) -> Kind:
         return "nucleotide"
     is_primer = length >= _SHORTEST_PRIMER and 2 * len(codes) <= length and 4 * len(rare) <= length
     return "either" if is_primer else "protein"
+
+
+def _letter_set(letters: bytes) -> np.ndarray:
+    """For each byte, whether it is one of the letters in either case."""
+    return np.isin(np.arange(256), list(letters.upper() + letters.lower()))
+
+
+_IS_PLAIN, _IS_PLAIN_OR_X = _letter_set(_PLAIN), _letter_set(_PLAIN_OR_X)
+_IS_BASE_CODE = _letter_set(_PLAIN_OR_X + _USUAL_IN_PRIMERS + _RARE_IN_PRIMERS)
+
+
+@kernel
+def _mark_plain_cases(sequences: Spans, as_nucleotides: bool, is_settled: np.ndarray) -> None:
+    """Marks sequences that `kind_of` is sure to call nucleotides, or else those that it is sure to call proteins."""
+    for k in range(len(is_settled)):
+        letters = sequences.letters[sequences.starts[k] : sequences.ends[k]]
+        n_others, has_residue = 0, False
+        if as_nucleotides:
+            for letter in letters:
+                n_others += not _IS_PLAIN[letter]
+            is_settled[k] = n_others == 0 and len(letters) >= _TOO_SHORT_TO_TELL
+        elif len(letters) < _SAMPLED_LENGTH:
+            for letter in letters:
+                n_others += not _IS_PLAIN_OR_X[letter]
+                has_residue |= not _IS_BASE_CODE[letter]
+                if has_residue and 10 * n_others > len(letters):
+                    is_settled[k] = True
+                    break
 
 
 def looks_nucleotide(letters: bytes) -> bool:
@@ -76,12 +110,12 @@ def _is_surely_dna(letters: bytes) -> bool:
 class Vote:
     """Reads ahead in some records to find their kind, which is that of most letters, and then gives them back."""
 
-    def __init__(self, records: Iterable[Record], most_bytes: int | None = None) -> None:
+    def __init__(self, records: Iterable[Record], most_bytes: int | None = None, majority: float = math.inf) -> None:
         self._rest = iter(records)
         self.voters: list[Record] = []
         self._kinds: list[Kind] = []
         self._n_letters = dict.fromkeys(get_args(Kind), 0)
-        self.read_on(most_bytes)
+        self.read_on(most_bytes, majority)
 
     def read_on(self, most_bytes: int | None = None, majority: float = math.inf) -> None:
         """Stops early if so many letters are of proteins, and the rest cannot change the result."""
@@ -92,7 +126,7 @@ class Vote:
             self.voters.append(record)
             self._kinds.append(kind)
             self._n_letters[kind] += len(letters)
-            room -= len(letters) + _RECORD_OVERHEAD
+            room -= len(letters) + RECORD_OVERHEAD
             if room < 0 or self._n_letters["protein"] > majority:
                 break
 
@@ -112,16 +146,55 @@ class Vote:
 
     def checked(self, name: str, as_nucleotides: bool) -> Iterator[Record]:
         """All the records. After the last comes a warning about those that are read as what they are not."""
-        expected = "nucleotide" if as_nucleotides else "protein"
-        is_mostly_dna = self.kind == "nucleotide"
         faults = Faults()
         later = ((record, kind_of(record.letters)) for record in self._rest)
         voters, self.voters = zip(self.voters, self._kinds, strict=True), []
+        expected = "nucleotide" if as_nucleotides else "protein"
         for record, kind in itertools.chain(voters, later):
-            if kind != expected:
-                if kind == "protein":
-                    faults.note(record_place(name, record.title), "looks like a protein, but is read as nucleotides")
-                elif not as_nucleotides and (is_mostly_dna or _is_surely_dna(record.letters)):
-                    faults.note(record_place(name, record.title), "looks like nucleotides, but is read as a protein")
+            if kind != expected and (fault := self._fault(record.letters, kind, as_nucleotides)):
+                faults.note(record_place(name, record.title), fault)
             yield record
+        faults.warn()
+
+    def _fault(self, letters: bytes, kind: Kind, as_nucleotides: bool) -> str | None:
+        if as_nucleotides:
+            return "looks like a protein, but is read as nucleotides" if kind == "protein" else None
+        if kind != "protein" and (self.kind == "nucleotide" or _is_surely_dna(letters)):
+            return "looks like nucleotides, but is read as a protein"
+        return None
+
+
+class SequenceBlock(NamedTuple):
+    """Some records of a database, with their letters in a row."""
+
+    titles: list[str]
+    sequences: Spans
+
+
+class BlockVote(Vote):
+    """The same vote for a database, whose records are given back in their blocks."""
+
+    def __init__(self, blocks: Iterable[RecordBlock], most_bytes: int | None = None) -> None:
+        rest, read = iter(blocks), deque[RecordBlock]()
+
+        def remembered() -> Iterator[RecordBlock]:
+            for block in rest:
+                read.append(block)
+                yield block
+
+        super().__init__(records_in(remembered()), most_bytes, majority=VOTING_BYTES / 2)
+        self._blocks = itertools.chain((read.popleft() for _ in range(len(read))), rest)
+
+    def checked_blocks(self, name: str, as_nucleotides: bool) -> Iterator[SequenceBlock]:
+        """As `checked`. Only the records whose kind is not plain at a glance are looked at one by one."""
+        faults, self.voters = Faults(), []
+        for block in self._blocks:
+            is_settled = np.zeros(len(block.titles), bool)
+            sequences = Spans.of(block.sequences)
+            _mark_plain_cases(sequences, as_nucleotides, is_settled)
+            for k in np.flatnonzero(~is_settled).tolist():
+                letters = block.sequences[k]
+                if fault := self._fault(letters, kind_of(letters), as_nucleotides):
+                    faults.note(record_place(name, block.titles[k]), fault)
+            yield SequenceBlock(block.titles, sequences)
         faults.warn()

@@ -9,14 +9,17 @@ from typing import Any, Literal, NamedTuple
 
 from calib.runtime.errors import InputError
 from calib.runtime.notices import log
-from searcher.sequences.fasta import CONTINUED, Entry, PlainRecords
+from searcher.sequences.fasta import Entry, RecordBlock
 from searcher.sequences.faults import Faults, record_place
 from searcher.sequences.formats import entries
 from searcher.sequences.notation import CODE_STARTS, Letters, is_oligo, letters_in, plain_letters
 from searcher.sequences.parsers import letters_of, title_of
+from searcher.sequences.repair import CONTINUED
 from searcher.sequences.text import file_name, text_blocks
 
 MAX_LENGTH = 2**31 - 1
+BLOCK_BYTES = 1 << 19
+RECORD_OVERHEAD = 100  # bytes of memory, beside its letters
 
 Source = Any
 """A path, "-", an open file, FASTA text, a bare sequence, a Biopython record or Seq, or an iterable of these."""
@@ -42,70 +45,104 @@ def read_records(source: Source, *, role: Role = "query") -> Iterator[Record]:
     return clean_records(_entries_by_source(source), source_name(source), role)
 
 
+def read_blocks(source: Source, *, remembers_ids: bool = True) -> Iterator[RecordBlock]:
+    """A database's records, as `read_records` gives them, but many at a time.
+
+    A caller that looks for repeated ids itself can spare the memory that it takes to warn of them.
+    """
+    cleaner = _Cleaner("database", _MAX_IDS_REMEMBERED if remembers_ids else 0)
+    gathered, size = RecordBlock([], []), 0
+    for titles, sequences in cleaner.blocks(_entries_by_source(source), source_name(source)):
+        gathered.titles.extend(titles)
+        gathered.sequences.extend(sequences)
+        size += sum(map(len, sequences)) + RECORD_OVERHEAD * len(titles)
+        if size >= BLOCK_BYTES:
+            yield gathered
+            gathered, size = RecordBlock([], []), 0
+    if gathered.titles:
+        yield gathered
+
+
 def clean_records(sources: Iterable[tuple[str, Iterable[Entry]]], name: str, role: Role) -> Iterator[Record]:
     """`sources` are the parts of the input called `name`, each with a name of its own."""
-    return itertools.chain.from_iterable(_Cleaner(role).runs(sources, name))
+    return records_in(_Cleaner(role, _MAX_IDS_REMEMBERED).blocks(sources, name))
+
+
+def records_in(blocks: Iterable[RecordBlock]) -> Iterator[Record]:
+    pairs = itertools.chain.from_iterable(itertools.starmap(zip, blocks))
+    # The same as Record(title, letters), without a Python call for each.
+    return map(tuple.__new__, itertools.repeat(Record), pairs)
 
 
 class _Cleaner:
     """Numbers the records of one input, remembers their ids, and notes their faults."""
 
-    def __init__(self, role: Role) -> None:
-        self._role = role
+    def __init__(self, role: Role, most_ids: int) -> None:
+        self._role, self._most_ids = role, most_ids
         self._faults = Faults()
         self._ids: set[str] = set()
         self._n_records = 0
 
-    def runs(self, sources: Iterable[tuple[str, Iterable[Entry]]], name: str) -> Iterator[Iterable[Record]]:
-        """The records, a block of them at a time where they are plain."""
+    def blocks(self, sources: Iterable[tuple[str, Iterable[Entry]]], name: str) -> Iterator[RecordBlock]:
+        """The records, many at a time where they are plain."""
+        is_empty = True
         for part, found in sources:
             for entry in _whole_entries(found):
-                yield self._block(part, entry) if isinstance(entry, PlainRecords) else self._one(part, *entry)
-        if not self._ids and self._role == "database":
+                block = self._block(part, entry) if isinstance(entry, RecordBlock) else self._each(part, [entry])
+                is_empty = is_empty and not block.titles
+                yield block
+        if is_empty and self._role == "database":
             only = f", only {self._n_records:,} empty record(s)" if self._n_records else ""
             raise InputError(f"{name}: holds no sequences{only}")
         self._faults.warn()
-        if not self._ids:
+        if is_empty:
             log.warning("%s: the query is empty", name)
 
-    def _block(self, part: str, block: PlainRecords) -> Iterable[Record]:
-        """Asks of all records at once what `_one` asks of each, and leaves them to it if any has a fault."""
+    def _block(self, part: str, block: RecordBlock) -> RecordBlock:
+        """Asks of all records at once what `_checked_title` asks of each, and leaves them to it if any has a fault."""
         titles = list(map(str.strip, block.titles))
         ids = {title.split(None, 1)[0] for title in titles if title and title[0] != "#"}
         has_good_ids = len(ids) == len(titles) and ids.isdisjoint(self._ids) and ids.isdisjoint(A3M_ANNOTATIONS)
         may_be_in_codes = not CODE_STARTS.isdisjoint([letters[:6] for letters in block.sequences])
-        if not has_good_ids or may_be_in_codes or max(map(len, block.sequences)) > MAX_LENGTH:
-            each = zip(titles, map(_letters, block.sequences), strict=True)
-            return [record for title, written in each for record in self._one(part, title, written)]
+        has_good_lengths = all(block.sequences) and max(map(len, block.sequences)) <= MAX_LENGTH
+        if not has_good_ids or may_be_in_codes or not has_good_lengths:
+            return self._each(part, zip(titles, map(_letters, block.sequences), strict=True))
         self._n_records += len(titles)
-        if len(self._ids) < _MAX_IDS_REMEMBERED:
+        if len(self._ids) < self._most_ids:
             self._ids |= ids
-        # The same as Record(title, letters), without a Python call for each.
-        return map(tuple.__new__, itertools.repeat(Record), zip(titles, block.sequences, strict=True))
+        return RecordBlock(titles, block.sequences)
 
-    def _one(self, part: str, title: str, written: Letters) -> list[Record]:
-        """The record, or nothing if it is left out."""
+    def _each(self, part: str, records: Iterable[tuple[str, Letters]]) -> RecordBlock:
+        kept = RecordBlock([], [])
+        for title, written in records:
+            if checked := self._checked_title(part, title, written):
+                kept.titles.append(checked)
+                kept.sequences.append(written.letters)
+        return kept
+
+    def _checked_title(self, part: str, title: str, written: Letters) -> str | None:
+        """The record's title, or None if the record is left out."""
         self._n_records += 1
         title = title.strip() or f"{'Query' if self._role == 'query' else 'Subject'}_{self._n_records}"
         identifier = title.split(None, 1)[0]
         if identifier in A3M_ANNOTATIONS:
             self._faults.note(record_place(part, title), "is an A3M file's secondary structure, and is left out")
-            return []
+            return None
         if written.fault:
             self._faults.note(record_place(part, title), written.fault, written.example)
         if len(written.letters) > MAX_LENGTH:
             raise InputError(f"{part}: {identifier} is longer than the limit of {MAX_LENGTH:,} letters")
         if not written.letters:
             self._faults.note(record_place(part, title), "is empty and is left out")
-            return []
+            return None
         if title[0] == "#":
             fault = "has an id that begins with '#', so programs that read tables may skip its rows as comments"
             self._faults.note(record_place(part, title), fault)
         if identifier in self._ids:
             self._faults.note(record_place(part, title), "has the id of an earlier record")
-        elif len(self._ids) < _MAX_IDS_REMEMBERED:
+        elif len(self._ids) < self._most_ids:
             self._ids.add(identifier)
-        return [Record(title, written.letters)]
+        return title
 
 
 def _letters(sequence: str | bytes) -> Letters:
@@ -114,7 +151,7 @@ def _letters(sequence: str | bytes) -> Letters:
     return letters_in(sequence.decode()) if sequence[:6] in CODE_STARTS else Letters(sequence)
 
 
-def _whole_entries(found: Iterable[Entry]) -> Iterator[tuple[str, Letters] | PlainRecords]:
+def _whole_entries(found: Iterable[Entry]) -> Iterator[tuple[str, Letters] | RecordBlock]:
     """Joins the pieces of each record. Of their faults, the first is kept."""
     title, written = None, Letters(b"")
     pieces: io.BytesIO | None = None  # only for a record that comes in several
@@ -123,11 +160,11 @@ def _whole_entries(found: Iterable[Entry]) -> Iterator[tuple[str, Letters] | Pla
         return written._replace(letters=pieces.getvalue()) if pieces else written
 
     for entry in found:
-        if isinstance(entry, PlainRecords) or entry[0] != CONTINUED:
+        if isinstance(entry, RecordBlock) or entry[0] != CONTINUED:
             if title is not None:
                 yield title, whole()
             title, pieces = None, None
-            if isinstance(entry, PlainRecords):
+            if isinstance(entry, RecordBlock):
                 yield entry
             else:
                 title, written = entry[0], _letters(entry[1])

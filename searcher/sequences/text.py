@@ -4,9 +4,11 @@ import io
 import math
 import os
 import re
+import shutil
 import sys
+import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from typing import IO, Any
 
 from calib.runtime.errors import InputError
@@ -130,7 +132,8 @@ def text_blocks(file: File) -> Iterator[str]:
 
 def _tidied(block: str) -> str:
     # Files that were joined have byte-order marks inside, DOS ended each with Ctrl-Z, and grep leaves its colours.
-    block = block.replace("\ufeff", "").replace("\x1a", "").replace("\N{NO-BREAK SPACE}", " ")
+    if not block.isascii() or "\x1a" in block:
+        block = block.replace("\ufeff", "").replace("\x1a", "").replace("\N{NO-BREAK SPACE}", " ")
     if "\x1b" in block:
         block = _COLOUR_CODE.sub("", block)
     if "\r" in block:
@@ -151,15 +154,37 @@ def _decoded(file: File, stack: ExitStack, compressions: list[str]) -> IO[str]:
         stream = file
     if isinstance(stream.read(0), str):
         return stream
-    peeked = _Peeked(stream)
-    while (compression := peeked.which(_COMPRESSIONS)) and len(compressions) < _MAX_LAYERS:
-        compressions.append(compression)
-        peeked = _Peeked(stack.enter_context(_unpacked(io.BufferedReader(peeked, BLOCK), compression)))
+    peeked = _decompressed(stream, stack, compressions)
     if other := peeked.which(_OTHER_FILES):
         raise InputError(f"{file_name(file)}: {other}")
     encoding = peeked.which(_ENCODINGS)
     errors = "replace" if encoding else "surrogateescape"
     return io.TextIOWrapper(io.BufferedReader(peeked, BLOCK), encoding or "utf-8", errors)
+
+
+def _decompressed(stream: IO[bytes], stack: ExitStack, compressions: list[str]) -> _Peeked:
+    peeked = _Peeked(stream)
+    while (compression := peeked.which(_COMPRESSIONS)) and len(compressions) < _MAX_LAYERS:
+        compressions.append(compression)
+        peeked = _Peeked(stack.enter_context(_unpacked(io.BufferedReader(peeked, BLOCK), compression)))
+    return peeked
+
+
+@contextmanager
+def plain_file(path: str | os.PathLike[str], start: re.Pattern[bytes]) -> Iterator[IO[bytes] | None]:
+    """The open file, or if it is compressed a temporary file with its content. None unless that has this start."""
+    with ExitStack() as stack:
+        file: IO[bytes] = stack.enter_context(open(path, "rb"))
+        compressions: list[str] = []
+        content = _decompressed(file, stack, compressions)
+        if not start.match(content.head):
+            yield None
+            return
+        if compressions:
+            file = stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(content, file, BLOCK)
+            file.flush()
+        yield file
 
 
 def _unpacked(packed: IO[bytes], compression: str) -> IO[bytes]:

@@ -6,9 +6,10 @@ from collections.abc import Iterable, Iterator
 
 from calib.runtime.errors import InputError
 from calib.runtime.notices import log
-from searcher.sequences.fasta import Entry, fasta_entries, without_comment
+from searcher.sequences.fasta import Entry, fasta_entries
 from searcher.sequences.faults import Faults
 from searcher.sequences.notation import could_be_sequence, is_in_three_letter_codes, is_oligo
+from searcher.sequences.repair import without_comment
 from searcher.sequences.tables import HEADING, Line, find_table, is_table_heading, table_entries
 
 _USUAL_WIDTHS = range(50, 81)

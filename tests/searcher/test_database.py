@@ -1,12 +1,19 @@
+import gzip
 import os
 import shutil
+import subprocess
+import sys
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import searcher
-from searcher.database import packed
+from calib.runtime.files import scratch_folder
+from searcher.database import packed, parts
+from searcher.database.opening import packed_of
+from searcher.sequences import reading, text
 from tests.samples import DATABASE, PROTEINS, QUERY, ROOT, write_fasta
 
 FIRST_FORMAT = ROOT / "tests/fixtures/database-1.sdb"
@@ -22,11 +29,12 @@ def test_a_packed_database_gives_the_same_bytes_as_its_fasta(cli, tmp_path):
 
 def test_several_files_and_a_large_streamed_one_give_the_same_hits(tmp_path, monkeypatch):
     expected = list(searcher.search(QUERY, DATABASE))
-    monkeypatch.setattr(packed, "CHUNK_LETTERS", 3000)
+    monkeypatch.setattr(text, "BLOCK", 3000)
+    monkeypatch.setattr(reading, "BLOCK_BYTES", 3000)
     monkeypatch.setattr(packed, "IN_MEMORY_BYTES", 5000)
-    parts = [write_fasta(tmp_path / "a", PROTEINS[:100]), write_fasta(tmp_path / "b", PROTEINS[100:])]
-    assert list(searcher.search(QUERY, parts)) == expected
-    assert list(searcher.search(QUERY, searcher.make_database(parts, tmp_path / "db"))) == expected
+    files = [write_fasta(tmp_path / "a", PROTEINS[:100]), write_fasta(tmp_path / "b", PROTEINS[100:])]
+    assert list(searcher.search(QUERY, files)) == expected
+    assert list(searcher.search(QUERY, searcher.make_database(files, tmp_path / "db"))) == expected
 
 
 def test_the_first_format_opens_whole():
@@ -73,3 +81,60 @@ def test_makedb_never_replaces_its_input(cli, tmp_path):
     fasta = shutil.copy(QUERY, tmp_path)
     assert cli("makedb", fasta, "--out", fasta).status == 2
     assert (tmp_path / QUERY.name).read_bytes() == QUERY.read_bytes()
+
+
+def records_of(database):
+    subjects = packed_of(database)
+    everything = np.arange(subjects.n_sequences)
+    return database.is_nucleotide, subjects.read_titles(everything).texts(), subjects.read_whole(everything).texts()
+
+
+@pytest.fixture
+def small_parts(monkeypatch):
+    """Other tests may have left threads running, but they hold none of the locks that reading needs."""
+    searcher.open_database(DATABASE)  # A notice of compiling would end the parts too.
+    monkeypatch.setattr(parts, "SMALLEST_PART", 5000)
+    monkeypatch.setattr(parts, "can_fork", lambda: True)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="files are read in parts only on Linux")
+@pytest.mark.parametrize("pack", [bytes, gzip.compress])
+def test_a_file_that_is_read_in_parts_gives_the_same_database(small_parts, pack, tmp_path):
+    (path := tmp_path / "db").write_bytes(pack(DATABASE.read_bytes()))
+    assert parts.read_in_parts(path, 3) is not None
+    in_parts, whole = (searcher.open_database(path, threads=threads) for threads in (3, 1))
+    assert records_of(in_parts) == records_of(whole)
+    assert list(searcher.search(QUERY, in_parts)) == list(searcher.search(QUERY, whole)) != []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="files are read in parts only on Linux")
+@pytest.mark.parametrize(
+    "ending",
+    [
+        DATABASE.read_bytes()[:200],
+        b">\nMKVLAWQ\n",
+        b">gapped\nMKV-LAWQ\n",
+        b">wrapped\nname of a protein\nMKVLAWQ\n",
+        b">caf\xe9\nMKVLAWQ\n",
+        b"".join(b">gene%d\n%b\n" % (k, b"ACGT" * 1000) for k in range(100)),
+    ],
+    ids=["repeated id", "no title", "gaps", "wrapped title", "Latin-1", "DNA"],
+)
+def test_a_fault_in_a_later_part_is_reported_as_in_the_whole_file(small_parts, ending, tmp_path, caplog):
+    (path := tmp_path / "db").write_bytes(DATABASE.read_bytes() + ending)
+    caplog.set_level("INFO", "searcher")
+    found = []
+    for threads in 1, 3:
+        caplog.clear()
+        found.append((records_of(searcher.open_database(path, threads=threads)), caplog.messages))
+    assert found[0] == found[1]
+    assert parts.read_in_parts(path, 3) is None
+
+
+def test_a_killed_runs_scratch_folder_goes_at_the_next_run_and_a_living_one_stays(tmp_path):
+    killed = "import os; from calib.runtime.files import scratch_folder\nwith scratch_folder(%r, '.job'): os._exit(9)"
+    subprocess.run([sys.executable, "-c", killed % str(tmp_path)], cwd=ROOT, check=False)
+    (left,) = tmp_path.iterdir()
+    with scratch_folder(str(tmp_path), ".job") as first, scratch_folder(str(tmp_path), ".job"):
+        assert (left.exists(), os.path.isdir(first)) == (False, True)
+    assert os.listdir(tmp_path) == []

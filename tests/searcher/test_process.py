@@ -29,8 +29,8 @@ def test_help_imports_nothing_heavy():
 
 def test_a_default_search_imports_only_what_it_needs():
     modules = imported_by("search", QUERY, DATABASE)
-    assert "numba" in modules
-    assert not modules & {"dask", "distributed", "sqlalchemy", "alembic", "matplotlib", "scipy.optimize", "Bio"}
+    assert {"numba", "Bio.SeqIO.FastaIO"} <= modules
+    assert not modules & {"dask", "distributed", "sqlalchemy", "alembic", "matplotlib", "scipy.optimize"}
 
 
 def test_a_search_works_when_nothing_is_writable(cli, tmp_path):

@@ -3,6 +3,7 @@ import gzip
 import io
 import lzma
 import os
+import random
 import re
 import sys
 import threading
@@ -17,8 +18,9 @@ from xopen import xopen
 
 from calib.runtime.errors import InputError
 from searcher.sequences import reading, text
-from searcher.sequences.kinds import looks_nucleotide
-from searcher.sequences.reading import Record, read_records
+from searcher.sequences.kinds import BlockVote, Vote, looks_nucleotide
+from searcher.sequences.reading import Record, read_blocks, read_records
+from searcher.sequences.screening import needs_repair
 
 CLEAN = ">sp|P1|A_B caf\xe9 #1; a>b\nMKVLAAGIVG\nLLWQ*\n>two\nGSHMuoj\n"
 RECORDS = [Record("sp|P1|A_B caf\xe9 #1; a>b", b"MKVLAAGIVGLLWQ*"), Record("two", b"GSHMuoj")]
@@ -219,3 +221,28 @@ def test_arbitrary_bytes_give_clean_records_or_one_line(sample, place, n_removed
 def test_nucleotides_are_told_from_proteins():
     assert all(map(looks_nucleotide, [b"ACGT", b"acguacgu", b"NNNNNNAC", b"GTGYCAGCMGCCGCGGTAA", b"ACGT" * 99_999]))
     assert not any(map(looks_nucleotide, [b"MKVLAAGIVG", b"GPAGAAGPAGNTGAPG", b"CATS", b"XXXX", b""]))
+
+
+@settings(derandomize=True, database=None, max_examples=300, deadline=None)
+@given(
+    st.lists(
+        st.sampled_from([">a b", ">", "", "MKV", "mkvlawq", "A" * 25, "A" * 30, "MK*", "*", "M K", "M-", "[", "\xe9"])
+    )
+)
+def test_text_needs_repair_if_a_line_has_more_than_letters_or_may_end_a_title(lines):
+    block = "".join(line + "\n" for line in lines)
+    has_odd_line = not re.fullmatch(r"(>.*\n|[A-Za-z]*(\n|\*\n(?=>|\Z)))*", block)
+    first_lines = re.findall(r"(?m)^>.*\n([^>\n]{1,24})\n(?=([^>\n]+))", block)
+    assert needs_repair(block) == (has_odd_line or any(len(first) < len(second) for first, second in first_lines))
+
+
+@pytest.mark.parametrize("as_nucleotides", [False, True])
+def test_a_database_warns_of_the_same_strangers_as_queries_do(as_nucleotides, caplog):
+    rng = random.Random(1)
+    alphabets = "ACGT", "acgtn", "ACGT" * 4 + "RYX", "ACGT" * 4 + "LE", "ACDEFGHIKLMNPQRSTVWY", "XXXXE"
+    sequences = ("".join(rng.choices(rng.choice(alphabets), k=rng.randint(1, 40))) for _ in range(2000))
+    fasta = "".join(f">s{k}\n{letters}\n" for k, letters in enumerate(sequences))
+    list(Vote(read_records(fasta)).checked("db", as_nucleotides))
+    list(BlockVote(read_blocks(fasta)).checked_blocks("db", as_nucleotides))
+    by_record, by_block = (message for message in caplog.messages if "looks like" in message)
+    assert by_record == by_block
