@@ -15,7 +15,7 @@ from searcher.cli.blast.syntax import BlastCommand, Flags, at_most_one, listed_n
 from searcher.cli.terminal import echo
 
 if TYPE_CHECKING:
-    from searcher.sequences.reading import Record
+    from searcher.sequences.kinds import SequenceBlock
 
 _POWERS = {"": 0, "K": 1, "M": 2, "G": 3}
 _VOTING_BYTES = 1 << 16
@@ -29,14 +29,15 @@ def _size(text: str) -> int:
     return size
 
 
-def _records(files: list[Path], is_nucleotide: bool) -> Iterator["Record"]:
-    from searcher.sequences.kinds import Vote, has_only_base_codes
-    from searcher.sequences.reading import read_records, source_name
+def _blocks(files: list[Path], is_nucleotide: bool, parses_ids: bool) -> Iterator["SequenceBlock"]:
+    from searcher.sequences.kinds import BlockVote, has_only_base_codes
+    from searcher.sequences.reading import read_blocks, source_name
 
-    name, vote = source_name(files), Vote(read_records(files, role="database"), _VOTING_BYTES)
+    # Parsed ids are compared as they are written, and a repeated one is then an error.
+    name, vote = source_name(files), BlockVote(read_blocks(files, remembers_ids=not parses_ids), _VOTING_BYTES)
     if is_nucleotide and vote.is_all_protein and not any(has_only_base_codes(each.letters) for each in vote.voters):
         raise InputError(f"{name} holds proteins; give -dbtype prot")
-    return vote.checked(name, is_nucleotide)
+    return vote.checked_blocks(name, is_nucleotide)
 
 
 def _run(flags: Flags) -> None:
@@ -68,7 +69,8 @@ def _run(flags: Flags) -> None:
         taxid=flags["taxid"] or 0,
         taxid_map=read_taxid_map(flags["taxid_map"]) if flags["taxid_map"] else {},
     )
-    count = write_database(_records([Path(name) for name in names], layout.is_nucleotide), out, layout)
+    blocks = _blocks([Path(name) for name in names], layout.is_nucleotide, layout.parses_ids)
+    count = write_database(blocks, out, layout)
     report = (
         f"\n\nBuilding a new DB, current time: {time.strftime('%m/%d/%Y %H:%M:%S', now)}\n"
         f"New DB name:   {os.path.abspath(out)}\n"

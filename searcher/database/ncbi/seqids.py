@@ -1,7 +1,8 @@
 """From FASTA headers to NCBI's binary ones, with or without parsing the ids in them."""
 
+import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -59,34 +60,44 @@ _N_FIELDS = {
 }
 _RELEASES = {"sp": "reviewed", "tr": "unreviewed"}
 
+_CLOSE = b"\0\0"
+_OPEN_RECORD = bytes([RECORD, OPEN_ENDED])
+_OPEN_FIELD = [bytes([FIELD + number, OPEN_ENDED]) for number in range(len(KINDS))]
 
-def _value(value: int | str) -> bytes:
-    if isinstance(value, int):
-        size = value.bit_length() // 8 + 1
-        return bytes([INTEGER, size]) + value.to_bytes(size, signed=True)
+
+def _integer(value: int) -> bytes:
+    size = value.bit_length() // 8 + 1
+    return b"%c%c%b" % (INTEGER, size, value.to_bytes(size, signed=True))
+
+
+def _string(value: str) -> bytes:
     text = value.encode(errors="replace")
     if len(text) < OPEN_ENDED:
-        return bytes([STRING, len(text)]) + text
+        return b"%c%c%b" % (STRING, len(text), text)
     size = (len(text).bit_length() + 7) // 8
-    return bytes([STRING, OPEN_ENDED + size]) + len(text).to_bytes(size) + text
+    return b"%c%c%b%b" % (STRING, OPEN_ENDED + size, len(text).to_bytes(size), text)
 
 
-def _list(*members: bytes) -> bytes:
-    return b"%c%c%b\0\0" % (RECORD, OPEN_ENDED, b"".join(members))
+def _list(members: bytes) -> bytes:
+    return _OPEN_RECORD + members + _CLOSE
 
 
 def _field(number: int, content: bytes) -> bytes:
-    return b"%c%c%b\0\0" % (FIELD + number, OPEN_ENDED, content)
+    return _OPEN_FIELD[number] + content + _CLOSE
 
 
 def _record(*fields: bytes | int | str) -> bytes:
-    """Fields from 0 on. An empty one is left out."""
-    contents = (field if isinstance(field, bytes) else _value(field) if field != "" else b"" for field in fields)
-    return _list(*(_field(number, content) for number, content in enumerate(contents) if content))
+    """Fields from 0 on. An empty text is left out."""
+    members = b""
+    for number, field in enumerate(fields):
+        if field != "":
+            content = _string(field) if isinstance(field, str) else _integer(field) if isinstance(field, int) else field
+            members += _field(number, content)
+    return _list(members)
 
 
 def _object_id(text: str) -> bytes:
-    return _field(0, _value(int(text))) if _NUMBER.fullmatch(text) else _field(1, _value(text))
+    return _field(0, _integer(int(text))) if _NUMBER.fullmatch(text) else _field(1, _string(text))
 
 
 def _seqid(kind: str, first: str, second: str = "", third: str = "") -> bytes:
@@ -96,13 +107,13 @@ def _seqid(kind: str, first: str, second: str = "", third: str = "") -> bytes:
     if kind == "lcl":
         content = _object_id(first)
     elif kind in ("gi", "bbs", "bbm"):
-        content = _value(_whole_number(first))
+        content = _integer(_whole_number(first))
     elif kind == "gim":
         content = _record(_whole_number(first))
     elif kind == "gnl":
         content = _record(first, _object_id(second))
     elif kind == "pat":
-        content = _record(_whole_number(third), _record(first, _field(0, _value(second))))
+        content = _record(_whole_number(third), _record(first, _field(0, _string(second))))
     elif kind == "pdb":
         content = _record(first, ord(second) if len(second) == 1 else "", "", second)
     else:
@@ -119,48 +130,60 @@ def _whole_number(text: str) -> int:
     return int(text)
 
 
-def _seqids(word: str, is_nucleotide: bool | None) -> list[bytes]:
+def _seqids(word: str, is_nucleotide: bool | None) -> bytes:
     """The ids in a header's first word, such as gi|11|ref|NP_000011.1|. What is no id of NCBI's is a local one."""
+    if "|" in word:
+        return _barred_seqids(word) or _seqid("lcl", word)
     bare = _BARE.fullmatch(word)
     # An accession of the other kind of molecule is taken for a coincidence.
     if bare and is_nucleotide != (bare.lastgroup == "sp" or bool(_OF_PROTEIN.match(word))):
-        return [_seqid(str(bare.lastgroup), word)]
+        return _seqid(str(bare.lastgroup), word)
     if not word.isdecimal() and (structure := _STRUCTURE.fullmatch(word)):
-        return [_seqid("pdb", *structure.groups(""))]
-    parts, found = word.split("|"), []
+        return _seqid("pdb", *structure.groups(""))
+    return _seqid("lcl", word)
+
+
+def _barred_seqids(word: str) -> bytes:
+    """Empty unless the whole word is made of ids."""
+    parts, found = word.split("|"), b""
     try:
         while any(parts):
             size = 1 + _N_FIELDS[parts[0]]
-            found.append(_seqid(parts[0], *(parts[1:size] or [""])))
+            found += _seqid(parts[0], *(parts[1:size] or [""]))
             parts = parts[size:]
     except (KeyError, ValueError):
-        found = []
-    return found or [_field(KINDS.index("lcl"), _object_id(word))]
+        return b""
+    return found
 
 
-def _defline(title: str, seqids: list[bytes], taxid: int) -> bytes:
-    return _list(_field(TITLE, _value(title)), _field(IDS, _list(*seqids)), _field(TAXID, _value(taxid)))
+# The parts that are the same in every header are encoded once. No tag is the byte of `%`.
+_DEFLINE = _list(_field(TITLE, b"%b") + _field(IDS, _list(b"%b")) + _field(TAXID, b"%b"))
+_ORDINAL_ID = _field(KINDS.index("gnl"), _record(ORDINAL_DATABASE, _field(0, b"%b")))
+_PLAIN_HEADER = _list(_DEFLINE % (b"%b", _ORDINAL_ID, b"%b"))
+_NO_TAXIDS = itertools.repeat(0)
+
+
+def _defline(title: str, seqids: bytes, taxid: int) -> bytes:
+    return _DEFLINE % (_string(title), seqids, _integer(taxid))
 
 
 def plain_header(title: str, ordinal: int, taxid: int) -> bytes:
-    return _list(_defline(title.replace("\x01", " "), [_seqid("gnl", ORDINAL_DATABASE, str(ordinal))], taxid))
+    return _PLAIN_HEADER % (_string(title.replace("\x01", " ")), _integer(ordinal), _integer(taxid))
 
 
-def header_lines(title: str) -> list[str]:
-    """Ctrl-A parts the definition lines of one sequence."""
-    return [line for line in title.split("\x01") if line.strip()] or ["unnamed"]
+def parsed_header(title: str, is_nucleotide: bool | None = None, taxids: Iterator[int] = _NO_TAXIDS) -> bytes:
+    """Ctrl-A parts the definition lines of one sequence. Each line takes the next of the taxids."""
+    deflines = b""
+    for line in title.split("\x01"):
+        if words := line.split(None, 1):
+            description = words[1] if len(words) > 1 else ""
+            deflines += _defline(description, _seqids(words[0], is_nucleotide), next(taxids))
+    return _list(deflines) if deflines else parsed_header("unnamed", is_nucleotide, taxids)
 
 
-def parsed_header(title: str, is_nucleotide: bool | None = None, taxids: Sequence[int] = ()) -> bytes:
-    """`taxids` has one for each definition line, if it has any."""
-    deflines = []
-    for k, line in enumerate(header_lines(title)):
-        word, *rest = line.split(None, 1)
-        deflines.append(_defline("".join(rest), _seqids(word, is_nucleotide), taxids[k] if taxids else 0))
-    return _list(*deflines)
+def deflines_in(headers: Sequence[bytes]) -> Deflines:
+    return read_headers(Spans.of(headers), np.arange(len(headers)), "FASTA")
 
 
 def parsed_deflines(titles: Sequence[str], is_nucleotide: bool | None = None) -> Deflines:
-    return read_headers(
-        Spans.of([parsed_header(title, is_nucleotide) for title in titles]), np.arange(len(titles)), "FASTA"
-    )
+    return deflines_in([parsed_header(title, is_nucleotide) for title in titles])

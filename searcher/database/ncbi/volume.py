@@ -3,6 +3,7 @@
 import struct
 import time
 import zlib
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -23,6 +24,7 @@ LONG_RUNS = 1 << 31
 
 _GAP = LETTER  # a code that no letter has, and that `decode` prints as a dash
 _BASE_CODES = encode(b"ACGT")
+_HEADERS_AT_ONCE = 1 << 14
 
 
 class Volume(Subjects):
@@ -109,6 +111,16 @@ class Volume(Subjects):
     def read_deflines(self, indices: np.ndarray) -> Deflines:
         starts, ends = (self._header_starts[which].astype(np.int64) for which in (indices, indices + 1))
         return read_headers(Spans(self._headers, starts, ends), indices, self._header_path)
+
+    def all_deflines(self) -> Iterator[Deflines]:
+        """Some at a time. They are read from the file, since pages of a mapped one would stay in memory."""
+        with open(self._header_path, "rb") as file:
+            for first in range(0, self.n_sequences, _HEADERS_AT_ONCE):
+                offsets = self._header_starts[first : first + _HEADERS_AT_ONCE + 1].astype(np.int64)
+                file.seek(offsets[0])
+                data = np.frombuffer(file.read(offsets[-1] - offsets[0]), np.uint8)
+                headers = Spans.in_a_row(data, np.diff(offsets))
+                yield read_headers(headers, first + np.arange(len(offsets) - 1), self._header_path)
 
 
 def date_text(moment: time.struct_time) -> str:

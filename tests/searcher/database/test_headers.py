@@ -11,7 +11,7 @@ from searcher.database.ncbi.headers import MAX_DEPTH, read_headers
 from searcher.database.ncbi.seqids import parsed_deflines, parsed_header
 
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=150)
-SOUND = parsed_header("gi|11|ref|NP_000011.1| " + "long " * 40 + "\x01pat|US|RE1|2 other", None, [9606, 10090])
+SOUND = parsed_header("gi|11|ref|NP_000011.1| " + "long " * 40 + "\x01pat|US|RE1|2 other", None, iter([9606, 10090]))
 
 
 def parse(*headers):
