@@ -2,7 +2,9 @@
 
 import math
 import os
+from collections.abc import Collection
 from dataclasses import dataclass
+from numbers import Real
 from typing import Literal, NamedTuple, TypedDict, get_args
 
 from calib.runtime.errors import OptionError
@@ -12,6 +14,8 @@ Composition = Literal["auto", "off", "rescale", "adjust"]
 Statistics = Literal["calibrated", "fit", "tail", "none"]
 Strand = Literal["both", "plus", "minus"]
 FileName = str | os.PathLike[str] | None
+Taxids = int | str | Collection[int] | None
+"""A text has commas between the numbers."""
 
 
 class Side(NamedTuple):
@@ -71,6 +75,8 @@ class BlastRules(NamedTuple):
     """-xdrop_gap_final, for seeded bases: the fall in score that ends an alignment."""
     keeps_rounds: bool = False
     """Whether even a single round is run as an iterated search, as by psiblast."""
+    keeps_profiles: bool = False
+    """Whether the profile of every round is kept, for -save_each_pssm."""
     is_greedy: bool = False
     """megablast's extension keeps a stretch that adds nothing at the subject's start. BLAST drops any other."""
 
@@ -93,6 +99,10 @@ class Options(TypedDict, total=False):
     db_gencode: int
     min_identity: float
     min_query_coverage: float
+    min_subject_coverage: float
+    taxids: Taxids
+    negative_taxids: Taxids
+    taxid_expansion: bool
     seeded: bool
     word_size: int | None
     iterations: int
@@ -123,7 +133,12 @@ class Settings:
     min_identity: float = 0.0
     """Percent of an alignment's columns."""
     min_query_coverage: float = 0.0
-    """Percent of the query in one alignment."""
+    min_subject_coverage: float = 0.0
+    """These two are the percent of the whole sequence that lies in one alignment."""
+    taxids: Taxids = None
+    negative_taxids: Taxids = None
+    taxid_expansion: bool = True
+    """Whether a taxid stands for its descendants too."""
     seeded: bool = False
     word_size: int | None = None
     """Of a seeded search of bases: every run of so many identical ones is a seed."""
@@ -146,6 +161,7 @@ class Settings:
         for name, kind in choices.items():
             if getattr(self, name) not in get_args(kind):
                 raise OptionError(f"{name} must be one of {', '.join(get_args(kind))}, not {getattr(self, name)!r}")
+        self._check_types()
         for name in "evalue", "inclusion_evalue":
             if not 0 < getattr(self, name) < math.inf:
                 raise OptionError(f"{name} must be a positive number, not {getattr(self, name)}")
@@ -158,6 +174,31 @@ class Settings:
             raise OptionError(
                 "without statistics nothing ends the list of a subject's alignments; set max_hsps above 0"
             )
-        for name in "min_identity", "min_query_coverage":
+        for name in "min_identity", "min_query_coverage", "min_subject_coverage":
             if not 0 <= getattr(self, name) <= 100:
                 raise OptionError(f"{name} must be a percentage from 0 to 100, not {getattr(self, name)}")
+
+    def _check_types(self) -> None:
+        for name, kind in Options.__annotations__.items():
+            value = getattr(self, name)
+            if kind == FileName and not isinstance(value, str | os.PathLike | None):
+                raise OptionError(f"{name} takes a path, not a value of type {type(value).__name__}")
+            is_number = kind in (int, float) or (kind == int | None and value is not None)
+            if is_number and not isinstance(value, Real):
+                raise OptionError(f"{name} takes a number, not a value of type {type(value).__name__}")
+            if kind == Taxids:
+                taxid_list(value, name)
+
+
+def taxid_list(taxids: Taxids, name: str) -> list[int] | None:
+    """`name` is what a message calls them."""
+    if taxids is None:
+        return None
+    if isinstance(taxids, str):
+        words = taxids.replace(",", " ").split()
+    else:
+        words = list(map(str, taxids)) if isinstance(taxids, Collection) else [str(taxids)]
+    for word in words:
+        if not (word.isascii() and word.isdecimal() and len(word) < 20 and int(word) < 2**31):
+            raise OptionError(f"{name} takes NCBI's numbers for taxa, such as 9606, not {word[:40]!r}")
+    return list(map(int, words))

@@ -124,9 +124,11 @@ def _fill_scores(counts: np.ndarray, prior: Prior, expected: np.ndarray, scores:
             scores[i, prior.codes[b]] = min(max(points, prior.lowest), prior.highest)
 
 
-def profile_of(rows: np.ndarray, prior: Prior, earlier_counts: np.ndarray | None = None) -> Profile:
+def profile_of(
+    rows: np.ndarray, prior: Prior, earlier_counts: np.ndarray | None = None, counts_query: bool = True
+) -> Profile:
     """The first row is the query's. Earlier counts hold the query already, and the other rows are added to them."""
-    weights = _weights(rows)
+    weights = _weights(rows) if counts_query else np.append(0.0, _weights(rows[1:]) if len(rows) > 1 else [])
     weights[0] *= QUERY_WEIGHT if earlier_counts is None else 0
     counts = np.zeros((rows.shape[1], len(prior.codes))) if earlier_counts is None else earlier_counts.copy()
     _add_counts(rows, weights, prior.places, counts)

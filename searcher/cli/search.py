@@ -29,6 +29,10 @@ if TYPE_CHECKING:
 @setting_option("--max-hsps", int, "N", "Alignments to report for each subject; 0 for all.")
 @setting_option("--min-identity", float, "PERCENT", "Least share of identical columns.")
 @setting_option("--min-query-coverage", float, "PERCENT", "Least share of the query in one alignment.")
+@setting_option("--min-subject-coverage", float, "PERCENT", "Least share of the subject in one alignment.")
+@click.option("--taxids", metavar="N,N,...", help="Search only these groups of organisms, in a BLAST database.")
+@click.option("--negative-taxids", metavar="N,N,...", help="Leave out these groups.")
+@click.option("--no-taxid-expansion", is_flag=True, help="A taxid stands for itself alone, without its descendants.")
 @click.option("--seeded", is_flag=True, help="Align only where seeds match: far faster, and may miss weak hits.")
 @setting_option("--word-size", int, "N", "With --seeded, the identical bases in a row that make a seed.  [default: 11]")
 @iteration_options
@@ -63,4 +67,5 @@ def search(query: Path, database: Path, scoring: "Scoring", outfmt: str, out: st
     from searcher.cli.results import write_results
     from searcher.report.outfmt import writer_for
 
+    options["taxid_expansion"] = not options.pop("no_taxid_expansion")
     write_results(query, [database], scoring, options, writer_for(outfmt), out)

@@ -34,7 +34,8 @@ class Limits(NamedTuple):
     """The alignments for each subject, or 0 for all."""
     min_identity: float
     min_query_coverage: float
-    """These two are percentages."""
+    min_subject_coverage: float
+    """These three are percentages."""
     notes_other_sites: bool
     """Whether to look for a second site in a long subject, only to tell the user that it is left out."""
 
@@ -48,6 +49,8 @@ class Iteration(NamedTuple):
     evalue: float
     max_subjects: int
     """These two cut the report. The plan's limits are wider, so that they do not starve the profile."""
+    keeps_profiles: bool
+    """Whether each round's report holds its profile. They take much memory where the queries are many."""
     prior: Prior
     profile_plan: "Plan"
     """The plan for queries that have become profiles."""

@@ -13,6 +13,7 @@ from calib.runtime.threads import thread_count
 from calib.tail.surface import NO_SURFACE
 from searcher.batches.queries import Query
 from searcher.database.opening import open_database, packed_of
+from searcher.database.organisms import of_wanted_organisms
 from searcher.hits import Hit, QueryResult, Results, joined_columns
 from searcher.pipeline.iterated.family import Family, Start
 from searcher.pipeline.iterated.rounds import iterate
@@ -29,7 +30,7 @@ from searcher.sequences.reading import Source
 from searcher.sequences.translation import codon_table
 from searcher.settings import Options, Settings
 from searcher.systems.calibration import StoreName, parameters_for
-from searcher.systems.scoring import Scoring
+from searcher.systems.scoring import Scoring, ScoringChoice, as_scoring
 from searcher.systems.tails import surface_for
 
 
@@ -57,8 +58,9 @@ class Search:
             codon_table(gencode)
         given = Given.of(query, settings)
         queries = read_queries([start.record for start in given.starts] if given else query)
-        is_single = isinstance(database, list) and len(database) == 1
-        self.database = open_database(database[0] if is_single else database, threads=threads)
+        is_single = isinstance(database, list) and len(database) == 1 and not isinstance(database[0], list | tuple)
+        whole = open_database(database[0] if is_single else database, threads=threads)
+        self.database = of_wanted_organisms(whole, settings)
 
         self.program, self.system, self._records = choose(settings, queries, self.database, scoring)
         self.settings = replace(settings, program=self.program)
@@ -84,6 +86,10 @@ class Search:
         if has_rounds:
             self._plan = with_rounds(self._plan, self.settings, size)
         self._starts: Iterable[Start] = given.under(self._plan) if given else map(Start, self._records)
+
+    def __repr__(self) -> str:
+        state = "has been run" if self._is_started else "iterate over it for hits"
+        return f"<Search: {self.program} in {self.database.name} with {self.system}; {state}>"
 
     def __iter__(self) -> Iterator[Hit]:
         return (hit for result in self.by_query() for hit in result.hits)
@@ -158,7 +164,7 @@ def is_iterated(search: Search) -> bool:
 def search(
     query: Source,
     database: Source,
-    scoring: Scoring = Scoring(),  # noqa: B008
+    scoring: ScoringChoice = Scoring(),  # noqa: B008
     *,
     threads: int | None = None,
     store: StoreName = None,
@@ -169,10 +175,13 @@ def search(
 ) -> Search:
     """Checks the input and finds the statistics; the search itself runs as the result is iterated.
 
-    `query` and `database` are each a path, FASTA text, a bare sequence, a Biopython record, or a list of these.
-    `database` may also be a Database. `client` is a Dask client or a scheduler's address. `verbose` logs each
-    stage's counts and time. The other keywords are the command line's options, such as evalue and max_hsps.
+    `query` and `database` are each a path, FASTA text, a bare sequence, a Biopython record, a list of these or of
+    (id, sequence) pairs, or a dict. `database` may also be a Database. `scoring` may also be a matrix's name or file,
+    or a Biopython matrix. `client` is a Dask client or a scheduler's address. `verbose` logs each stage's counts and
+    time. The other keywords are the command line's options, such as evalue and max_hsps.
     """
     if unknown := settings.keys() - {field.name for field in fields(Settings)}:
         raise OptionError(f"search has no option {min(unknown)!r}")
-    return Search(query, database, scoring, Settings(**settings), threads, store, client, progress, verbose)
+    if client is not None and (settings.get("taxids") is not None or settings.get("negative_taxids") is not None):
+        raise OptionError("a cluster searches a whole database, so it does not go with taxids")
+    return Search(query, database, as_scoring(scoring), Settings(**settings), threads, store, client, progress, verbose)

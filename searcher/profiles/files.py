@@ -10,15 +10,17 @@ import numpy as np
 from calib.runtime.errors import InputError, OptionError
 from calib.scoring.profile import Prior, Profile
 from calib.scoring.system import ScoringSystem
+from searcher.profiles.checkpoints import CHECKPOINT_TYPE, Checkpoint, read_checkpoints
 from searcher.sequences.codes import LETTER, encode
 from searcher.sequences.formats import PROFILE_SIGNATURE
 from searcher.sequences.reading import Record, Source, source_name, whole_text
 from searcher.sequences.text import text_blocks
 
 FORMAT = 1
+_HEAD_BYTES = 32  # enough for either signature
 
 
-class SavedProfile(NamedTuple):
+class OwnProfile(NamedTuple):
     record: Record
     matrix: str
     lambda_: float
@@ -38,6 +40,10 @@ class SavedProfile(NamedTuple):
         scores = prior.table[encode(self.record.letters) & LETTER]
         scores[:, prior.codes] = self.scores // unit
         return Profile(scores, self.counts)
+
+
+SavedProfile = OwnProfile | Checkpoint
+"""Each has its query as `record`, and gives its Profile `under` a scoring system."""
 
 
 def profile_text(record: Record, profile: Profile, system: ScoringSystem, prior: Prior, unit: int) -> str:
@@ -63,13 +69,18 @@ def is_profile(source: Source) -> bool:
     """A pipe cannot be looked into, so a profile must be text or a regular file."""
     if isinstance(source, str | os.PathLike) and os.path.isfile(source):
         with open(source, "rb") as file:
-            start = file.read(len(PROFILE_SIGNATURE) + 3)
+            start = file.read(_HEAD_BYTES)
         source = start.decode("utf-8-sig", "replace") if start.isascii() else next(text_blocks(source), "")
-    return isinstance(source, str) and source.startswith(PROFILE_SIGNATURE)
+    return isinstance(source, str) and source.startswith((PROFILE_SIGNATURE, CHECKPOINT_TYPE))
 
 
 def read_profiles(source: Source) -> Iterator[SavedProfile]:
-    name, lines = source_name(source), (whole_text(source) or "").splitlines()
+    """Reads searcher's own format, or psiblast's checkpoints."""
+    name, text = source_name(source), whole_text(source) or ""
+    return read_checkpoints(text, name) if text.startswith(CHECKPOINT_TYPE) else _own_profiles(text.splitlines(), name)
+
+
+def _own_profiles(lines: list[str], name: str) -> Iterator[OwnProfile]:
     number = 0
 
     def words(key: str) -> str:
@@ -91,7 +102,7 @@ def read_profiles(source: Source) -> Iterator[SavedProfile]:
                 raise ValueError("a profile needs a title, some positions, and then //")
             sequence, scores, counts = zip(*rows, strict=True)
             record = Record(title, "".join(sequence).encode())
-            yield SavedProfile(record, matrix, lambda_, letters, np.array(scores), np.array(counts))
+            yield OwnProfile(record, matrix, lambda_, letters, np.array(scores), np.array(counts))
     except ValueError as error:
         if isinstance(error, InputError):
             raise

@@ -25,24 +25,26 @@ class Row(NamedTuple):
     text: str
 
 
-def read_alignments(source: Source) -> Iterator[list[Row]]:
-    """Each has its query first. Several follow one another in Stockholm, or in A3M with a `#` line above each."""
+def read_alignments(source: Source, query_row: int = 0) -> Iterator[list[Row]]:
+    """The query is moved to the top. Several follow one another in Stockholm, or in A3M with a `#` line above each."""
     name, text = source_name(source), whole_text(source)
     if text is None:
         if not isinstance(source, Iterable) or not all(hasattr(record, "seq") for record in source):
             raise InputError("an alignment must be one file, text, or Biopython's records")
-        yield _against_first([Row(title_of(record), letters_of(record.seq)) for record in source], name)
+        yield _against_first([Row(title_of(record), letters_of(record.seq)) for record in source], name, query_row)
     elif refusal := refusal_of(text):
         raise InputError(f"{name}: {refusal}")
     elif re.match(r"(\s*[#;].*\n)*\s*>", text):
         for part in re.split(r"(?m)^#.*\n", text):
             if part.strip() and ">" in part:
-                yield _against_first(_fasta_rows(part, name), name)
+                yield _against_first(_fasta_rows(part, name), name, query_row)
     elif start := alignment_start(text):
         kind = str(start.lastgroup)
         for part in re.split(r"(?m)^(?=# STOCKHOLM)", text[start.start() :]):
             if part:
-                yield _against_first([Row(*map(str, entry)) for entry in parsed_entries([part], name, kind)], name)
+                yield _against_first(
+                    [Row(*map(str, entry)) for entry in parsed_entries([part], name, kind)], name, query_row
+                )
     else:
         raise InputError(f"{name}: not an alignment in aligned FASTA, A3M, Stockholm or Clustal format")
 
@@ -55,9 +57,13 @@ def _fasta_rows(text: str, name: str) -> list[Row]:
     return [row for row in rows if first_word(row.title) not in A3M_ANNOTATIONS]
 
 
-def _against_first(rows: list[Row], name: str) -> list[Row]:
+def _against_first(rows: list[Row], name: str, query_row: int) -> list[Row]:
+    if query_row >= max(len(rows), 1):
+        raise InputError(f"{name}: the alignment has no row {query_row + 1:,}, only {len(rows):,}")
+    rows = [*rows[query_row : query_row + 1], *rows[:query_row], *rows[query_row + 1 :]]
     if not rows or not re.search("[A-Za-z]", rows[0].text):
-        raise InputError(f"{name}: the alignment's first row is its query, and has no letters")
+        which = f"row {query_row + 1:,}" if query_row else "first row"
+        raise InputError(f"{name}: the alignment's {which} is its query, and has no letters")
     is_even = len({len(row.text) for row in rows}) == 1
     rows = [Row(row.title or f"Row_{k}", row.text.replace("~", "-")) for k, row in enumerate(rows, 1)]
     for title, text in rows:

@@ -1,21 +1,28 @@
-"""A profile as the table of psiblast's -out_ascii_pssm."""
+"""A profile as psiblast writes it: the table of -out_ascii_pssm, and the checkpoint of -out_pssm."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from calib.methods.ungapped import ungapped_parameters
-from calib.scoring.profile import PSEUDOCOUNTS
+from calib.scoring.profile import PSEUDOCOUNTS, Profile
 from searcher.pipeline.iterated.family import Family
+from searcher.profiles.checkpoints import checkpoint_text
 from searcher.report.context import Context
 from searcher.sequences.codes import encode
 
 _PSI_ORDER = "ARNDCQEGHILKMFPSTWYV"
 
 
-def pssm_table(run: Context, family: Family, is_after_last_round: bool) -> str:
-    """A query that no profile has searched for gets the one that its hits give."""
-    profile = family.last_profile() if is_after_last_round or not family.profile else family.profile
+def pssm_checkpoint(run: Context, family: Family, profile: Profile) -> str:
+    """It states the matrix's own lambda and K, which BLAST+ expects of any profile on the matrix's scale."""
+    assert run.parameters
+    ungapped = ungapped_parameters(replace(run.system, gaps=None))
+    unit = round(family.prior.nats / ungapped.lambda_)
+    return checkpoint_text(family.record, profile.scores * unit, run.parameters, ungapped)
+
+
+def pssm_table(run: Context, family: Family, profile: Profile) -> str:
     prior, scale, own = family.prior, run.system.matrix.scale, family.reports[-1].parameters
     assert run.parameters and own
     # A profile's scores are log odds on the matrix's own scale, so it has the matrix's ungapped lambda.

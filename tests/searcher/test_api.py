@@ -43,7 +43,8 @@ def test_any_other_scoring_is_told_what_is_taken(make, taken):
 
 
 def test_results_show_themselves_in_a_line_and_make_a_data_frame():
-    found = searcher.search(QUERY, DATABASE, max_target_seqs=2)
+    found = searcher.search(QUERY, DATABASE, "blosum62", max_target_seqs=2)
+    assert repr(found) == f"<Search: blastp in {DATABASE} with BLOSUM62 11/1; iterate over it for hits>"
     (result,) = found.by_query()
     hit = result.hits[0]
     assert repr(result) == "<QueryResult sp|Q493T6|RBFA_BLOPB: 2 hits, the best sp|Q7VQM2|RBFA_BLOFL>"
@@ -75,3 +76,19 @@ def test_an_alignment_has_the_hits_letters_and_positions_in_every_program(progra
             assert (record.annotations, ends) == ({"start": start, "end": end, "frame": frame}, [0, len(record)])
         else:
             assert ends == ([start - 1, end] if start < end else [start, end - 1])
+
+
+@pytest.mark.parametrize("option", [{"evalue": "1e-5"}, {"max_hsps": None}, {"dbsize": [9]}, {"save_msa": True}])
+def test_an_option_of_the_wrong_type_is_told_what_is_taken(option):
+    with pytest.raises(searcher.OptionError, match=f"{min(option)} takes a (number|path)"):
+        searcher.search(QUERY, DATABASE, **option)
+
+
+@pytest.mark.parametrize("program", ["blastn", "tblastn"])
+@pytest.mark.parametrize("seeded", [False, True])
+def test_subject_coverage_keeps_the_subjects_that_an_alignment_covers_enough_of(program, seeded):
+    # The gene is all, three quarters, and just under three quarters of these subjects.
+    subjects = "".join(f">s{n_more}\n{reverse_complement(GENE)}{'N' * n_more}\n" for n_more in (0, 20, 21))
+    query = translate(GENE) if program == "tblastn" else GENE
+    found = searcher.search(query, subjects, program=program, seeded=seeded, mask=False, min_subject_coverage=75)
+    assert sorted(hit.subject_id for hit in found) == ["s0", "s20"]

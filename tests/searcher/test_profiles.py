@@ -273,3 +273,10 @@ def test_the_audit_judges_decoy_profiles(cli):
     assert audit["iterations"] == 2
     assert audit["levels"][-1]["low"] < 1.5
     assert audit["levels"][-1]["high"] > 0.67
+
+
+def test_a_saved_alignment_that_the_limit_has_cut_is_warned_of(cli, family, tmp_path, monkeypatch):
+    monkeypatch.setattr("searcher.pipeline.planning.plans.PROFILE_SUBJECTS", 3)
+    line = "search", *family[:2], "--save-msa", tmp_path / "out.a3m", "--outfmt", 6, "--max-target-seqs"
+    assert "has reached the limit of 3 subjects" in cli(*line, 2).err
+    assert "limit" not in cli(*line, 500).err

@@ -51,7 +51,8 @@ def _run(flags: Flags) -> None:
         stream.writelines(texts)
     if missing:
         more = f", and {len(missing) - _MISSING_SHOWN:,} more" if len(missing) > _MISSING_SHOWN else ""
-        raise InputError(f"Entry not found in {flags['db']}: {', '.join(missing[:_MISSING_SHOWN])}{more}")
+        shown = ", ".join(text[:100] for text in missing[:_MISSING_SHOWN])
+        raise InputError(f"Entry not found in {flags['db']}: {shown}{more}")
 
 
 def _metadata(files: list[str]) -> str:

@@ -186,8 +186,13 @@ def _rounds() -> Iterator[click.Option]:
     yield option("num_iterations", click.IntRange(0), 1, "Rounds; 0 for until nothing new is included.")
     yield option("inclusion_ethresh", float, 0.002, "Subjects up to this E-value go into the profile.")
     yield option("in_msa", str, None, "A multiple alignment to start from, in place of -query.")
-    yield option("out_ascii_pssm", str, None, "Write the profile that the last round searched with, as a table.")
+    yield option("msa_master_idx", click.IntRange(1), None, "The row of it that is the query.  [default: 1]")
+    yield switch("ignore_msa_master", "Leave that row's letters out of the profile, as for a consensus.")
+    yield option("in_pssm", str, None, "A checkpoint from -out_pssm to start from, in place of -query.")
+    yield option("out_pssm", str, None, "Write the profile that the last round searched with, as a checkpoint.")
+    yield option("out_ascii_pssm", str, None, "Write that profile as a table.")
     yield switch("save_pssm_after_last_round", "Write instead the profile that the last round's hits give.")
+    yield switch("save_each_pssm", "Write every round's profile, with .1, .2 and so on after the file's name.")
 
 
 def _output() -> Iterator[click.Option]:

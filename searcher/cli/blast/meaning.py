@@ -89,6 +89,7 @@ def settings_of(program: BlastProgram, flags: Flags) -> dict[str, Any]:
         spaced_words=flags["task"] == "dc-megablast",
         final_drop_bits=min(flags["xdrop_gap_final"] or 0, _MOST_DROP_BITS) or None,
         keeps_rounds=program.is_iterated,
+        keeps_profiles=flags.get("save_each_pssm", False),
         is_greedy=flags["task"] == "megablast" and not flags["no_greedy"],
     )
     rounds = {}

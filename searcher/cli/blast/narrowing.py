@@ -6,9 +6,10 @@ from pathlib import Path
 
 import numpy as np
 
-from calib.runtime.errors import InputError, OptionError
+from calib.runtime.errors import InputError
 from calib.runtime.notices import log
 from searcher.cli.blast.flags import ID_FILTERS, BlastProgram
+from searcher.cli.blast.pssm_files import start_of
 from searcher.cli.blast.syntax import Flags, MissingDatabaseError, at_most_one, list_file, stretch_of
 from searcher.cli.blast.taxa import taxon_filter
 from searcher.database.lookup import Ids, restricted
@@ -35,9 +36,9 @@ class Narrowing:
         self.leaves_nothing = False
 
     def queries(self) -> Source:
-        path = Path(self._flags.get("in_msa") or self._flags["query"])
-        if self._flags.get("in_msa") and (self._flags["query"] != "-" or self._in_query):
-            raise OptionError("-in_msa does not go with -query or -query_loc")
+        if self._program.is_iterated and (start := start_of(self._flags)) is not None:
+            return start
+        path = Path(self._flags["query"])
         return self._stretches(path, self._in_query) if self._in_query else path
 
     def _stretches(self, path: Path, stretch: slice) -> Iterator[Record]:

@@ -2,25 +2,23 @@
 
 import logging
 from collections.abc import Iterator
-from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
 from calib.runtime.errors import OptionError
-from calib.runtime.files import writing
 from calib.runtime.notices import log
 from searcher.cli.blast.flags import ID_FILTERS, BlastProgram
 from searcher.cli.blast.meaning import culling_of, scoring_of, settings_of, subject_limits, with_defaults
 from searcher.cli.blast.narrowing import Narrowing
+from searcher.cli.blast.pssm_files import pssm_files
 from searcher.cli.blast.syntax import Flags, database_files, list_file, standing_in
-from searcher.cli.results import check_side_files, context_of, opened_output
+from searcher.cli.results import context_of, opened_output
 from searcher.database.opening import open_database
 from searcher.hits import Results
 from searcher.pipeline.iterated.family import Family
 from searcher.pipeline.run import results_of, search
 from searcher.report.culling import culled
 from searcher.report.outfmt import writer_for
-from searcher.report.pssm import pssm_table
 
 _NO_LIMITS = {"max_target_seqs": 2**31, "max_hsps": 0}
 
@@ -58,13 +56,11 @@ def _run(program: BlastProgram, flags: Flags) -> None:
     settings |= _NO_LIMITS if culling.compares_subjects else limits
     files, narrowing = _subject_files(program, flags), Narrowing(program, flags)
     lists = [list_file(flags[name]) for name in ID_FILTERS if name.endswith("list") and flags[name]]
-    pssm = flags.get("out_ascii_pssm")
-    inputs = [flags.get("in_msa") or flags["query"], *files, scoring.matrix, *lists]
-    check_side_files(flags["out"], [pssm], inputs)
+    inputs = [flags.get("in_msa") or flags.get("in_pssm") or flags["query"], *files, scoring.matrix, *lists]
 
     with (
         opened_output(flags["out"], inputs, shows_progress=not stand_in) as output,
-        writing(pssm) if pssm else nullcontext() as pssm_stream,
+        pssm_files(flags, inputs) as saved_profiles,
     ):
         whole = open_database(files[0] if len(files) == 1 else files, threads=settings["threads"])
         found = search(narrowing.queries(), narrowing.database(whole), scoring, progress=output.progress, **settings)
@@ -84,8 +80,7 @@ def _run(program: BlastProgram, flags: Flags) -> None:
             run = replace(run, n_sequences=0, n_letters=0)
 
         def of_family(family: Family) -> Results:
-            if pssm_stream:
-                pssm_stream.write(pssm_table(run, family, flags["save_pssm_after_last_round"]).encode())
+            saved_profiles.write(run, family)
             return family.results(of_every_round=run.shows_rounds)
 
         def reported() -> Iterator[Results]:

@@ -127,7 +127,7 @@ def stretch_of(text: str, place: str) -> slice:
         start, end = int(found[1]) - 1, int(found[2] or 2**62)
         if 0 <= start < end:
             return slice(start, end)
-    raise OptionError(f"{place} takes a range such as 25-35, from 1 and in ascending order, not {text!r}")
+    raise OptionError(f"{place} takes a range such as 25-35, from 1 and in ascending order, not {text[:40]!r}")
 
 
 def listed_names(text: str, exists: Callable[[str], object]) -> list[str]:

@@ -136,7 +136,7 @@ def _node(path: str, above: tuple[str, ...]) -> _Node:
         bases = [os.path.join(folder, name) for folder in folders]
         found = next(filter(None, (file_at(base, path.endswith("nal")) for base in bases)), None)
         if found is None:
-            raise InputError(f"{path}: lists {name}, which is not there; a database needs all its volumes")
+            raise InputError(f"{path}: lists {name[:200]}, which is not there; a database needs all its volumes")
         # An alias's own name means the volume of that name.
         children.append(_node(path[:-2] + "in" if os.path.abspath(found) == path else found, (*above, path)))
     tests = []
@@ -144,7 +144,7 @@ def _node(path: str, above: tuple[str, ...]) -> _Node:
         name = keys[key].strip('"')
         list_path = next(filter(os.path.isfile, (os.path.join(folder, name) for folder in folders)), None)
         if list_path is None:
-            raise InputError(f"{path}: names the list {name}, which is not there")
+            raise InputError(f"{path}: names the list {name[:200]}, which is not there")
         tests.append(list_test(key, list_path))
     return _Node(path, keys, children, tuple(tests))
 
@@ -166,6 +166,8 @@ def _keys(path: str) -> dict[str, str]:
     if "DBLIST" not in keys:
         raise InputError(f"{path}: is no alias of a BLAST database, since it has no DBLIST line")
     for key, value in keys.items():
+        if "\0" in value:
+            raise InputError(f"{path}: this alias is damaged: it has binary data after {key[:40]}")
         if key in _REFUSED:
             raise InputError(
                 f"{path}: its filter {key} is not supported; search the database that it lists, "
@@ -173,7 +175,7 @@ def _keys(path: str) -> dict[str, str]:
             )
         most = 32 if key == "MEMB_BIT" else 2**62
         if key in _NUMBERS and not (value.isdecimal() and len(value) < 20 and int(value) <= most):
-            raise InputError(f"{path}: {key} cannot be {value!r}")
+            raise InputError(f"{path}: {key} cannot be {value[:40]!r}")
     return keys
 
 
@@ -222,7 +224,7 @@ def _mask(alias: _Node, n_sequences: int) -> np.ndarray:
     try:
         content = np.fromfile(path, np.uint8)
     except OSError as error:
-        raise InputError(f"{path}: the mask that {alias.path} names cannot be read: {error.strerror}") from None
+        raise InputError(f"{path[:300]}: the mask that {alias.path} names cannot be read: {error.strerror}") from None
     n_bits = int.from_bytes(content[:4].tobytes()) + 1
     if 8 * (len(content) - 4) < min(n_bits, max(n_sequences, 1)):
         raise InputError(f"{path}: this mask of a BLAST database is truncated")

@@ -1,5 +1,6 @@
 """Choosing sequences by their organisms. A taxid stands for its whole branch of NCBI's tree."""
 
+import os
 import sqlite3
 from collections.abc import Sequence
 from contextlib import closing
@@ -30,10 +31,12 @@ class TaxonFilter(NamedTuple):
     excluded: np.ndarray
 
     @classmethod
-    def of(cls, kept: Sequence[int] | None, excluded: Sequence[int] = (), *, expands: bool) -> "TaxonFilter":
-        """A filter that expands takes in the descendants of these taxids too."""
-        tree = file_on_search_path(TREE_FILE) if expands else None
-        if expands and not tree:
+    def of(
+        cls, kept: Sequence[int] | None, excluded: Sequence[int] = (), *, expands: bool, last_folder: str = ""
+    ) -> "TaxonFilter":
+        """One that expands takes in descendants too. Their tree lies on the search path, or else in the last folder."""
+        tree = file_on_search_path(TREE_FILE) or file_on_search_path(os.path.join(last_folder, TREE_FILE))
+        if expands and tree is None:
             log.warning(
                 "the descendants of taxids need NCBI's %s, in the working directory or in BLASTDB; "
                 "without it, only the very taxids that were given count",
@@ -41,7 +44,7 @@ class TaxonFilter(NamedTuple):
             )
 
         def listed(taxids: Sequence[int]) -> np.ndarray:
-            return _with_descendants(taxids, tree) if tree else np.array(taxids, np.int64)
+            return _with_descendants(taxids, tree) if expands and tree else np.array(taxids, np.int64)
 
         return cls(None if kept is None else listed(kept), listed(excluded))
 

@@ -38,6 +38,7 @@ class Wanted(NamedTuple):
     min_identity: float = 0.0
     """This is a percentage of the columns."""
     min_query_letters: np.ndarray | None = None
+    min_subject_letters: np.ndarray | None = None
 
 
 class Hsps(NamedTuple):
@@ -106,6 +107,8 @@ class Judge:
         passes = np.ones(paths.n_paths, bool)
         if self.wanted.min_query_letters is not None:
             passes &= paths.query_spans >= self.wanted.min_query_letters[paths.pair]
+        if self.wanted.min_subject_letters is not None:
+            passes &= paths.subject_spans >= self.wanted.min_subject_letters[paths.pair]
         if self._checks_soft_masks:
             masked_points = measure(self._letters.plain_pairs(ALL_MASKS), paths).points
             is_untouched = masked_points == paths.records["score"]

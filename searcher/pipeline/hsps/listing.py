@@ -9,6 +9,7 @@ from searcher.arrays import ranks, rows, runs, sort_order
 from searcher.batches.letters import PairLetters
 from searcher.pipeline.hsps.judge import Hsps, Judge, Wanted
 from searcher.pipeline.plan import Limits, Plan
+from searcher.settings import Side
 from searcher.significance.cutoff import Cutoff
 
 # The user is told of a second site that is left out, if it has this E-value in a subject of so many bases.
@@ -32,14 +33,16 @@ def listed_hsps(plan: Plan, letters: PairLetters, cutoff: Cutoff, limits: Limits
     """Aligns the pairs, and gives each subject's alignments together, best first. The chunk has all of its pairs."""
     candidates, queries = letters.candidates, letters.queries.batch
     query_of_pair, subject_of_pair = queries.query[candidates.query_row], letters.targets.subjects_of(candidates.target)
+    subject_lengths = letters.targets.subjects.lengths(subject_of_pair)
     # One alignment more than can be shown tells whether a long subject has another site.
-    seeks_other_site = limits.notes_other_sites & (letters.targets.subjects.lengths(subject_of_pair) >= LONG_SUBJECT)
+    seeks_other_site = limits.notes_other_sites & (subject_lengths >= LONG_SUBJECT)
     wanted = Wanted(
         cutoff=cutoff,
         min_scores=cutoff.scores(candidates.query_row, letters.target_lengths),
         max_hsps=limits.max_hsps + seeks_other_site,
         min_identity=limits.min_identity,
-        min_query_letters=_min_query_letters(plan, letters, limits),
+        min_query_letters=_covering(limits.min_query_coverage, queries.given_length[candidates.query_row], plan.query),
+        min_subject_letters=_covering(limits.min_subject_coverage, subject_lengths, plan.subject),
     )
     judge = Judge(plan, plan.model.pair_scoring(letters), wanted)
     found = plan.hsp_finder.find(judge)
@@ -62,11 +65,9 @@ def listed_hsps(plan: Plan, letters: PairLetters, cutoff: Cutoff, limits: Limits
     return Listed(rows(hsps, ~is_chance & ~is_surplus), omissions)
 
 
-def _min_query_letters(plan: Plan, letters: PairLetters, limits: Limits) -> np.ndarray | None:
-    if not limits.min_query_coverage:
-        return None
-    given_lengths = letters.queries.batch.given_length[letters.candidates.query_row]
-    return limits.min_query_coverage * given_lengths / (100 * plan.query.letter_size)
+def _covering(percent: float, given_lengths: np.ndarray, side: Side) -> np.ndarray | None:
+    """Gives the aligned letters that cover this percentage of each sequence, or None if any number will do."""
+    return percent * given_lengths / (100 * side.letter_size) if percent else None
 
 
 def _report_order(

@@ -31,6 +31,8 @@ class Start(NamedTuple):
     record: Record
     alignment: list[Row] | None = None
     profile: Profile | None = None
+    counts_query: bool = True
+    """False if the alignment's first row only marks the columns, as a consensus does."""
 
 
 class Report(NamedTuple):
@@ -38,12 +40,14 @@ class Report(NamedTuple):
 
     hits: HitTable
     parameters: Parameters | None
+    profile: Profile | None
+    """That which the round searched with, if profiles are kept."""
 
 
 class Family:
     def __init__(self, plan: Plan, start: Start) -> None:
         assert plan.iteration
-        self.record, self.prior = start.record, plan.iteration.prior
+        self.record, self.prior, self.counts_query = start.record, plan.iteration.prior, start.counts_query
         self._start, self._rules, self._plan = start, plan.iteration, plan
         self._codes = encode(start.record.letters) & LETTER
 
@@ -53,6 +57,8 @@ class Family:
         """The profile that the next round searches with, or that the last one did."""
         self.has_news = self._has_distinct_relative(self.rows)
         """Whether the latest rows give reason to build a new profile."""
+        self.has_reached_limit = False
+        """Whether the last round's list of subjects was full before it came to one that is too weak to include."""
         self.reports: list[Report] = []
         self.near_misses = np.empty(0, np.int64)
         """The proteins that the last round found, and did not include."""
@@ -76,10 +82,13 @@ class Family:
         return self._start.profile.counts if self._start.profile else None
 
     def add_round(self, hits: HitTable, parameters: Parameters | None) -> None:
+        relatives = np.unique(hits.subject_index[hits.log_evalue <= math.log(self._rules.inclusion_evalue)])
+        self.has_reached_limit = len(relatives) >= self._plan.limits.max_subjects
         hits = self._of_new_subjects(hits)
         listed = stacked([self._included, hits])
         listed = rows(listed, listed.log_evalue <= math.log(self._rules.evalue))
-        self.reports.append(Report(best_subjects(listed, self._rules.max_subjects).compact(), parameters))
+        shown = best_subjects(listed, self._rules.max_subjects).compact()
+        self.reports.append(Report(shown, parameters, self.profile if self._rules.keeps_profiles else None))
         self._include(hits)
         is_near_miss = (hits.log_evalue <= math.log(NEAR_MISS_EVALUE)) & (hits.subject_frame == 0)
         self.near_misses = np.setdiff1d(hits.subject_index[is_near_miss], self._included.subject_index)
@@ -143,4 +152,4 @@ class Family:
         """Builds the profile of that alignment."""
         if self._start.profile and len(self.rows) == 1:
             return self._start.profile
-        return profile_of(self.rows, self.prior, self.earlier_counts)
+        return profile_of(self.rows, self.prior, self.earlier_counts, self.counts_query)

@@ -28,6 +28,7 @@ Searcher = Callable[[Sequence[Query], JobChange], Iterator[Results]]
 class _Alignment(NamedTuple):
     rows: np.ndarray
     earlier_counts: np.ndarray | None
+    counts_query: bool
 
 
 def _for_sequences(job: Job) -> Job:
@@ -96,7 +97,7 @@ def _by_query(all_results: Iterator[Results]) -> Iterator[tuple[HitTable, Parame
 
 
 def _build_profiles(families: list[Family], workers: Workers) -> None:
-    alignments = [_Alignment(family.rows, family.earlier_counts) for family in families]
+    alignments = [_Alignment(family.rows, family.earlier_counts, family.counts_query) for family in families]
     costs = np.array([family.rows.size * (len(family.rows) + EXTRA_ROWS) for family in families], float)
     tasks = (workers.submit(_profiles, alignments[part]) for part in slices(costs, TASK_COMPARISONS))
     profiles = [profile for part in in_order(tasks, workers.ahead) for profile in part]
@@ -106,4 +107,5 @@ def _build_profiles(families: list[Family], workers: Workers) -> None:
 
 def _profiles(job: Job, alignments: list[_Alignment]) -> list[Profile]:
     assert job.plan.iteration
-    return [profile_of(each.rows, job.plan.iteration.prior, each.earlier_counts) for each in alignments]
+    prior = job.plan.iteration.prior
+    return [profile_of(each.rows, prior, each.earlier_counts, each.counts_query) for each in alignments]

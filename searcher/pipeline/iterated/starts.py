@@ -1,17 +1,26 @@
 """What an iterated search starts from, and the files that it leaves."""
 
+import statistics
 from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import NamedTuple
 
 from calib.runtime.errors import InputError, OptionError
 from calib.runtime.files import writing
+from searcher.hits import first_word
 from searcher.pipeline.iterated.family import Family, Start
 from searcher.pipeline.plan import Plan
 from searcher.profiles.files import SavedProfile, is_profile, profile_text, read_profiles
 from searcher.profiles.msa import a3m_text, read_alignments
+from searcher.sequences.faults import Faults, record_place
 from searcher.sequences.reading import Record, Source, source_name
 from searcher.settings import Settings
+
+FRAGMENT_SHARE = 2 / 3  # of the median length of the other rows; whole relatives seldom differ as much
+_IS_FRAGMENT = (
+    "is the alignment's query and far shorter than the other rows, so the profile covers only that part of them; "
+    "put a whole sequence first, or choose one with psiblast's -msa_master_idx"
+)
 
 
 class Given(NamedTuple):
@@ -32,8 +41,7 @@ class Given(NamedTuple):
             return cls(name, [Start(each.record) for each in saved], saved)
         if not settings.msa:
             return None
-        starts = [Start(Record(rows[0].title, rows[0].text.encode()), rows) for rows in read_alignments(source)]
-        return cls(name, starts, [])
+        return cls(name, alignment_starts(source), [])
 
     def under(self, plan: Plan) -> list[Start]:
         """Gives the starts, with each saved profile in the points of this plan."""
@@ -44,6 +52,19 @@ class Given(NamedTuple):
         return [
             Start(each.record, None, each.under(plan.system, prior, plan.scores.unit, self.name)) for each in self.saved
         ]
+
+
+def alignment_starts(source: Source, query_row: int = 0, *, counts_query: bool = True) -> list[Start]:
+    """Reads alignments, each with its query in the same row. A profile has only the columns of the query's letters."""
+    starts, faults = [], Faults()
+    for rows in read_alignments(source, query_row):
+        record = Record(rows[0].title, rows[0].text.encode())
+        starts.append(Start(record, rows, counts_query=counts_query))
+        usual_length = statistics.median(len(row.text) - row.text.count("-") for row in rows[1:] or rows)
+        if len(record.letters) < FRAGMENT_SHARE * usual_length:
+            faults.note(record_place(source_name(source), record.title), _IS_FRAGMENT)
+    faults.warn()
+    return starts
 
 
 def check_iterated(settings: Settings) -> None:
@@ -60,6 +81,11 @@ def saved(families: Iterator[Family], plan: Plan, settings: Settings) -> Iterato
     """Passes the families on. The files take their places when the last has been passed."""
     assert plan.iteration
     paths = settings.save_msa, settings.save_profile
+    is_cut = (
+        f"has reached the limit of {plan.limits.max_subjects:,} subjects in a round, so what is saved may lack "
+        "relatives; --max-target-seqs raises the limit"
+    )
+    faults = Faults()
     with ExitStack() as stack:
         alignments, profiles = (stack.enter_context(writing(path)) if path else None for path in paths)
         for number, family in enumerate(families):
@@ -70,4 +96,7 @@ def saved(families: Iterator[Family], plan: Plan, settings: Settings) -> Iterato
                     family.record, family.last_profile(), plan.system, plan.iteration.prior, plan.scores.unit
                 )
                 profiles.write(text.encode())
+            if any(paths) and family.has_reached_limit:
+                faults.note(f"query {first_word(family.record.title)}", is_cut)
             yield family
+    faults.warn()

@@ -34,7 +34,9 @@ def hidden_matches(group: Group, candidates: Candidates, hits: HitTable) -> dict
     if not candidates.n_rows or not significance:
         return {}
     no_cutoff = group.cutoff._replace(evalue=1e300)
-    no_filters = plan.limits._replace(max_hsps=1, min_identity=0, min_query_coverage=0, notes_other_sites=False)
+    no_filters = plan.limits._replace(
+        max_hsps=1, min_identity=0, min_query_coverage=0, min_subject_coverage=0, notes_other_sites=False
+    )
     evalues: dict[int, float] = {}
     for _, letters in group.chunks(_first_unlisted(group, candidates, hits)):
         found = hit_table(plan, letters, listed_hsps(plan, letters, no_cutoff, no_filters).hsps, significance)

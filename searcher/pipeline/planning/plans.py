@@ -94,6 +94,7 @@ def with_rounds(first: Plan, settings: Settings, size: DatabaseSize) -> Plan:
         inclusion_evalue=settings.inclusion_evalue,
         evalue=settings.evalue,
         max_subjects=settings.max_target_seqs,
+        keeps_profiles=settings.blast is not None and settings.blast.keeps_profiles,
         prior=Prior.of(first.system, first.scores.table, first.scores.unit),
         profile_plan=profile_plan,
         near_miss_plan=replace(profile_plan, first_stage=ListedPairs()),
@@ -118,6 +119,7 @@ def _limits(settings: Settings, subject: Side) -> Limits:
         max_hsps=settings.max_hsps,
         min_identity=settings.min_identity,
         min_query_coverage=settings.min_query_coverage,
+        min_subject_coverage=settings.min_subject_coverage,
         notes_other_sites=shows_one_site and not settings.blast and settings.statistics != "none",
     )
 

@@ -272,7 +272,7 @@ def test_costs_that_blast_refuses_are_calibrated(cli):
         ("blastp -db db.faa -query_loc 9-1", 2, "takes a range"),
         ("blastp -query q.faa -db db.faa -query_loc 900-999", 1, "every query ends before"),
         ("blastp -query q.faa -subject db.faa -subject_loc 900-999", 1, "every subject ends before"),
-        ("blastp -query q.faa -db db.faa -taxids human", 2, "'human' is no taxid"),
+        ("blastp -query q.faa -db db.faa -taxids human", 2, "such as 9606, not 'human'"),
         ("blastp -query q.faa -db db.faa -taxids 2 -no_taxid_expansion", 2, "no sequence has a taxid"),
         ("blastp -query q.faa -db db.faa -seqidlist nowhere", 1, "nowhere: No such file"),
         ("blastp -db db.faa -outfmt 11", 2, "format '11' is not supported"),

@@ -59,6 +59,31 @@ def test_a_taxid_stands_for_its_descendants_and_lists_lie_beside_the_databases(c
     assert (status, sorted(out.split()), err) == (0, sorted(expected.split()), "")
 
 
+@pytest.mark.parametrize(
+    ("flags", "options", "expected"),
+    [
+        ("--taxids 562,9606", {"taxids": [562, 9606]}, "species strain human"),
+        ("--taxids 2 --negative-taxids 562", {"taxids": 2, "negative_taxids": np.array([562])}, "sister"),
+        ("--taxids 562 --no-taxid-expansion", {"taxids": "562", "taxid_expansion": False}, "species"),
+    ],
+)
+def test_search_takes_taxids_and_finds_the_tree_beside_the_database(cli, flags, options, expected):
+    Path(".ncbirc").unlink()
+    out = cli("search", "query", "shared/db", "--outfmt", "6 sseqid", *flags.split()).out
+    found = searcher.search("query", "shared/db", **options)
+    assert sorted(out.split()) == sorted(hit.subject_id for hit in found) == sorted(expected.split())
+    assert found.database.n_sequences == len(expected.split())
+
+
+@pytest.mark.parametrize(
+    ("database", "taxids", "cause"),
+    [("in", 562, "only a BLAST database has"), ("db", 7, "none of its sequences"), ("db", "human", "such as 9606")],
+)
+def test_taxids_that_cannot_be_honoured_are_refused(database, taxids, cause):
+    with pytest.raises(searcher.SearcherError, match=cause):
+        searcher.search("query", database, taxids=taxids)
+
+
 def test_blastdbcmd_takes_in_descendants_too(cli):
     line = "blastdbcmd", "-db", "db", "-taxids", 562, "-outfmt", "%a"
     assert cli(*line).out == "species\nstrain\n"
