@@ -2,6 +2,7 @@
 
 import atexit
 import contextlib
+import itertools
 import math
 import os
 import threading
@@ -44,12 +45,15 @@ def _cpu_quotas() -> Iterator[float]:
         _, controllers, group = line.split(":", 2)
         if controllers and "cpu" not in controllers.split(","):
             continue
-        # Version 1 has a tree for each set of controllers, and version 2 has one tree.
-        files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
-        own = Path(group.lstrip("/"))
-        for folder in own, *own.parents:
+        # Version 2 has one tree. Version 1 has one for each set of controllers, which it may name in another order.
+        files, trees = ["cpu.max"], [CGROUPS]
+        if controllers:
+            files = ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+            trees = [tree for tree in CGROUPS.glob("*") if "cpu" in tree.name.split(",")]
+        below_root = Path(group.lstrip("/"))
+        for tree, folder in itertools.product(trees, [below_root, *below_root.parents]):
             with contextlib.suppress(OSError, ValueError):  # no such group here, or "max"
-                words = " ".join((CGROUPS / controllers / folder / file).read_text() for file in files).split()
+                words = " ".join((tree / folder / file).read_text() for file in files).split()
                 quota, period = map(int, words)
                 if quota > 0:
                     yield quota / period
