@@ -21,6 +21,21 @@ HEADING = re.compile(
     re.IGNORECASE,
 )
 
+_NAMED_THING = (
+    r"(?:(?:seq|sequence|record|query|entry|protein|gene|transcript|peptide|primer|oligo|probe|uniprot)[ _.-]?)"
+)
+_ID_HEADINGS = [
+    re.compile(heading, re.IGNORECASE)
+    for heading in (
+        "id|identifier",
+        rf"{_NAMED_THING}?(?:accession|acc)(?:[ _.-]?(?:id|no|number|version))?\.?|entry",
+        rf"{_NAMED_THING}(?:id|identifier)|locus[ _.-]?tag",
+        "name",
+        rf"{_NAMED_THING}name",
+    )
+]
+"""The likeliest first."""
+
 _SAMPLE_ROWS = 200
 _MOST_ROWS_ABOVE = 5
 
@@ -32,11 +47,14 @@ class Table(NamedTuple):
     first_line: int
     """The number of the first line below the heading."""
     n_columns: int
+    title_columns: tuple[int, ...] = ()
+    """Those that make the title, with that of the ids first."""
 
 
 def find_table(lines: list[Line], name: str) -> Table | None:
     """The layout of the lines, if they are a table with a column of sequences."""
-    lines = [(number, line) for number, line in lines[:_SAMPLE_ROWS] if not _is_comment(line)]
+    sample = lines[:_SAMPLE_ROWS]
+    lines = [(number, line) for number, line in sample if not _is_comment(line)]
     for separator in "\t;,| ":
         rows = [(number, _cells(line, separator)) for number, line in lines]
         rows = [(number, cells) for number, cells in rows if any(cells)]
@@ -47,16 +65,25 @@ def find_table(lines: list[Line], name: str) -> Table | None:
         if separator == " " and (n_columns != 2 or not _are_named_by_first_word([cells for _, cells in rows])):
             continue
         if table := _layout(rows, separator, n_columns, name):
-            return table
+            above = [_cells(line.lstrip("# "), separator) for number, line in sample if number < table.first_line]
+            heading = next((cells for cells in reversed(above) if any(cells)), [])
+            body = [cells for number, cells in rows if number >= table.first_line]
+            return table._replace(title_columns=_title_columns(table, heading, body))
     return None
 
 
 def table_entries(lines: list[Line], table: Table, name: str) -> Iterator[Entry]:
-    """The first other cell is the id, and any further ones are the description."""
-    log.info("%s is read as a table, with sequences in column %d", name, table.column + 1)
+    """The id comes first in a title, and the row's other cells are the description."""
+    columns = f"sequences in column {table.column + 1}"
+    if table.title_columns[0] != (1 if table.column == 0 else 0):
+        columns += f" and ids in column {table.title_columns[0] + 1}"
+    log.info("%s is read as a table, with %s", name, columns)
     faults = Faults()
     for number, line in lines:
         cells = _cells(line, table.separator)
+        title_cells = [cells[column] for column in table.title_columns if column < len(cells)] + cells[
+            table.n_columns :
+        ]
         sequence = cells.pop(table.column) if table.column < len(cells) else ""
         place = f"{name}, line {number}:"
         if number < table.first_line or _is_comment(line):
@@ -67,7 +94,7 @@ def table_entries(lines: list[Line], table: Table, name: str) -> Iterator[Entry]
             is_misplaced = not sequence and any(len(cell) > 20 and _is_sequence(cell) for cell in cells)
             if is_too_wide or is_misplaced or (sequence and not _could_be_cell(sequence)):
                 raise InputError(f"{place} expected one sequence, in column {table.column + 1}: {line[:40]!r}")
-            yield " ".join(filter(None, cells)).removeprefix(">"), sequence
+            yield " ".join(filter(None, title_cells)).removeprefix(">"), sequence
     faults.warn()
 
 
@@ -147,6 +174,33 @@ def _layout(rows: list[tuple[int, list[str]]], separator: str, n_columns: int, n
             continue
         return Table(separator, column, rows[n_above][0], n_columns)
     return None
+
+
+def _title_columns(table: Table, heading: list[str], body: list[list[str]]) -> tuple[int, ...]:
+    """The ids are in a column whose heading says so, or else in the first. Unheaded row numbers are dropped."""
+    if len(heading) == table.n_columns - 1 and table.column and HEADING.fullmatch(heading[table.column - 1]):
+        heading = ["", *heading]  # R's write.table puts nothing above its row names
+    cells_of = {
+        column: [cells[column] if column < len(cells) else "" for cells in body]
+        for column in range(table.n_columns)
+        if column != table.column
+    }
+    if heading[:1] in ([""], ["Unnamed: 0"]) and len(cells_of) > 1 and all(map(str.isdecimal, cells_of.get(0, [""]))):
+        del cells_of[0]
+    headed = [
+        column
+        for id_heading in _ID_HEADINGS
+        for column in cells_of
+        if column < len(heading) and id_heading.fullmatch(heading[column]) and any(cells_of[column])
+    ]
+    # Of several such columns, one that tells all the rows apart is the best.
+    distinct = [column for column in headed if _are_distinct_ids(cells_of[column])]
+    chosen = (distinct or headed)[:1]
+    return *chosen, *(column for column in cells_of if column not in chosen)
+
+
+def _are_distinct_ids(cells: list[str]) -> bool:
+    return len({cell.split()[0] for cell in cells if cell}) == len(cells)
 
 
 def _is_heading(cells: list[str]) -> bool:

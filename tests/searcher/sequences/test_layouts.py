@@ -126,6 +126,15 @@ def test_a_table_gives_ids_and_sequences(rows, heading, separator):
         ("sequence,id\n{},F\n{},R\n", ["F", "R"]),
         ('My primers\n\n"id","sequence"\n"F, long","{}"\n,,\n"R","{}"\n', ["F, long", "R"]),
         ("name\tSequence (5'-3')\tTm\nF\t5'-{}-3'\t60.1\nR\t{}\t58\n", ["F 60.1", "R 58"]),
+        (",id,sequence\n0,F,{}\n1,R,{}\n", ["F", "R"]),
+        (",gene,sequence\n0,rbfA,{}\n1,lacI,{}\n", ["rbfA", "lacI"]),
+        (",sequence\n0,{}\n1,{}\n", ["0", "1"]),
+        ('"id"\t"seq"\n"1"\t"F"\t"{}"\n"2"\t"R"\t"{}"\n', ["F", "R"]),
+        ("sequence;note;Name\n{};left end;F\n{};right end;R\n", ["F left end", "R right end"]),
+        ("tax_id,Accession,sequence\n562,X1,{}\n562,X2,{}\n", ["X1 562", "X2 562"]),
+        ("name,ID,sequence\nleft,p1,{}\nright,p2,{}\n", ["p1 left", "p2 right"]),
+        ("id,primer_name,sequence\n7,F,{}\n7,R,{}\n", ["F 7", "R 7"]),
+        ("#Tm\tseq_id\tsequence\n60\tF\t{}\n58\tR\t{}\n", ["F 60", "R 58"]),
     ],
 )
 def test_a_table_may_have_other_columns(content, titles):
