@@ -8,11 +8,13 @@ import sys
 import tempfile
 import threading
 import time
+from pathlib import Path
 
 from Bio.SeqIO.FastaIO import SimpleFastaParser
 from xopen import xopen
 
 SEARCHER = [sys.executable, "-m", "searcher"]
+THREADED_BY_CHOICE = "blastn", "blastp", "blastx", "tblastn"
 
 
 def read_fasta(path):
@@ -47,6 +49,15 @@ def search_command(tool, query, fasta, threads, targets=500):
     return [*(SEARCHER if tool == "searcher" else [tool]), *words.split()]
 
 
+def private_kilobytes(process):
+    """Of a process and its children, without mapped files."""
+    lines = Path(f"/proc/{process}/status").read_text().splitlines()
+    children = Path(f"/proc/{process}/task/{process}/children").read_text().split()
+    return sum(int(line.split()[1]) for line in lines if line.startswith("RssAnon")) + sum(
+        map(private_kilobytes, children)
+    )
+
+
 def timed(command, out, timeout=None, env=None):
     """Runs a whole process. Returns its seconds, and its peak MB of memory that is not a mapped file (Linux only)."""
     peak, is_done = 0, threading.Event()
@@ -54,11 +65,8 @@ def timed(command, out, timeout=None, env=None):
     def watch():
         nonlocal peak
         while not is_done.wait(0.05):
-            try:
-                with open(f"/proc/{process.pid}/status") as status:
-                    peak = max([peak, *(int(line.split()[1]) for line in status if line.startswith("RssAnon"))])
-            except OSError:
-                return
+            with contextlib.suppress(OSError):  # a process has just ended
+                peak = max(peak, private_kilobytes(process.pid))
 
     with open(out, "w") as stream, tempfile.TemporaryFile("w+") as errors:
         start = time.perf_counter()
@@ -76,19 +84,32 @@ def timed(command, out, timeout=None, env=None):
     return seconds, peak / 1024
 
 
+def thread_modes(command):
+    """BLAST+ can share its threads out by subjects or by queries. From 2.15 it chooses, so it gets the better way."""
+    return [[*command, "-mt_mode", mode] for mode in "01"] if command[0] in THREADED_BY_CHOICE else [command]
+
+
 def race(commands, folder, repeats, around=None):
-    """Runs the commands by turns, with their output in NAME.out. Prints each one's time, and that over the first's."""
+    """Runs the commands by turns, with their output in NAME.out. Prints each one's time, and that over the first's.
+
+    A BLAST+ search runs in both its thread modes at first, and then in the faster.
+    """
     runs = {name: [] for name in commands}
+    choices = {name: thread_modes(command) for name, command in commands.items()}
     for _ in range(repeats):
-        for name, command in commands.items():
+        for name in commands:
             with (around or {}).get(name, contextlib.nullcontext)():
-                runs[name].append(timed(command, folder / f"{name}.out"))
+                tried = [(timed(command, folder / f"{name}.out"), command) for command in choices[name]]
+            result, fastest = min(tried)
+            runs[name].append(result)
+            choices[name] = [fastest]
     first = None
     for name, results in runs.items():
         times = [seconds for seconds, _ in results]
         first = first or statistics.median(times)
+        mode = " ".join(choices[name][0][len(commands[name]) :])
         print(
             f"{name:28} {statistics.median(times):7.2f} s ({min(times):.2f} to {max(times):.2f}) "
-            f"{statistics.median(times) / first:6.2f} x {max(mb for _, mb in results):5.0f} MB",
+            f"{statistics.median(times) / first:6.2f} x {max(mb for _, mb in results):5.0f} MB {mode}",
             flush=True,
         )
