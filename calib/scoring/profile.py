@@ -20,6 +20,7 @@ DELETED, ABSENT = N_CODES - 2, N_CODES - 1
 
 # Two rows are alike by their identity above that of unrelated ones, to a power. They share at least so many columns.
 UNRELATED_IDENTITY, LIKENESS_POWER, SHORTEST_OVERLAP = 0.1, 1.5, 20
+MOST_COMPARED = 4000  # other rows with each row; in a deeper alignment a sample of so many stands for them all
 CELLS_AT_ONCE = 1 << 28  # of pairs of rows, in one call of the kernel
 QUERY_WEIGHT = 0.6  # every row was picked for its likeness to the query, and so repeats some of it
 PSEUDOCOUNTS, CONSERVED_PSEUDOCOUNTS = 20.0, 5.0  # of a column in which no two letters agree, and in which all do
@@ -66,9 +67,13 @@ class Profile(NamedTuple):
 def _add_likenesses(
     rows: np.ndarray, starts: np.ndarray, ends: np.ndarray, sizes: np.ndarray, first: int, end: int, copies: np.ndarray
 ) -> None:
-    """Of the rows from `first` to `end` with all above them. Each has `sizes` letters between its start and its end."""
+    """Of the rows from `first` to `end` with those above them. Each has `sizes` letters between its start and its end.
+
+    In a deep alignment only the nearest count, and the last rows are taken to lie above the first.
+    """
     for a in range(first, end):
-        for b in range(a):
+        farthest = a - MOST_COMPARED // 2 if len(rows) > MOST_COMPARED + 1 else 0
+        for b in range(farthest, a):
             shared = slice(max(starts[a], starts[b]), min(ends[a], ends[b]))
             one, other, n_both, n_same = rows[a][shared], rows[b][shared], np.int32(0), np.int32(0)
             for i in range(len(one)):
@@ -83,13 +88,25 @@ def _add_likenesses(
 
 def _weights(rows: np.ndarray) -> np.ndarray:
     """One over the number of rows like each, in which each counts by its likeness and by how much it overlaps."""
+    n_others = len(rows) - 1
+    if n_others <= MOST_COMPARED:
+        return 1 / _copies(rows)
+    # Once the rows are shuffled, the neighbours of each are a random sample. RandomState's numbers never change.
+    order = np.random.RandomState(0).permutation(len(rows))
+    in_sample = np.empty(len(rows))
+    in_sample[order] = _copies(rows[order]) - 1
+    return 1 / (1 + in_sample * n_others / MOST_COMPARED)
+
+
+def _copies(rows: np.ndarray) -> np.ndarray:
+    """For each row, 1 for itself plus its likenesses to the rows that it is compared with."""
     has_letter, copies = rows < DELETED, np.ones(len(rows))
     spans = has_letter.argmax(axis=1), rows.shape[1] - has_letter[:, ::-1].argmax(axis=1), has_letter.sum(axis=1)
-    step = CELLS_AT_ONCE // rows.size + 1
+    step = CELLS_AT_ONCE // rows[:MOST_COMPARED].size + 1
     for first in range(0, len(rows), step):
         cancellation_point()
         _add_likenesses(rows, *spans, first, min(first + step, len(rows)), copies)
-    return 1 / copies
+    return copies
 
 
 @kernel

@@ -85,12 +85,25 @@ def _records(blocks: Iterable[str], kind: str) -> Iterator[Any]:
     text = "".join(blocks).rstrip() + "\n"
     if kind == "stockholm" and not text.endswith("//\n"):
         raise ValueError("it does not end with //")
+    if kind == "stockholm":
+        text = "".join(map(_plain_stockholm_line, text.split("\n")))
     if kind == "nexus" and not re.search(r"(?is)\bmatrix\b.*;\s*end(block)?\s*;", text):
         raise ValueError("it has no whole matrix of sequences")
     if kind == "clustal":
         # Biopython knows only some programs' first lines, and fails on a consensus line that an editor has trimmed.
         text = re.sub(r"(?m)^[ \t][ \t*:.]*$", "", "CLUSTAL\n" + text.partition("\n")[2])
     yield from _phylip_records(text) if kind == "phylip" else SeqIO.parse(io.StringIO(text), kind)
+
+
+def _plain_stockholm_line(line: str) -> str:
+    """Biopython wants spaces between fields, and fails on empty annotation. Of that, only descriptions are needed."""
+    if line.startswith("# STOCKHOLM"):
+        return "# STOCKHOLM 1.0\n"
+    if not line.lstrip().startswith("#"):
+        return " ".join(line.split(None, 1)) + "\n" if line.strip() else ""
+    fields = line.split(None, 3)
+    is_description = len(fields) == 4 and fields[0] == "#=GS" and fields[2] == "DE"
+    return " ".join(fields) + "\n" if is_description else ""
 
 
 def _phylip_records(text: str) -> list[Any]:

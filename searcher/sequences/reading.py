@@ -28,7 +28,7 @@ Role = Literal["query", "database"]
 
 _BARE_SEQUENCE = re.compile(r"[A-Z*\s-]+|[acgtunACGTUN\s-]+|[A-Za-z*\s-]{30,}")
 _MAX_IDS_REMEMBERED = 2_000_000
-A3M_ANNOTATIONS = {"ss_pred", "ss_conf", "ss_dssp", "sa_dssp"}
+A3M_ANNOTATIONS = {"ss_pred", "ss_conf", "ss_dssp", "sa_dssp", "aa_dssp", "aa_pred"}
 
 
 class Record(NamedTuple):
@@ -189,11 +189,11 @@ def source_name(source: Source) -> str:
     return "the given sequences"
 
 
-def whole_text(source: Source) -> str | None:
-    """Of one file, or of text. None for any other source."""
+def whole_text(source: Source, alignment_end: str = "") -> str | None:
+    """Of one file, or of text. None for any other source. `alignment_end` is as in `text_blocks`."""
     if isinstance(source, str | bytes) and not _is_file(source):
         source = io.StringIO(source) if isinstance(source, str) else io.BytesIO(source)
-    return "".join(text_blocks(source)) if _is_file(source) else None
+    return "".join(text_blocks(source, alignment_end)) if _is_file(source) else None
 
 
 def _is_file(source: Source) -> bool:

@@ -45,7 +45,7 @@ _MAX_LAYERS = 3
 # Bytes that are not UTF-8 belong in titles and comments, where this superset of Latin-1 is the likeliest code page.
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
-# MMseqs2 and HH-suite end each A3M alignment with one NUL.
+# MMseqs2 and HH-suite end each alignment with one NUL.
 _END_OF_ALIGNMENT = re.compile(r"^\0(?=[>#\r\n]|\Z)", re.MULTILINE)
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*[mK]")
 
@@ -98,8 +98,11 @@ def file_name(file: File) -> str:
     return name if isinstance(name, str) else "the given text"
 
 
-def text_blocks(file: File) -> Iterator[str]:
-    """The file's text in blocks of whole lines, each line ending in a newline. Every failure is an InputError."""
+def text_blocks(file: File, alignment_end: str = "") -> Iterator[str]:
+    """The file's text in blocks of whole lines, each line ending in a newline. Every failure is an InputError.
+
+    `alignment_end` takes the place of the NUL with which some programs end each alignment.
+    """
     name, n_lines, is_utf8, compressions = file_name(file), 0, True, list[str]()
     try:
         with ExitStack() as stack:
@@ -108,7 +111,7 @@ def text_blocks(file: File) -> Iterator[str]:
                 if not block.endswith("\n") and not ("\0" in block and "\0\0" in block):
                     block += stream.readline()
                 if "\0" in block:
-                    block = _END_OF_ALIGNMENT.sub("", block)
+                    block = _END_OF_ALIGNMENT.sub(alignment_end, block)
                 if "\0" in block:
                     line = n_lines + block.count("\n", 0, block.index("\0")) + 1
                     raise InputError(f"{name}, line {line}: binary data, where text is expected")
