@@ -14,7 +14,7 @@ import numpy as np
 from calib.runtime.threads import share
 from calib.scoring.alphabet import LETTERS
 from searcher.align.windows import Windows, whole
-from searcher.arrays import UNCHANGED, Spans, slices
+from searcher.arrays import UNCHANGED, Spans, joined, read_only, slices
 from searcher.batches.masking import Filter, mark_low_complexity
 from searcher.database.subjects import Subjects
 from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED, letter_counts
@@ -24,9 +24,39 @@ from searcher.settings import Side
 BLOCK_TARGETS = 1 << 16  # sorted by length together
 LONG_TARGET = 1 << 14  # from this length, a target's counts are remembered
 CHUNK_LETTERS = 1 << 22  # counted at a time
-MOST_REMEMBERED = 1 << 21  # proteins whose counts are kept, at 108 bytes each, if their database stores none
+MOST_REMEMBERED = 1 << 21  # subjects whose counts are kept, at 108 bytes each, if their database stores none
+MOST_KEPT_LETTERS = 1 << 26  # of masked proteins; against a larger database, the scan takes far longer than masking
 _UNMARKED = UNCHANGED & ~np.uint8(MASKED)
 _N_STORED_CODES = 2 * LOWER_CASE
+
+
+class _KeptSequences:
+    """Copies of some of a database's sequences, for as long as there is room. Any thread may add to them."""
+
+    def __init__(self, n_sequences: int, most_letters: int) -> None:
+        self._letters = np.empty(most_letters, np.uint8)
+        self._starts = np.full(n_sequences, -1, np.int32)
+        self._n_letters, self._lock = 0, threading.Lock()
+
+    def has(self, indices: np.ndarray) -> np.ndarray:
+        return self._starts[indices] >= 0
+
+    def get(self, indices: np.ndarray, lengths: np.ndarray) -> Spans:
+        starts = self._starts[indices].astype(np.int64)
+        return Spans(read_only(self._letters), starts, starts + lengths)
+
+    def add(self, indices: np.ndarray, sequences: Spans) -> bool:
+        """Keeps all of them, or returns False."""
+        with self._lock:
+            is_new = ~self.has(indices)
+            new = sequences.take(is_new).gathered()
+            end = self._n_letters + len(new.letters)
+            if end > len(self._letters):
+                return False
+            self._letters[self._n_letters : end] = new.letters
+            self._starts[indices[is_new]] = self._n_letters + new.starts
+            self._n_letters = end
+            return True
 
 
 class Targets:
@@ -41,11 +71,14 @@ class Targets:
         self._histograms: dict[tuple[int, Filter], np.ndarray] = {}
         self._locks: dict[int, threading.Lock] = defaultdict(threading.Lock)
 
-        # A packed database has each subject's counts. For other forms they are filled in as they are needed.
+        # A packed database has each subject's counts and masks. For other forms they are filled in as they are needed.
         self._compositions, self._is_counted = subjects.compositions, None
-        if self._compositions is None and self._packed_filter and subjects.n_sequences <= MOST_REMEMBERED:
+        self._kept: _KeptSequences | None = None
+        if self._compositions is None and not side.is_translated and subjects.n_sequences <= MOST_REMEMBERED:
             self._compositions = np.zeros((subjects.n_sequences, len(LETTERS)), np.uint32)
             self._is_counted = np.zeros(subjects.n_sequences, bool)
+            if self._packed_filter:
+                self._kept = _KeptSequences(subjects.n_sequences, min(subjects.n_letters, MOST_KEPT_LETTERS))
 
     def subjects_of(self, targets: np.ndarray) -> np.ndarray:
         return targets // len(self._frames)
@@ -96,8 +129,20 @@ class Targets:
             return self.read(windows)
         # A mask depends on the letters around it, and those of a packed database are made on whole sequences.
         targets, target_of_window = np.unique(windows.sequence, return_inverse=True)
-        marked = self._marked(self.whole(targets), self._packed_filter)
-        return marked.take(target_of_window).parts(windows.starts, windows.ends)
+        return self._marked_as_packed(targets).take(target_of_window).parts(windows.starts, windows.ends)
+
+    def _marked_as_packed(self, targets: np.ndarray) -> Spans:
+        """Of whole targets, in ascending order. Masking one takes longer than aligning it, so the results are kept."""
+        if self._kept is None:
+            return self._marked(self.whole(targets), self._packed_filter)
+        new = targets[~self._kept.has(targets)]
+        if len(new):
+            marked = self._marked(self.whole(new), self._packed_filter)
+            if not self._kept.add(new, marked):
+                old = np.setdiff1d(targets, new)
+                both = joined([marked, self._kept.get(old, self.lengths(old)).gathered()])
+                return both.take(np.concatenate([new, old]).argsort())
+        return self._kept.get(targets, self.lengths(targets))
 
     def _marked(self, windows: Windows, method: Filter) -> Spans:
         marked = self.read(windows).gathered(_UNMARKED)

@@ -11,9 +11,12 @@ from hypothesis import strategies as st
 
 import searcher
 from calib.runtime.files import scratch_folder
+from searcher.align.windows import Windows
+from searcher.batches import targets
 from searcher.database import packed, parts
 from searcher.database.opening import packed_of
 from searcher.sequences import reading, text
+from searcher.settings import PROGRAMS
 from tests.samples import DATABASE, PROTEINS, QUERY, ROOT, write_fasta
 
 FIRST_FORMAT = ROOT / "tests/fixtures/database-1.sdb"
@@ -35,6 +38,18 @@ def test_several_files_and_a_large_streamed_one_give_the_same_hits(tmp_path, mon
     files = [write_fasta(tmp_path / "a", PROTEINS[:100]), write_fasta(tmp_path / "b", PROTEINS[100:])]
     assert list(searcher.search(QUERY, files)) == expected
     assert list(searcher.search(QUERY, searcher.make_database(files, tmp_path / "db"))) == expected
+
+
+@pytest.mark.parametrize("room", [0, 2000, 10**6])
+def test_masks_that_are_made_on_demand_are_those_of_the_packed_form(room, tmp_path, monkeypatch):
+    monkeypatch.setattr(targets, "MOST_KEPT_LETTERS", room)
+    fasta = "".join(f">s{k}\n{'MKVLAWDEFHICN' + 'QP' * k + 'GHRSTYW'}\n" for k in range(100))
+    databases = searcher.open_database(fasta), searcher.make_database(fasta, tmp_path / "db")
+    bare, whole = (targets.Targets(packed_of(each), PROGRAMS["blastp"][1], 1) for each in databases)
+    for wanted in np.random.default_rng(1).integers(0, 100, (20, 10)):
+        windows = Windows(wanted, np.full(10, 3), whole.lengths(wanted))
+        expected = whole.read_marked(windows, "tantan").texts()
+        assert bare.read_marked(windows, "tantan").texts() == expected != bare.read(windows).texts()
 
 
 def test_the_first_format_opens_whole():
