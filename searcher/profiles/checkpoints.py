@@ -16,13 +16,12 @@ from calib.scoring.background import ROBINSON
 from calib.scoring.profile import QUERY_WEIGHT, Prior, Profile
 from calib.scoring.system import ScoringSystem
 from searcher.profiles.asn1 import Braces, quoted, real, unquoted, values_of_type
-from searcher.sequences.codes import LETTER, encode
+from searcher.sequences.codes import LETTER, NCBI_RESIDUES, encode
+from searcher.sequences.formats import CHECKPOINT_TYPE
 from searcher.sequences.reading import Record
 
-CHECKPOINT_TYPE = "PssmWithParameters"
-_LETTERS = b"-ABCDEFGHIKLMNPQRSTVWXYZU*OJ"  # NCBI's order; old files end before O
 _STANDARD = "".join(ROBINSON).encode()
-_COLUMNS = [_LETTERS.index(letter) for letter in _STANDARD]
+_COLUMNS = [NCBI_RESIDUES.index(letter) for letter in _STANDARD]
 _BACKGROUND = np.array(list(ROBINSON.values())) / sum(ROBINSON.values())
 _FORBIDDEN = -32768  # the score of the gap letter
 _BYTES_IN_LINE = 39
@@ -67,7 +66,7 @@ def _checkpoint(value: Braces, number: int) -> Checkpoint:
     query, final = pssm.braces("query"), pssm.braces("finalData")
     letters = _letters(query.braces("inst"))
     n_letters, length = int(pssm.text("numRows")), int(pssm.text("numColumns"))
-    if length != len(letters) or not max(_COLUMNS) < n_letters <= len(_LETTERS):
+    if length != len(letters) or not max(_COLUMNS) < n_letters <= len(NCBI_RESIDUES):
         raise ValueError(f"a query of {len(letters)} residues does not go with a table of {n_letters} by {length}")
 
     def table(numbers: Braces) -> np.ndarray | None:
@@ -94,7 +93,7 @@ def _letters(instance: Braces) -> bytes:
     match instance.member("seq-data"):
         case ["ncbistdaa", str(digits)]:
             codes = bytes.fromhex("".join(digits.removesuffix("H").strip("'").split()))
-            letters = codes.translate(_LETTERS.ljust(256, b"?"))
+            letters = codes.translate(NCBI_RESIDUES.ljust(256, b"?"))
         case ["iupacaa" | "ncbieaa", str(text)]:
             letters = unquoted(text).encode()
         case _:
@@ -120,12 +119,12 @@ def _title(query: Braces) -> str:
 def checkpoint_text(record: Record, scores: np.ndarray, gapped: Parameters, ungapped: Parameters) -> str:
     """`scores` are by position and letter code, in the units of the system that the parameters are for."""
     system, scale = gapped.system, gapped.system.matrix.scale
-    table = np.rint(scores[:, encode(_LETTERS.replace(b"-", b"X"))] / scale).astype(int)
+    table = np.rint(scores[:, encode(NCBI_RESIDUES.replace(b"-", b"X"))] / scale).astype(int)
     table[:, 0] = _FORBIDDEN
     # These are not made to add up to 1, so that BLAST+ gets the same scores back from them.
     frequencies = np.zeros(table.shape)
     frequencies[:, _COLUMNS] = _BACKGROUND * np.exp(ungapped.lambda_ * scores[:, encode(_STANDARD)])
-    codes = bytes(map(_LETTERS.index, record.letters.upper()))
+    codes = bytes(map(NCBI_RESIDUES.index, record.letters.upper()))
     hexadecimal = codes.hex("\n", -_BYTES_IN_LINE).upper()
     gap_open, gap_extend = (round(cost / scale) for cost in system.gaps or (0, 0))
     between = ",\n" + " " * 8
@@ -133,7 +132,7 @@ def checkpoint_text(record: Record, scores: np.ndarray, gapped: Parameters, unga
     return f"""{CHECKPOINT_TYPE} ::= {{
   pssm {{
     isProtein TRUE,
-    numRows {len(_LETTERS)},
+    numRows {len(NCBI_RESIDUES)},
     numColumns {len(codes)},
     byRow FALSE,
     query seq {{

@@ -10,9 +10,9 @@ import numpy as np
 from calib.runtime.errors import InputError, OptionError
 from calib.scoring.profile import Prior, Profile
 from calib.scoring.system import ScoringSystem
-from searcher.profiles.checkpoints import CHECKPOINT_TYPE, Checkpoint, read_checkpoints
+from searcher.profiles.checkpoints import Checkpoint, read_checkpoints
 from searcher.sequences.codes import LETTER, encode
-from searcher.sequences.formats import PROFILE_SIGNATURE
+from searcher.sequences.formats import CHECKPOINT_TYPE, PROFILE_SIGNATURE
 from searcher.sequences.reading import Record, Source, source_name, whole_text
 from searcher.sequences.text import text_blocks
 

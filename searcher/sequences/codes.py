@@ -9,6 +9,8 @@ from searcher.arrays import UNCHANGED, Spans, read_only
 LETTER = N_CODES - 1
 MASKED = N_CODES
 LOWER_CASE = 2 * N_CODES
+NCBI_RESIDUES = b"-ABCDEFGHIKLMNPQRSTVWXYZU*OJ"
+"""The amino acids in the order of the codes that NCBI's files use."""
 
 _UPPER = LETTERS.encode()
 _ENCODE = bytes.maketrans(_UPPER.lower() + _UPPER, bytes([*range(LOWER_CASE, LOWER_CASE + 27), *range(27)]))

@@ -31,10 +31,13 @@ _GFF = re.compile(
 )
 
 PROFILE_SIGNATURE = "# searcher profile"
+CHECKPOINT_TYPE = "PssmWithParameters"  # psiblast's profiles start with this
 _HTML_TAG = r"(?i)^\s*<(!doctype html|html|head|body|pre|div|p|table|script|meta|title|h1)\b"
 _BLAST_REPORT = "a BLAST report, which holds no whole sequences"
 _NO_SEQUENCES_ABOVE_RECORDS = {
-    rf"\A{PROFILE_SIGNATURE}": "a profile, which can only be the query of a search, by itself and from a regular file",
+    rf"\A({PROFILE_SIGNATURE}|{CHECKPOINT_TYPE} )": (
+        "a profile, which can only be the query of a search, by itself and from a regular file"
+    ),
     _HTML_TAG: "an HTML page; download the sequences as plain text",
     r"^Query= |^Sequences producing significant|^\s*<BlastOutput|^<BlastXML2": _BLAST_REPORT,
     r"\A\s*<\?xml": "an XML document; save the sequences as FASTA",

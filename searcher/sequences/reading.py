@@ -4,7 +4,8 @@ import io
 import itertools
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Integral
 from typing import Any, Literal, NamedTuple
 
 from calib.runtime.errors import InputError
@@ -22,13 +23,16 @@ BLOCK_BYTES = 1 << 19
 RECORD_OVERHEAD = 100  # bytes of memory, beside its letters
 
 Source = Any
-"""A path, "-", an open file, FASTA text, a bare sequence, a Biopython record or Seq, or an iterable of these."""
+"""A path, "-", an open file, FASTA text, a bare sequence, a Biopython record or Seq, an (id, sequence) pair, a dict
+of those, or an iterable of any of these."""
 
 Role = Literal["query", "database"]
 
 _BARE_SEQUENCE = re.compile(r"[A-Z*\s-]+|[acgtunACGTUN\s-]+|[A-Za-z*\s-]{30,}")
 _MAX_IDS_REMEMBERED = 2_000_000
 A3M_ANNOTATIONS = {"ss_pred", "ss_conf", "ss_dssp", "sa_dssp", "aa_dssp", "aa_pred"}
+_GIVEN = "the given sequences"
+_LONGEST_BARE_ID = 30  # of letters alone; a longer word is a sequence
 
 
 class Record(NamedTuple):
@@ -186,7 +190,7 @@ def source_name(source: Source) -> str:
         return file_name(source)
     if isinstance(source, list | tuple) and source and all(map(_is_file, source)):
         return " ".join(map(file_name, source))
-    return "the given sequences"
+    return _GIVEN
 
 
 def whole_text(source: Source, alignment_end: str = "") -> str | None:
@@ -207,7 +211,9 @@ def _is_file(source: Source) -> bool:
 
 def _entries_by_source(source: Source) -> Iterator[tuple[str, Iterable[Entry]]]:
     name = source_name(source)
-    if _is_file(source):
+    if isinstance(source, str) and not source:
+        yield _GIVEN, [("", "")]
+    elif _is_file(source):
         yield name, entries(text_blocks(source), name)
     elif isinstance(source, str):
         yield name, entries(text_blocks(io.StringIO(source)), name)
@@ -219,8 +225,52 @@ def _entries_by_source(source: Source) -> Iterator[tuple[str, Iterable[Entry]]]:
         yield name, [(title_of(source), letters_of(source.seq))]
     elif hasattr(source, "defined"):
         yield name, [("", letters_of(source))]
-    elif isinstance(source, Iterable) and not isinstance(source, dict):
+    elif isinstance(source, Mapping):
+        yield name, itertools.starmap(_named_entry, source.items())
+    elif isinstance(source, tuple) and _is_pair(source) and _is_plainly_an_id(source[0]):
+        yield _GIVEN, [_named_entry(*source)]
+    elif hasattr(source, "columns"):
+        raise InputError('cannot read sequences from a data frame; give two columns, as zip(frame["id"], frame["seq"])')
+    elif isinstance(source, Iterable):
         for part in source:
-            yield from _entries_by_source(part)
+            yield from [(name, [_named_entry(*part)])] if _is_pair(part) else _entries_by_source(part)
     else:
-        raise InputError(f"cannot read sequences from a value of type {type(source).__name__}")
+        raise InputError(
+            f"cannot read sequences from a value of type {type(source).__name__}; give a path, FASTA text, a sequence, "
+            "a Biopython record, a list of these or of (id, sequence) pairs, or a dict"
+        )
+
+
+def _is_pair(value: Any) -> bool:
+    """Whether it is an id and a sequence, and not a list of two files or of two sequences."""
+    if not isinstance(value, list | tuple) or isinstance(value, Record) or len(value) != 2:
+        return False
+    first, second = value
+    if not isinstance(first, str):
+        return isinstance(first, Integral)
+    is_sequence = first.startswith(">") or "\n" in first or (first.isalpha() and len(first) > _LONGEST_BARE_ID)
+    return not is_sequence and not (_is_file(second) and (os.path.exists(first) or not isinstance(second, str)))
+
+
+def _is_plainly_an_id(word: Any) -> bool:
+    """A tuple by itself may also hold two sequences, or the name of a file that is missing."""
+    if not isinstance(word, str):
+        return True
+    return _is_file(word) and not os.path.exists(word) and not re.search(r"/|\.[A-Za-z]|^-$", word)
+
+
+def _named_entry(identifier: Any, sequence: Any) -> Entry:
+    """A Biopython record keeps its description if it stands under its own id."""
+    title = " ".join(str(identifier).split())
+    if hasattr(sequence, "seq"):
+        return title_of(sequence) if sequence.id == title else title, letters_of(sequence.seq)
+    if hasattr(sequence, "defined"):
+        return title, letters_of(sequence)
+    if not isinstance(sequence, str | bytes):
+        raise InputError(
+            f"the sequence of {title} must be a text or Biopython's, not of type {type(sequence).__name__}"
+        )
+    text = sequence if isinstance(sequence, str) else sequence.decode("latin-1")
+    if ">" in text or re.search(r"\w\.[a-z]+\Z", text[-20:]):
+        raise InputError(f"the sequence of {title} must be its letters alone, not FASTA text or the name of a file")
+    return title, text

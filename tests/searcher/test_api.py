@@ -5,13 +5,49 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 from Bio.Align import substitution_matrices
-from Bio.Seq import reverse_complement, translate
+from Bio.Seq import Seq, reverse_complement, translate
+from Bio.SeqRecord import SeqRecord
 
 import searcher
 from searcher.systems.scoring import resolve
 from tests.samples import DATABASE, QUERY
 
 GENE = "ATGAAGTGGGTGACGTTTATCAGCCTGCTGTTTCTGTTTAGCAGCGCGTATAGCCGCGGC"
+PROTEIN = translate(GENE)
+
+
+@pytest.mark.parametrize(
+    ("sequences", "titles"),
+    [
+        ({"a b": PROTEIN, 7: PROTEIN.lower()}, ["a b", "7"]),
+        ([("BRCA", PROTEIN)], ["BRCA"]),
+        ([["a", Seq(PROTEIN)], ("b", PROTEIN.encode()), PROTEIN], ["a", "b", "3"]),
+        (("geneA.1", PROTEIN), ["geneA.1"]),
+        (dict.fromkeys("ab", SeqRecord(Seq(PROTEIN), "a", description="a gene")), ["a gene", "b"]),
+        ([PROTEIN, "", {"c": PROTEIN}.items()], ["1", "c"]),
+        ((PROTEIN, PROTEIN), ["1", "2"]),
+        ([(PROTEIN * 2, PROTEIN * 2)], ["1", "2"]),
+    ],
+)
+def test_queries_and_databases_may_be_dicts_or_pairs(sequences, titles):
+    results = list(searcher.search(sequences, sequences).by_query())
+    assert [result.title.removeprefix("Query_") for result in results] == titles
+    assert {hit.subject_title.removeprefix("Subject_") for hit in results[0].hits} == set(titles)
+
+
+@pytest.mark.parametrize(
+    ("sequences", "cause"),
+    [
+        (7, "of type int; give a path"),
+        ({"a": float("nan")}, "the sequence of a must be a text"),
+        ({"a": "a.fasta"}, "not FASTA text or the name of a file"),
+        (("missing.fa", PROTEIN), "missing.fa: No such file"),
+        ([(str(QUERY), "missing.fa")], "missing.fa: No such file"),
+    ],
+)
+def test_any_other_sequences_are_told_what_is_taken(sequences, cause):
+    with pytest.raises(searcher.InputError, match=cause):
+        list(searcher.search(sequences, PROTEIN))
 
 
 @pytest.mark.parametrize("name", ["BLOSUM62", "PAM30"])

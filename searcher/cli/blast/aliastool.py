@@ -17,7 +17,7 @@ from searcher.cli.blast.syntax import (
     option,
 )
 from searcher.cli.terminal import echo
-from searcher.database.ncbi.names import file_at, find
+from searcher.database.ncbi.names import VOLUME_DIGITS, file_at, find
 
 _TASKS = "seqid_file_in", "seqid_file_info", "db", "dblist", "dblist_file", "num_volumes"
 _NEEDS = {
@@ -119,7 +119,7 @@ def _names(flags: Flags, task: str, is_nucleotide: bool) -> list[str]:
     if task == "num_volumes":
         # The numbers have two digits, or more where there are many volumes.
         base = flags["out"]
-        width = next((width for width in range(2, 7) if file_at(f"{base}.{0:0{width}}", is_nucleotide)), 2)
+        width = next((width for width in VOLUME_DIGITS if file_at(f"{base}.{0:0{width}}", is_nucleotide)), 2)
         return [f"{base}.{number:0{width}}" for number in range(flags[task])]
     texts = "".join(text_blocks(flags[task])).splitlines() if task == "dblist_file" else [flags[task]]
     names = [name for text in texts for name in listed_names(text.strip(), lambda name: find(name, is_nucleotide))]

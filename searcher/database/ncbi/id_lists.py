@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import struct
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -10,6 +11,7 @@ from calib.runtime.errors import InputError
 from searcher.sequences.text import file_name, text_blocks
 
 LONG_ID = 0xFF  # in place of a size: the size follows in four bytes
+_CHAIN = re.compile(r"(?i)((?:pdb\|)?[0-9][a-z0-9]{3}[_|])([a-z0-9]{1,4})")
 
 
 def lines_in(path: str) -> Iterator[tuple[int, list[str]]]:
@@ -87,14 +89,20 @@ def read_taxids(path: str) -> list[int]:
     return [taxid for number, words in lines_in(path) for taxid in taxids_of(words, f"{name}, line {number}")]
 
 
+def id_key(text: str) -> str:
+    """An id in lower case, but for a structure's chain: 1ABC_A and 1ABC_a are two sequences."""
+    chain = _CHAIN.fullmatch(text)
+    return chain[1].lower() + chain[2] if chain else text.lower()
+
+
 def read_taxid_map(path: str) -> dict[str, int]:
-    """By id, in lower case."""
+    """By the `id_key` of each id."""
     taxids = {}
     for number, words in lines_in(path):
         place = f"{file_name(path)}, line {number}"
         if len(words) != 2:
             raise InputError(f"{place}: expected an id and a taxid, with a space or a tab between them")
-        (taxids[words[0].lower()],) = taxids_of(words[1:], place)
+        (taxids[id_key(words[0])],) = taxids_of(words[1:], place)
     if not taxids:
         raise InputError(f"{file_name(path)}: holds no ids with taxids")
     return taxids

@@ -68,8 +68,12 @@ def may_be_lookup_table(path: str) -> bool:
 def _lmdb_file(path: str, room: int) -> Iterator[Any]:
     import lmdb
 
+    options: dict[str, Any] = {"subdir": False, "lock": False, "sync": False, "max_dbs": 3, "mode": 0o666}
+    # BLAST+ reads only the files of LMDB 0.9. A user may have made a later engine the library's default.
+    if lmdb.version()[0] > 0:
+        options["lib_version"] = 0
     try:
-        with lmdb.open(path, map_size=room, subdir=False, lock=False, sync=False, max_dbs=3, mode=0o666) as file:
+        with lmdb.open(path, map_size=room, **options) as file:
             yield file
     except lmdb.Error as error:
         raise InputError(

@@ -8,6 +8,13 @@ from calib.runtime.errors import InputError
 _OWN_SUFFIXES = ".pal", ".pin", ".nal", ".nin"
 SUFFIXES = "al", "in", "sq", "hr", "si", "sd", "ni", "nd", "og", "hi", "hd", "db", "os", "ot", "tf", "to", "js"
 """After the p or n, of all the files that makeblastdb may have written."""
+VOLUME_DIGITS = range(2, 7)
+
+
+def volume_names(base: str, n_volumes: int) -> list[str]:
+    """BLAST orders volumes by their names, so all their numbers have the same width."""
+    width = max(VOLUME_DIGITS[0], len(str(n_volumes - 1)))
+    return [f"{base}.{number:0{width}}" for number in range(n_volumes)]
 
 
 def split_names(text: str) -> list[str]:

@@ -14,11 +14,10 @@ from searcher.database.deflines import Deflines
 from searcher.database.ncbi.headers import read_headers
 from searcher.database.ncbi.mapping import mapped_bytes
 from searcher.database.subjects import Subjects
-from searcher.sequences.codes import LETTER, encode
+from searcher.sequences.codes import LETTER, NCBI_RESIDUES, encode
 
-RESIDUES = b"-ABCDEFGHIKLMNPQRSTVWXYZU*OJ"
 BASE_SETS = b"-ACMGRSVTWYHKDBN"
-"""The letters of NCBI's codes. That of a nucleotide has a bit for each base that it may be."""
+"""The nucleotides in the order of NCBI's codes. A code has a bit for each base that it may be."""
 LONG_RUNS = 1 << 31
 """In the first word of a table of ambiguous bases: each run takes two words."""
 
@@ -35,7 +34,7 @@ class Volume(Subjects):
         """
         self.path, stem = index_path, index_path.removesuffix("in")
         self.is_nucleotide = stem.endswith("n")
-        self._codes = encode(b"N" + BASE_SETS[1:] if self.is_nucleotide else b"X" + RESIDUES[1:])
+        self._codes = encode(b"N" + BASE_SETS[1:] if self.is_nucleotide else b"X" + NCBI_RESIDUES[1:])
         if shows_gaps:
             self._codes[0] = _GAP
         self._sequence_path, self._header_path = stem + "sq", stem + "hr"

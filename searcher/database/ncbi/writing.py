@@ -13,12 +13,16 @@ from calib.runtime.errors import InputError, OptionError
 from calib.runtime.files import scratch_folder
 from searcher.arrays import Spans, ranks, runs
 from searcher.database.deflines import Deflines, side_by_side
+from searcher.database.ncbi.aliases import BlastDatabase
 from searcher.database.ncbi.id_index import write_id_index
+from searcher.database.ncbi.id_lists import id_key
 from searcher.database.ncbi.lookup_tables import may_be_lookup_table, write_lookup_tables
-from searcher.database.ncbi.names import SUFFIXES
+from searcher.database.ncbi.metadata import metadata_text
+from searcher.database.ncbi.names import SUFFIXES, VOLUME_DIGITS, volume_names
 from searcher.database.ncbi.seqids import deflines_in, parsed_header, plain_header
 from searcher.database.ncbi.sorted_lines import SortedLines
-from searcher.database.ncbi.volume import BASE_SETS, LONG_RUNS, RESIDUES, Volume
+from searcher.database.ncbi.volume import BASE_SETS, LONG_RUNS, Volume
+from searcher.sequences.codes import NCBI_RESIDUES
 from searcher.sequences.kinds import SequenceBlock
 
 LONGEST_RUN = 1 << 12  # of ambiguous bases, in one entry of the table
@@ -32,7 +36,7 @@ def _coding(letters: bytes, unknown: bytes) -> np.ndarray:
     return np.array(places, np.uint8)
 
 
-_RESIDUE_CODING, _BASE_SET_CODING = _coding(RESIDUES, b"X"), _coding(BASE_SETS, b"N")
+_RESIDUE_CODING, _BASE_SET_CODING = _coding(NCBI_RESIDUES, b"X"), _coding(BASE_SETS, b"N")
 _BASE_SET_CODING[list(b"Uu")] = BASE_SETS.index(b"T")
 # An ambiguous base is packed as the first that it may be.
 _FIRST_BASE = np.array([max((bits & -bits).bit_length() - 1, 0) for bits in range(16)], np.uint8)
@@ -48,7 +52,7 @@ class Layout(NamedTuple):
     """Of a volume's file, unless one sequence needs more."""
     taxid: int
     taxid_map: Mapping[str, int]
-    """By id, in lower case."""
+    """By the `id_key` of each id."""
 
 
 def write_database(blocks: Iterable[SequenceBlock], base: str, layout: Layout) -> int:
@@ -83,16 +87,20 @@ def _write_indexes(base: str, kind: str, volumes: list[Volume], layout: Layout) 
             write_id_index(volume)
     if layout.version == 5:
         write_lookup_tables(f"{base}.{kind}", volumes, layout.parses_ids)
+    whole = BlastDatabase([f"{base}.{kind}al" if len(volumes) > 1 else volumes[0].path])
+    with open(f"{base}.{kind}js", "w", encoding="ascii") as file:
+        file.write(metadata_text(whole, base))
 
 
 def _old_volumes(folder: str, name: str, kind: str) -> list[str]:
     """The files of the numbered volumes that go with an alias of this name."""
     if not os.path.isfile(os.path.join(folder, f"{name}.{kind}al")):
         return []
-    files = []
+    files, present = list[str](), set(os.listdir(folder))
     for number in itertools.count():
-        own = [f"{name}.{number:02}.{kind}{suffix}" for suffix in SUFFIXES]
-        if not (found := [file for file in own if os.path.isfile(os.path.join(folder, file))]):
+        numerals = {f"{number:0{width}}" for width in VOLUME_DIGITS}
+        found = present & {f"{name}.{numeral}.{kind}{suffix}" for numeral in numerals for suffix in SUFFIXES}
+        if not found:
             break
         files += found
     return files
@@ -100,7 +108,7 @@ def _old_volumes(folder: str, name: str, kind: str) -> list[str]:
 
 def _write_alias(path: str, name: str, n_volumes: int, title: str) -> None:
     quote = '"' * (" " in name)
-    listed = " ".join(f"{quote}{name}.{number:02}{quote}" for number in range(n_volumes))
+    listed = " ".join(quote + volume + quote for volume in volume_names(name, n_volumes))
     with open(path, "wb") as file:
         file.write(os.fsencode(f"TITLE {' '.join(title.split())}\nDBLIST {listed}\n"))
 
@@ -175,7 +183,7 @@ def _mapped_taxids(deflines: Deflines, layout: Layout) -> list[int]:
             forms += [b"%d" % gi, b"gi|%d" % gi]
         taxid = layout.taxid
         for form in forms:
-            if (key := form.decode().lower()) in layout.taxid_map:
+            if (key := id_key(form.decode())) in layout.taxid_map:
                 taxid = layout.taxid_map[key]
                 break
         taxids.append(taxid)
@@ -266,7 +274,7 @@ def _write_volumes(blocks: Iterable[SequenceBlock], base: str, kind: str, layout
     batches = _batches(blocks, layout)
     batch, stems = next(batches, None), list[str]()
     while batch:
-        stem = f"{base}.{len(stems):02}.{kind}"
+        stem = f"{base}.part{len(stems)}.{kind}"
         with open(stem + "sq", "wb") as sequence_file, open(stem + "hr", "wb") as header_file:
             volume = _VolumeWriter(sequence_file, header_file, layout)
             while batch and not (left_over := volume.add(batch)):
@@ -275,11 +283,12 @@ def _write_volumes(blocks: Iterable[SequenceBlock], base: str, kind: str, layout
         with open(stem + "in", "wb") as index_file:
             index_file.write(volume.index(len(stems), f"{os.path.basename(base)}.{kind}db"))
         stems.append(stem)
-    if len(stems) == 1:  # a lone volume has no number
+    # The names depend on the number of volumes, and a lone volume has no number.
+    names = volume_names(base, len(stems)) if len(stems) > 1 else [base]
+    for stem, name in zip(stems, names, strict=True):
         for suffix in "in", "sq", "hr":
-            os.replace(stems[0] + suffix, f"{base}.{kind}{suffix}")
-        stems = [f"{base}.{kind}"]
-    return [Volume(stem + "in") for stem in stems]
+            os.replace(stem + suffix, f"{name}.{kind}{suffix}")
+    return [Volume(f"{name}.{kind}in") for name in names]
 
 
 def _index_head(layout: Layout, number: int, lookup_file: str, lengths: np.ndarray) -> bytes:

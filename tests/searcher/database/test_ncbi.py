@@ -1,9 +1,12 @@
 """NCBI's databases: our reader beside blastdbcmd, and BLAST+ on the files of our writer."""
 
 import itertools
+import json
 import os
 import shutil
 import struct
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +19,7 @@ from searcher.database.ncbi.id_lists import read_seqids
 from searcher.database.opening import packed_of
 from searcher.sequences.codes import decode
 from tests.blast_plus import needs_blast, real
-from tests.samples import DATABASE, QUERY, random_dna, random_letters
+from tests.samples import DATABASE, QUERY, ROOT, random_dna, random_letters
 
 IDS = [
     "gi|11|ref|XX_000011.1| first\x01gi|12|gb|AAC71217.2|NAME second\x01sp|P12345|AB_HUMAN third",
@@ -368,7 +371,25 @@ def test_a_failed_makeblastdb_leaves_the_old_database(cli, tmp_path, text, flags
 def test_a_new_database_leaves_nothing_of_the_old_one(cli, tmp_path):
     cli(*making("prot", "5", "volumes"), "-out", tmp_path / "db")
     assert "added 14 sequences" in cli(*making("prot", "4", "plain"), "-out", tmp_path / "db").out
-    assert sorted(os.listdir(tmp_path)) == ["db.phr", "db.pin", "db.psq"]
+    assert sorted(os.listdir(tmp_path)) == ["db.phr", "db.pin", "db.pjs", "db.psq"]
+
+
+def test_the_summary_in_json_lists_the_files_and_is_what_blastdbcmd_gives(cli, tmp_path):
+    cli(*making("nucl", "5", "volumes"), "-out", tmp_path / "db")
+    text = (tmp_path / "db.njs").read_text()
+    summary, files = json.loads(text), sorted({*os.listdir(tmp_path)} - {"db.njs"})
+    assert (summary["dbname"], summary["number-of-sequences"], summary["files"]) == ("db", len(IDS), files)
+    assert summary["bytes-total"] == sum((tmp_path / name).stat().st_size for name in files)
+    assert cli("blastdbcmd", "-db", tmp_path / "db", "-metadata").out == text
+
+
+@needs_blast
+def test_blast_finds_an_id_among_over_a_hundred_volumes_whatever_lmdbs_default_engine(tmp_path):
+    (tmp_path / "in").write_text("".join(f">s{k}\nMKVLAWQ\n" for k in range(120)))
+    line = "makeblastdb", "-in", tmp_path / "in", "-dbtype", "prot", "-parse_seqids", "-max_file_sz", "1B"
+    environment = os.environ | {"LMDB_DEFAULT_LIB_VERSION": "1", "PYTHONPATH": str(ROOT)}
+    subprocess.run([sys.executable, "-m", "searcher", *line], env=environment, check=True, capture_output=True)
+    assert real("blastdbcmd", "-db", tmp_path / "in", "-entry", "s50,s119", "-outfmt", "%a %o") == "s50 50\ns119 119\n"
 
 
 def test_a_structure_is_not_taken_for_an_old_databases_file(cli, tmp_path):

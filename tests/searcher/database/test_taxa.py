@@ -126,4 +126,13 @@ def test_a_database_may_have_more_volumes_than_a_process_may_have_open_files(cli
         subjects = packed_of(searcher.open_database("vols"))
     finally:
         resource.setrlimit(resource.RLIMIT_NOFILE, limits)
-    assert {*subjects.read_titles(np.arange(120)).texts()} == {b"s%d" % k for k in range(120)}
+    assert subjects.read_titles(np.arange(120)).texts() == [b"s%d" % k for k in range(120)]
+    cli("makeblastdb", "-in", "in", "-dbtype", "prot", "-out", "vols")
+    assert not [*Path().glob("vols.0*"), *Path().glob("vols.1*")]
+
+
+def test_chains_that_differ_in_case_get_their_own_taxids(cli):
+    Path("in").write_text(f">1abc_A\n{PROTEIN}\n>1abc_a\n{PROTEIN}\n>Other\n{PROTEIN}\n")
+    Path("map").write_text("1ABC_A 100\npdb|1abc|a 101\nOTHER 102\n")
+    cli("makeblastdb", "-in", "in", "-dbtype", "prot", "-parse_seqids", "-taxid_map", "map", "-out", "chains")
+    assert cli("blastdbcmd", "-db", "chains", "-entry", "all", "-outfmt", "%T").out.split() == ["100", "101", "102"]
