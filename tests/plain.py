@@ -32,9 +32,11 @@ def with_masks(table):
     return full
 
 
-def best_path(query, subject, table, steps, prefers_longer=True):
+def best_path(query, subject, table, steps, prefers_longer=True, barred=()):
     """(Score, query start, subject start, runs of gaps), and the columns: 0 a pair, 1 query only, 2 subject only."""
-    h, scores = full_table(query, subject, table, steps), np.asarray(table)[np.ix_(query, subject)].tolist()
+    h, scores = full_table(query, subject, table, steps, barred), np.asarray(table)[np.ix_(query, subject)].tolist()
+    for i, j in barred:
+        scores[i][j] = NEVER
     best = int(h.max())
     ends = [(j, i) for j, i in np.argwhere(h.T[1:, 1:] == best).tolist() if scores[i][j] > 0]
     last = min(end for end in ends if end[0] == ends[-1][0])

@@ -1,43 +1,22 @@
-"""The twin of the pipeline: a protein search, one pair at a time, with no filter and no bound."""
+"""The twin of the pipeline: a search of one pair of frames at a time, with no first stage and no cut-off."""
 
+import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
+from Bio.Seq import reverse_complement, translate
 from scipy.optimize import brentq, minimize_scalar
 
 from calib.adjustment import BLAST_ENTROPY, SCALE, target_odds
 from calib.evalue import log_pair_evalue
 from calib.scoring.alphabet import AMBIGUOUS_AMINO_ACIDS, codes_of
-from searcher.sequences.codes import LETTER, MASKED, encode
+from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED, encode
+from searcher.sequences.dust import mask_dust
 from searcher.sequences.tantan import mask_tantan
-from tests.plain import best_path, plain_score, with_masks
-
-
-def counts(system, codes):
-    """Masked letters do not count."""
-    return np.array([np.count_nonzero(codes == code) for code in codes_of(system.letters)], float)
-
-
-def local_ratio(parameters, query, subject, start, end):
-    """The codes have their masks."""
-    system = parameters.system
-    p, log_odds = system.frequencies, system.ungapped.lambda_ * system.scores
-    level = 0.85 * math.log(p @ np.exp(parameters.lambda_ * system.scores) @ p)
-
-    def root(q, s, masked=(0 * p, 0 * p)):
-        def excess(x):
-            odds = np.exp(x * log_odds)
-            return math.log((q @ odds @ s - masked[0] @ (odds - 1).clip(0) @ masked[1]) / q.sum() / s.sum()) - level
-
-        lowest = minimize_scalar(excess, bounds=(0, 2)).x
-        return brentq(excess, lowest, 9) if excess(lowest) < 0 else 0.0
-
-    def around(flank, are_masks_kept):
-        sides = [codes[max(a - flank, 0) : b + flank] for codes, a, b in zip((query, subject), start, end, strict=True)]
-        masked = [counts(system, codes ^ MASKED) * are_masks_kept for codes in sides]
-        return root(*(counts(system, codes & LETTER) + 45 * p for codes in sides), masked) / root(p, p)
-
-    return max(around(60, True) + 0.003 - max(around(60, False) - around(20, False) - 0.05, 0), 0.3)
+from searcher.settings import Dust
+from searcher.significance.tuning import BASES, PROTEINS, TRANSLATIONS
+from tests.plain import best_path, full_table, plain_score, with_masks
 
 
 def lambda_ratio(log_odds, query, subject):
@@ -95,57 +74,161 @@ def are_unlike(system, query, subject, m, n):
     return max(m, n) > 3 * min(m, n) and apart > 0.16 and angle > 70 and not is_skewed
 
 
-def best_alignment(parameters, query, subject, mode):
-    """The adjusted score, and where the alignment starts."""
-    system = parameters.system
-    table, steps = system.matrix.table, (sum(system.gaps), system.gaps.extend)
-    letters = query, subject = encode(query), encode(subject)
-    if mode == "off":
-        return best_path(query, subject, table, steps)[0][:3]
-    masked = [codes.copy() for codes in letters]
-    for codes in masked:
-        mask_tantan(codes, np.array([0, len(codes)]))
-    lower_self_score = min(table[codes, codes].sum() for codes in letters[: 1 + (len(subject) <= 2 * len(query))])
-    is_near = (
-        all((codes & MASKED).any() for codes in masked)
-        and plain_score(*letters, table, steps) >= 0.8 * lower_self_score
-    )
-    query, subject = letters if is_near else masked
-    if mode == "adjust":
-        both = counts(system, query), counts(system, subject)
-        own = pair_table(system, *both, is_near or are_unlike(system, *both, len(query), len(subject)))
-        score, *start = best_path(query, subject, with_masks(own), [SCALE * step for step in steps])[0][:3]
-        return score / SCALE, *start
+class Path(NamedTuple):
+    points: int
+    start: tuple[int, int]
+    end: tuple[int, int]
+    columns: bytes
+    paired: list[tuple[int, int]]
 
-    def ratio_of(sides, pseudocounts):
-        smoothed = (counts(system, codes) + pseudocounts * system.frequencies for codes in sides)
-        return lambda_ratio(system.ungapped.lambda_ * system.scores, *smoothed)
 
-    ratio = min(ratio_of(sides, 50 if mode == "auto" else 1e-6) for sides in (masked, (query, subject)))
-    if mode == "auto" and ratio > 1:
-        ratio = min(max(ratio - 0.04, 1), 1.04)
-    ratio = float(np.clip(ratio, 0.5, 1.1))
-    (_, i, j, _), columns = best_path(query, subject, with_masks(9 * table), [int(9 * x / ratio) for x in steps])
-    start, paired, cost = (i, j), 0, 0
-    for previous, kind in zip(b"\0" + columns, columns, strict=False):
-        paired += int(with_masks(table)[query[i], subject[j]]) if kind == 0 else 0
-        cost += steps[kind == previous] if kind else 0
+def path_of(query, subject, table, steps, barred):
+    (points, i, j, _), columns = best_path(query, subject, table, steps, barred=barred)
+    start, paired = (i, j), []
+    for kind in columns:
+        paired += [(i, j)] * (kind == 0)
         i, j = i + (kind != 2), j + (kind != 1)
-    if mode == "auto":
-        ratio = min(ratio, local_ratio(parameters, query, subject, start, (i, j)))
-    score = min(ratio * paired - cost, ratio * max(ratio, 1) * (paired - cost))
-    if mode == "auto":
-        usual = min(max(parameters.alpha * score + parameters.beta, 1), len(query), len(subject))
-        longer, of_query = np.log([len(columns) / usual, len(query) / 200]).clip(-1, 1)
-        score += (0.34 * (1 + longer) + 0.06 * of_query) / parameters.lambda_
-    return score, *start
+    return Path(points, start, (i, j), columns, paired)
 
 
-def plain_search(parameters, query, subjects, mode):
-    """For every subject: ln E, the adjusted score, and the alignment's starts from 1. For BLOSUM62 alone."""
-    assert parameters.system.matrix.name == "BLOSUM62"
-    step = parameters.lambda_
-    log_n_comparisons = math.log(len(subjects) * (-math.expm1(-step) / step if mode in ("auto", "rescale") else 1))
-    for subject in subjects:
-        score, i, j = best_alignment(parameters, query, subject, mode)
-        yield log_pair_evalue(parameters, score, len(query), len(subject)) + log_n_comparisons, score, i + 1, j + 1
+class Twin:
+    """For the scoring, the program and the composition of a Search."""
+
+    def __init__(self, search):
+        self.system, self.parameters, self.mode = search.system, search.parameters, search.settings.composition
+        self.translates = search.program in ("blastx", "tblastx"), search.program in ("tblastn", "tblastx")
+        self.is_dna, self.counts_stops = search.program == "blastn", any(self.translates)
+        self.tuning = BASES if self.is_dna else TRANSLATIONS if self.counts_stops else PROTEINS
+        self.table, self.steps = self.system.matrix.table, (sum(self.system.gaps), self.system.gaps.extend)
+        self.codes = codes_of(self.system.letters + "*" * self.counts_stops)
+        self.background = np.append(self.system.frequencies, [0.0] * self.counts_stops)
+        self.log_odds = self.system.ungapped.lambda_ * self.table[np.ix_(self.codes, self.codes)]
+
+    def frames(self, letters, is_query):
+        """The codes of each frame, with their masks."""
+        is_masked = self.mode != "off" and self.system.matrix.kind != "other"
+        if self.is_dna:
+            plus = encode(letters.encode())
+            if is_masked and is_query:
+                mask_dust(plus, np.array([0, len(plus)]), Dust())
+            masks = np.where(plus & MASKED, MASKED | LOWER_CASE, 0).astype(np.uint8)
+            minus = encode(reverse_complement(letters).encode()) | masks[::-1]
+            return [plus | masks, minus] if is_query else [plus]
+        texts = [letters]
+        if self.translates[not is_query]:
+            strands = (strand[k:] for strand in (letters, reverse_complement(letters)) for k in range(3))
+            texts = [translate(strand[: len(strand) // 3 * 3]) for strand in strands]
+        frames = [encode(text.encode()) for text in texts]
+        for codes in frames if is_masked else ():
+            mask_tantan(codes, np.array([0, len(codes)]))
+        return frames
+
+    def counts(self, codes):
+        """Masked letters do not count."""
+        return np.array([np.count_nonzero(codes == code) for code in self.codes], float)
+
+    def stops_per_letter(self, codes):
+        n_stops = self.counts(codes)[-1]
+        return n_stops / (np.count_nonzero(codes < MASKED) - n_stops + 1)
+
+    def is_near_identical(self, query, subject):
+        letters = query & LETTER, subject & LETTER
+        sides = letters if len(subject) <= 2 * len(query) else letters[:1]
+        lower_self_score = min(self.table[codes, codes].sum() for codes in sides)
+        has_masks = (query & MASKED).any() and (self.is_dna or (subject & MASKED).any())
+        return has_masks and plain_score(*letters, self.table, self.steps) >= (
+            self.tuning.near_identical_share * lower_self_score
+        )
+
+    def whole_ratio(self, query, subject):
+        tuning, is_auto, sides = self.tuning, self.mode == "auto", []
+        for codes in query, subject:
+            sides.append(self.counts(codes) + (tuning.pseudocounts if is_auto else 1e-6) * self.background)
+            if self.counts_stops:
+                sides[-1][-1] = sides[-1][:-1].sum() * self.stops_per_letter(codes)
+        ratio = lambda_ratio(self.log_odds, *sides)
+        if self.counts_stops:
+            return np.clip(ratio, 0.5, tuning.highest_ratio_with_stops)
+        if is_auto and ratio > 1:
+            return np.clip(ratio - tuning.ignored_rise, 1, tuning.highest_ratio)
+        return np.clip(ratio, 0.5, 1.1)
+
+    def local_ratio(self, sides, whole_sides, path):
+        tuning, p = self.tuning, self.background
+        gapped = min(self.parameters.lambda_ / self.system.ungapped.lambda_, 1)
+        log_means = [math.log(p @ np.exp(x * self.log_odds) @ p) for x in (gapped, *np.linspace(0.3, 1.3, 1001))]
+        level = max(tuning.gap_share * log_means[0], tuning.lowest_mean_share * min(log_means))
+
+        def root(q, s, masked=(0 * p, 0 * p)):
+            def excess(x):
+                odds = np.exp(x * self.log_odds)
+                total = q @ odds @ s - masked[0] @ (odds - 1).clip(0) @ masked[1]
+                return math.log(total / q.sum() / s.sum()) - level
+
+            lowest = minimize_scalar(excess, bounds=(0, 2)).x
+            return min(brentq(excess, lowest, 9), 2) if excess(lowest) < 0 else 0.0
+
+        def around(flank, are_masks_kept):
+            counts, masked = [], []
+            for codes, whole, start, end in zip(sides, whole_sides, path.start, path.end, strict=True):
+                near = codes[max(start - flank, 0) : end + flank]
+                counts.append(self.counts(near & LETTER) + tuning.local_pseudocounts * p)
+                masked.append(self.counts(near[near >= MASKED] & LETTER) * are_masks_kept * (p > 0))
+                if self.counts_stops:
+                    n_others, extra = counts[-1][:-1].sum() - tuning.local_pseudocounts, tuning.stop_pseudocounts
+                    per_letter = (counts[-1][-1] + extra * self.stops_per_letter(whole)) / (n_others + extra)
+                    counts[-1][-1] = counts[-1][:-1].sum() * per_letter
+            return root(*counts, masked) / root(p, p)
+
+        wide, narrow = tuning.wide_flank, tuning.narrow_flank
+        patch = max(around(wide, False) - around(narrow, False) - tuning.patch_allowance, 0)
+        return max(around(wide, True) + tuning.chance_allowance - patch, tuning.lowest_local_ratio)
+
+    def final_score(self, sides, whole_sides, ratio, path):
+        (query, subject), tuning, parameters = sides, self.tuning, self.parameters
+        paired = sum(int(with_masks(self.table)[query[i], subject[j]]) for i, j in path.paired)
+        cost = sum(self.steps[kind == last] for last, kind in itertools.pairwise(path.columns) if kind)
+        if self.mode == "auto":
+            ratio = min(ratio, self.local_ratio(sides, whole_sides, path))
+        score = min(ratio * paired - cost, ratio * max(ratio, 1) * (paired - cost))
+        if self.mode == "auto":
+            usual = min(max(parameters.alpha * score + parameters.beta, 1), len(query), len(subject))
+            longer, of_query = np.log([len(path.columns) / usual, len(query) / tuning.usual_query_length]).clip(-1, 1)
+            score += (tuning.length_credit * (1 + longer) + tuning.long_query_credit * of_query) / parameters.lambda_
+        return score
+
+    def best_of_pair(self, query, subject, to_beat):
+        """The best final score of two frames, if it is above `to_beat`, and where that alignment starts."""
+        whole_sides, is_near = (query, subject), self.is_near_identical(query, subject)
+        sides = (query & LETTER, subject & LETTER) if is_near else whole_sides
+        if self.mode == "off":
+            return path_of(*sides, self.table, self.steps, ())[:2]
+        if self.mode == "adjust":
+            both = [self.counts(codes) for codes in sides]
+            table = pair_table(self.system, *both, is_near or are_unlike(self.system, *both, len(query), len(subject)))
+            path = path_of(*sides, with_masks(table), [SCALE * step for step in self.steps], ())
+            return path.points / SCALE, path.start
+
+        ratio, best, barred = min(self.whole_ratio(*sides), self.whole_ratio(*whole_sides)), (to_beat, None), set()
+        times = max(1, round(self.system.ungapped.lambda_ / 0.035))
+        scoring = with_masks(times * self.table), [int(times * step / ratio) for step in self.steps]
+        most_credit = 1 / self.parameters.lambda_ if self.mode == "auto" else 0  # no credit reaches a nat
+        while (points := full_table(*sides, *scoring, barred).max()) and points * ratio / times + most_credit > best[0]:
+            path = path_of(*sides, *scoring, barred)
+            if (score := self.final_score(sides, whole_sides, ratio, path)) > best[0]:
+                best = score, path.start
+            barred |= set(path.paired)
+        return best
+
+    def search(self, query, subjects):
+        """For every subject: ln E, the final score, and where the alignment starts in its two frames."""
+        n_letters = sum(map(len, subjects)) / (3 if self.translates[1] else 1)
+        is_continuous = self.mode == "auto" or (self.mode == "rescale" and not self.is_dna)
+        lattice = -math.expm1(-self.parameters.lambda_) / self.parameters.lambda_ if is_continuous else 1
+        for subject in subjects:
+            score, frame_pairs = 0, list(itertools.product(self.frames(query, True), self.frames(subject, False)))
+            for frames in frame_pairs:
+                if (found := self.best_of_pair(*frames, score))[0] > score:
+                    (score, start), (m, n) = found, map(len, frames)
+            n_pairs = len(frame_pairs) * (n_letters / n if self.is_dna or self.translates[1] else len(subjects))
+            yield log_pair_evalue(self.parameters, score, m, n) + math.log(n_pairs * lattice), score, *start

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import numpy as np
+from Bio.Data.CodonTable import standard_dna_table
 
 from calib.scoring.background import ROBINSON
 from searcher.sequences.reading import Record, read_records
@@ -20,6 +21,16 @@ def random_letters(rng, length, frequencies=ROBINSON):
 
 def random_dna(rng, length):
     return random_letters(rng, length, dict.fromkeys("ACGT", 1))
+
+
+def gene_of(rng, protein):
+    codons = sorted(standard_dna_table.forward_table.items())
+    return "".join(rng.choice([codon for codon, meaning in codons if meaning == residue]) for residue in protein)
+
+
+def with_substitutions(rng, letters, share, frequencies=ROBINSON):
+    others = random_letters(rng, len(letters), frequencies)
+    return "".join(b if rng.random() < share else a for a, b in zip(letters, others, strict=True))
 
 
 def records(sequences, prefix="s"):

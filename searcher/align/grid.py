@@ -17,7 +17,7 @@ from searcher.align.pairs import PAIRED, PATH, QUERY_ONLY, SUBJECT_ONLY, Pairs, 
 from searcher.align.striped import END_BITS, LAYOUT, TILE, Scratch, Tables, fill_tiles
 from searcher.align.traceback import LONGER, SHORTER, trace
 from searcher.align.windows import MOST_LANES, divided_up
-from searcher.arrays import ranges, runs, slices, starts_of
+from searcher.arrays import ranges, rows, runs, slices, starts_of
 
 BAND_ROWS = 1024  # whose state and scores stay near the first-level cache
 BLOCK_COLUMNS = 512
@@ -58,14 +58,17 @@ def _find_ends(selected: np.ndarray, tables: Tables, ends: _Ends) -> None:
 
 
 @kernel
-def _exclude(paths: Paths, tables: Tables, n_entries: int) -> int:
-    """Adds an entry for each pair of letters in the paths, and returns the new number of entries."""
+def _exclude(paths: Paths, pairs: Pairs, tables: Tables, n_entries: int) -> int:
+    """Adds an entry for each pair of letters in the paths, and returns the new number of entries.
+
+    A path may reach beyond the first and the last column of its pair.
+    """
     for k in range(len(paths.records)):
         path, first_column = paths.records[k], paths.columns.starts[k]
         layout, i, j = tables.layouts[path.pair], path.query_start, path.subject_start
         next_band_row = next_block_column = 0
         for kind in paths.columns.letters[first_column : first_column + path.length]:
-            if kind == PAIRED:
+            if kind == PAIRED and 0 <= j < pairs.records[path.pair].n:
                 tables.exclusions[n_entries, 0] = i
                 tables.exclusions[n_entries, 1] = tables.first_exclusions[layout.columns + j]
                 tables.first_exclusions[layout.columns + j] = n_entries
@@ -78,6 +81,33 @@ def _exclude(paths: Paths, tables: Tables, n_entries: int) -> int:
             i += kind != SUBJECT_ONLY
             j += kind != QUERY_ONLY
     return n_entries
+
+
+class _Stretches(NamedTuple):
+    """For some pairs, the columns [start, end), and the highest score in the column before them."""
+
+    start: np.ndarray
+    end: np.ndarray
+    score_before: np.ndarray
+
+
+@kernel
+def _find_last_stretches(
+    selected: np.ndarray, pairs: Pairs, tables: Tables, min_scores: np.ndarray, margins: np.ndarray, out: _Stretches
+) -> None:
+    """Finds the columns in which a cell reaches the minimum, with those before them that come within the margin."""
+    for k in range(len(selected)):
+        n, layout = pairs.records[selected[k]].n, tables.layouts[selected[k]]
+        start = end = score_before = 0
+        for j in range(n):
+            peak = 0
+            for band in range(layout.n_bands):
+                peak = max(peak, tables.peaks[layout.peaks + band * n + j])
+            if peak >= min_scores[k]:
+                end = j + 1
+            elif not end and peak < min_scores[k] - margins[k]:
+                start, score_before = j + 1, peak
+        out.start[k], out.end[k], out.score_before[k] = start, end, score_before
 
 
 def _part_size(lengths: np.ndarray, other_lengths: np.ndarray, usual_size: np.ndarray | int) -> np.ndarray:
@@ -154,6 +184,34 @@ class Grid:
         chosen[tied[rival_wins]] = rivals[rival_wins]
         return BestPaths(ends.scores, Paths(records.take(chosen), paths.columns.take(chosen).gathered()))
 
+    def may_have_rival(self, paths: Paths, min_scores: np.ndarray, margins: np.ndarray) -> np.ndarray:
+        """Tells for each of the latest best paths whether another, once that one is excluded, may reach the minimum.
+
+        This spares filling a strong pair's whole table again, only to learn that nothing comes near its best path.
+        A rival ends in a column where some cell reaches the minimum. Cut it a little before the first such column: its
+        front scores at most that column's peak, and its rest at most the best path in the few columns that follow.
+        The cut is made where the peak lies the margin below the minimum, so a margin should exceed chance scores.
+        """
+        stretches = _Stretches(*np.empty((3, paths.n_paths), np.int64))
+        _find_last_stretches(paths.pair, self.pairs, self._tables, min_scores, margins, stretches)
+        widths = stretches.end - stretches.start
+        may_have_rival = widths > 0
+        tested = np.flatnonzero(may_have_rival & (2 * widths < self.pairs.records["n"][paths.pair]))
+        if not len(tested):
+            return may_have_rival
+
+        paths, stretches = rows(paths, tested), rows(stretches, tested)
+        narrow_pairs = self.pairs.records.take(paths.pair)
+        narrow_pairs["subject"] += stretches.start
+        narrow_pairs["n"] = widths[tested]
+        paths.records["pair"] = np.arange(len(tested))
+        paths.records["subject_start"] -= stretches.start
+        narrow = Grid(self.pairs._replace(records=narrow_pairs), is_traced=False)
+        narrow.exclude(paths)
+        may_have_rival[tested] = stretches.score_before + narrow.best_scores() >= min_scores[tested]
+        self.n_cells += narrow.n_cells
+        return may_have_rival
+
     def exclude(self, paths: Paths) -> None:
         """No later path pairs two letters that one of these does (Waterman and Eggert 1987)."""
         tables = self._tables
@@ -163,7 +221,7 @@ class Grid:
         if n_needed > len(tables.exclusions):
             tables = tables._replace(exclusions=np.concatenate([tables.exclusions, np.empty((n_needed, 2), np.int32)]))
         tables.layouts["is_wide"] = False
-        self._tables, self._n_exclusions = tables, _exclude(paths, tables, self._n_exclusions)
+        self._tables, self._n_exclusions = tables, _exclude(paths, self.pairs, tables, self._n_exclusions)
 
     def _ends(self, selected: np.ndarray) -> _Ends:
         small, large = selected[~self._is_large[selected]], selected[self._is_large[selected]]

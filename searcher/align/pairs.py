@@ -91,7 +91,7 @@ class Paths(NamedTuple):
     @property
     def pair(self) -> np.ndarray:
         """The row of each path's pair."""
-        return self.records["pair"]
+        return np.ascontiguousarray(self.records["pair"])
 
     @property
     def query_spans(self) -> np.ndarray:

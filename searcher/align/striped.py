@@ -1,7 +1,7 @@
 """Smith-Waterman in tiles, with the query striped across the SIMD lanes (Farrar 2007).
 
 Lane k holds rows k * n_segments and onward. Vertical gaps that cross lanes are found by a prefix scan after
-each column and applied as the next column reads it, so the time does not depend on the sequences.
+each column and applied as the next column reads it, so the time hardly depends on the sequences.
 Cell (i, j) pairs query letter i with subject letter j.
 """
 
@@ -257,9 +257,10 @@ def fill_tiles(order: np.ndarray, pairs: Pairs, kept: Tables, top: int, scratch:
             carry = shift_up(f, splat(state, from_above), 1)
             carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 1), one_lane))
             carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 2), two_lanes))
-            carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 4), four_lanes))
-            carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 8), eight_lanes))
-            carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 16), sixteen_lanes))
+            if reach + highest > 4 * across:  # else no gap can cross so many lanes
+                carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 4), four_lanes))
+                carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 8), eight_lanes))
+                carry = vmax(carry, sub_to_zero(shift_up(carry, zero, 16), sixteen_lanes))
             last = vmax(load(state, size - n), sub_to_zero(carry, to_last_row))
 
             score = largest(peak)

@@ -7,10 +7,9 @@ import pytest
 
 from searcher import search
 from searcher.align.grid import Grid
-from tests.plain_search import plain_search
 from tests.samples import DATABASE, PROTEINS, QUERY, random_dna, random_letters, records, write_fasta
 
-MODES = ["off", "auto", "rescale", "adjust"]
+MODES = ["off", "rescale", "adjust"]
 
 
 @pytest.fixture
@@ -42,20 +41,6 @@ def cells_filled(monkeypatch):
 
     monkeypatch.setattr(Grid, "_fill", counted)
     return sizes
-
-
-@pytest.mark.parametrize("mode", MODES)
-def test_the_pipeline_equals_its_plain_twin(mode):
-    rng = np.random.default_rng(1)
-    query = PROTEINS[0].letters[:70] + b"QQQQQQQQQQQQQQQQ"
-    subjects = [query, query[20:] + b"BZXJ", b"MKV" + b"QQQN" * 9, *(record.letters[:130] for record in PROTEINS[::17])]
-    subjects.append(random_letters(rng, 300, {"K": 3, "E": 2, "G": 2, "L": 3, "P": 2, "W": 1, "C": 2}).encode())
-    found = search(query.decode(), records(s.decode() for s in subjects), composition=mode, evalue=1e9)
-    hits = {
-        hit.subject_index: (hit.log_evalue, hit.adjusted_score, hit.query_start, hit.subject_start) for hit in found
-    }
-    for index, expected in enumerate(plain_search(found.parameters, query, subjects, mode)):
-        assert hits[index] == pytest.approx(expected, abs=1e-5), index
 
 
 @pytest.mark.parametrize(
@@ -154,6 +139,46 @@ def test_a_tie_at_either_end_keeps_the_whole_allele(table, place, is_minus):
     assert table("blastn", ["N" * 30 + variant + "N" * 30], [allele], "length nident", "-evalue 1e-20")[0] == [
         (300, 299)
     ]
+
+
+@pytest.mark.parametrize(
+    ("command", "flags", "idle_end"),
+    [
+        *(("blastn", f"-perc_identity 100 {flags}", "xmm") for flags in ("", "-seeded", "-ungapped", "-dust no")),
+        *(
+            ("search", f"--min-identity 100 --reward 1 --penalty -2 {flags}", "xmm")
+            for flags in ("", "--seeded", "--statistics none", "--statistics fit", "--max-hsps 0")
+        ),
+        *(
+            ("search", f"--min-identity 100 --reward 1 --penalty -1 --ungapped --composition {mode}", "xxmm")
+            for mode in ("off", "auto", "rescale")
+        ),
+    ],
+)
+def test_an_identity_filter_keeps_a_perfect_match_whose_ends_add_nothing(table, command, flags, idle_end):
+    rng = np.random.default_rng(10)
+
+    def ends():
+        """Of the query and of the subject: x is a mismatch and m a match. Nothing aligns beyond."""
+        pattern = idle_end * rng.integers(3)
+        in_query = random_dna(rng, len(pattern))
+        in_subject = "".join(a if kind == "m" else "AC"[a == "A"] for a, kind in zip(in_query, pattern, strict=True))
+        return in_query + "N" * 5, in_subject + "N" * 5
+
+    matches, queries, subjects = [random_dna(rng, 50 + k) for k in range(20)], [], []
+    for match in matches:
+        for sequences, before, after in zip((queries, subjects), ends(), ends(), strict=True):
+            sequences.append(before[::-1] + match + after)
+    found, _ = table(command, queries, subjects, "length pident", flags)
+    assert [row for row in found if row[0] > 30] == [(len(match), 100) for match in matches]
+
+
+@pytest.mark.parametrize("flags", ["", "--seeded", "--iterations 2", *(f"--composition {mode}" for mode in MODES)])
+def test_an_identity_filter_keeps_a_perfect_match_of_proteins(table, flags):
+    match = random_letters(np.random.default_rng(11), 60)
+    # D against L costs 4, which A against A makes up.
+    found, _ = table("search", [f"AD{match}DA"], [f"AL{match}LA"], "length pident", f"--min-identity 100 {flags}")
+    assert found == [(60, 100)]
 
 
 @pytest.mark.parametrize("side", [0, 1])

@@ -17,19 +17,12 @@ from searcher.pipeline import batching, schedule, stages, workers
 from searcher.pipeline.first_stage import exact as first_stage
 from searcher.sequences.reading import Record
 from tests.plain import rescore
-from tests.samples import CUSTOM_MATRIX, DATABASE, PROTEINS, QUERY, random_dna, random_letters, records
+from tests.samples import CUSTOM_MATRIX, DATABASE, PROTEINS, QUERY, gene_of, random_dna, random_letters, records
 
 EXAMPLE = searcher.open_database(DATABASE)
 QUERIES = PROTEINS[::50]
 MODES = ["off", "auto", "rescale", "adjust"]
 COLLAGEN = "GPPGPAGPPGERGAPGPPGPPGAPGPQGPPGPPGEPGPPGPAGPPGPPGAPGPPGPPGKPGPP" * 3
-
-
-def coding(protein, rng):
-    codons = {}
-    for codon in (a + b + c for a in "ACGT" for b in "ACGT" for c in "ACGT"):
-        codons.setdefault(str(Seq(codon).translate()), []).append(codon)
-    return "".join(rng.choice(codons[residue]) for residue in protein)
 
 
 def reverse(dna):
@@ -236,7 +229,7 @@ def test_identity_and_coverage_filters():
 def test_programs_are_told_apart_and_give_blasts_coordinates(is_minus, caplog):
     rng = np.random.default_rng(3)
     protein = PROTEINS[3].letters.decode()[:50]
-    gene = coding(protein, rng)
+    gene = gene_of(rng, protein)
     dna = random_dna(rng, 10) + gene + random_dna(rng, 21)
     dna, place, sign = (reverse(dna), (171, 22), -1) if is_minus else (dna, (11, 160), 1)
     for query, subject, program, expected in [

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calib.runtime.errors import ScoringError
-from searcher.align.cutting import Bridge, bridged_parts
+from searcher.align.cutting import Bridge, bridged_parts, without_idle_ends
 from searcher.align.pairs import Paths
 from searcher.align.paths import measure, rescored
 from searcher.arrays import Spans, rows, stacked
@@ -84,6 +84,9 @@ class Judge:
     def verdicts(self, paths: Paths, min_points: np.ndarray) -> Verdicts:
         """Judges paths. A part of one must have its pair's `min_points` under the pair's table."""
         has_identity = self._has_identity(paths)
+        if not has_identity.all():
+            paths = self._shortened(paths, ~has_identity)
+            has_identity = self._has_identity(paths)
         passes_filters = has_identity & self._passes_other_filters(paths)
         passing, parts = rows(paths, passes_filters), Paths.none()
         if not has_identity.all():
@@ -96,6 +99,13 @@ class Judge:
         query_rows = self._letters.candidates.query_row[paths.pair]
         rank_keys = cutoff.rank_keys(query_rows, scores, self._letters.target_lengths[paths.pair])
         return rows(Hsps(*paths, scores, rank_keys), cutoff.passes(rank_keys) & (scores > 0))
+
+    def _shortened(self, paths: Paths, lacks_identity: np.ndarray) -> Paths:
+        """An end that adds nothing to the score can spoil a path's identity. Such a path is taken without it, if it
+        then passes: a perfect match must not be lost for a mismatch and two matches that happen to follow it."""
+        trimmed = without_idle_ends(self.scoring.pairs, paths, trims_start=True, trims_end=True)
+        is_replaced = lacks_identity & self._has_identity(trimmed)
+        return rows(stacked([paths, trimmed]), np.arange(paths.n_paths) + paths.n_paths * is_replaced)
 
     def _has_identity(self, paths: Paths) -> np.ndarray:
         if not self.wanted.min_identity:

@@ -73,12 +73,16 @@ def _covering(percent: float, given_lengths: np.ndarray, side: Side) -> np.ndarr
 def _report_order(
     letters: PairLetters, hsps: Hsps, query_of_pair: np.ndarray, subject_of_pair: np.ndarray
 ) -> np.ndarray:
-    """Sorts by query and subject, then by falling score, and then by position and frame."""
+    """Sorts by query and subject, then by falling score, and then by position and frame.
+
+    Of a subject's equal best scores, one that its pair has found first comes first. That is the one which a search
+    for a single alignment stops at.
+    """
     candidates, pair = letters.candidates, hsps.pair
     subject_starts = candidates.target_start[pair] + hsps.records["subject_start"]
     query_starts = candidates.query_start[pair] + hsps.records["query_start"]
     query_frames = letters.queries.batch.frame[candidates.query_row[pair]]
-    return sort_order(
+    order = sort_order(
         query_of_pair[pair],
         subject_of_pair[pair],
         -hsps.scores,
@@ -87,3 +91,13 @@ def _report_order(
         candidates.target[pair],
         -query_frames,
     )
+    by_score = sort_order(pair, -hsps.scores)
+    is_best_of_pair = np.zeros(len(pair), bool)
+    is_best_of_pair[by_score[runs(pair[by_score]).firsts]] = True
+
+    subjects = runs(query_of_pair[pair[order]], subject_of_pair[pair[order]])
+    subject_of_row = np.arange(len(subjects.firsts)).repeat(subjects.sizes)
+    best_rows = np.flatnonzero(is_best_of_pair[order])
+    is_follower = np.ones(len(order), bool)
+    is_follower[best_rows[runs(subject_of_row[best_rows]).firsts]] = False
+    return order[sort_order(subject_of_row, is_follower)]

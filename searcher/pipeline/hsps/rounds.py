@@ -1,7 +1,10 @@
 """Each pair's alignments, best first, in rounds over a whole chunk of pairs.
 
 A further alignment is the best that shares no aligned pair of letters with an earlier one (Waterman and Eggert 1987).
-Two bounds can end a pair's list before the cut-off does: the chance floor, and a budget of work. Both depend on the
+Paths come in the order of their points under the pair's table, which need not be the order of their final scores: the
+first may lie in a biased patch. So a pair goes on while its next path could still earn a place in its list.
+
+Two bounds can end a list before the cut-off does: the chance floor, and a budget of work. Both depend on the
 alignments alone, and never on the machine.
 """
 
@@ -16,6 +19,7 @@ from searcher.batches.candidates import Candidates
 from searcher.batches.letters import CONTEXT, PairLetters
 from searcher.pipeline.hsps.finder import HspLists
 from searcher.pipeline.hsps.judge import Hsps, Judge, Wanted
+from searcher.pipeline.hsps.standings import Standings
 from searcher.pipeline.plan import Plan
 from searcher.significance.cutoff import Cutoff
 from searcher.significance.model import PairScoring
@@ -44,35 +48,34 @@ class Rounds(NamedTuple):
         return points
 
     def find(self, judge: Judge) -> HspLists:
-        scoring, max_hsps, n_pairs = judge.scoring, judge.wanted.max_hsps, judge.scoring.letters.n_pairs
-        grid, budgets = scoring.grid(is_traced=True), _budgets(scoring.pairs)
-        cutoff_points = scoring.min_points(judge.wanted.min_scores)
-        min_points = cutoff_points.copy()
+        scoring, n_pairs = judge.scoring, judge.scoring.letters.n_pairs
+        grid, budgets, standings = scoring.grid(is_traced=True), _budgets(scoring.pairs), Standings(judge)
+        min_points = cutoff_points = scoring.min_points(judge.wanted.min_scores)
         is_at_chance_floor, is_over_budget = np.zeros((2, n_pairs), bool)
-        accepted, n_passed = [Hsps.none()], np.zeros(n_pairs, np.int64)
+        accepted = [Hsps.none()]
 
         active = judge.pairs_worth_aligning()
         while len(active):
             best_points, paths = grid.best_paths(active, min_points[active], self.prefers_longer)
-            is_at_chance_floor[active] = (best_points >= cutoff_points[active]) & (best_points < min_points[active])
+            is_left_out = (best_points >= cutoff_points[active]) & (best_points < min_points[active])
+            is_at_chance_floor[active] = is_left_out & standings.has_room[active]
             is_over_budget[paths.pair] = budgets[paths.pair] < 0
             paths = rows(paths, ~is_over_budget[paths.pair])
 
             verdicts = judge.verdicts(paths, min_points)
             accepted.append(verdicts.accepted)
-            n_passed[paths.pair] += verdicts.passes_filters
-            goes_on = (n_passed < max_hsps)[paths.pair] | (max_hsps[paths.pair] == 0)
+            standings.add(verdicts.accepted, turned_down=paths.pair[~verdicts.passes_filters])
+            min_points = np.maximum(min_points, scoring.min_points(standings.scores_to_beat()))
+
+            goes_on = standings.has_room[paths.pair]
+            of_full_lists = rows(paths, ~goes_on)
+            limits = min_points[of_full_lists.pair], cutoff_points[of_full_lists.pair]
+            goes_on[~goes_on] = grid.may_have_rival(of_full_lists, *limits)
             paths = rows(paths, goes_on)
             active = paths.pair
-            if not len(active):
-                break
-            grid.exclude(stacked([paths, verdicts.parts]))
-            budgets[active] -= _cells_to_fill_again(scoring.pairs, paths)
-
-            # A number that the user has set ends the list by itself, unless filters turn alignments down.
-            endless = active[~verdicts.passes_filters[goes_on] | (max_hsps[active] == 0)]
-            if len(endless):
-                min_points[endless] = np.maximum(cutoff_points, scoring.min_points(judge.chance_floors))[endless]
+            if len(active):
+                grid.exclude(stacked([paths, verdicts.parts]))
+                budgets[active] -= _cells_to_fill_again(scoring.pairs, paths)
         scoring.letters.n_cells += grid.n_cells
         return HspLists(stacked(accepted), is_at_chance_floor, is_over_budget)
 
