@@ -194,6 +194,25 @@ def index_words(codes: np.ndarray, words: Stretch, shape: np.ndarray, n_classes:
 
 
 @kernel
+def _find_first_words(sequences: Spans, byte_of_code: np.ndarray, shape: np.ndarray, has_word: np.ndarray) -> None:
+    for k in range(len(has_word)):
+        for start in range(sequences.starts[k], sequences.ends[k] - shape[-1]):
+            n_letters = 0
+            while n_letters < len(shape) and byte_of_code[sequences.letters[start + shape[n_letters]]] >> 4 < NO_CLASS:
+                n_letters += 1
+            if n_letters == len(shape):
+                has_word[k] = True
+                break
+
+
+def have_words(sequences: Spans, byte_of_code: np.ndarray, shape: np.ndarray) -> np.ndarray:
+    """Tells which sequences, of stored codes, have a word of this shape."""
+    has_word = np.zeros(len(sequences.starts), bool)
+    _find_first_words(sequences, byte_of_code, shape, has_word)
+    return has_word
+
+
+@kernel
 def _hide_repeats(sequences: Spans, class_bits: int, recent_hashes: np.ndarray, counts: np.ndarray) -> None:
     """`counts` has, for each hash, how many of the last REPEAT_WINDOW words have it."""
     codes = sequences.letters

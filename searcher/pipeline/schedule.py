@@ -90,14 +90,14 @@ class _PendingGroup(NamedTuple):
     records: list[Query]
     first_query: int
     parameters: list[Parameters | None]
-    cut_short: np.ndarray
-    """The queries for which the first stage ran out of its budget."""
+    omissions: Omissions
+    """What the first stage has left out."""
     task: Pending[Finished] | None
     """This is None if there are no candidates."""
 
     def result(self) -> FinishedGroup:
         finished = self.task.result() if self.task else Finished(HitTable.none(), {}, [], Counts())
-        finished.omissions.append(Omissions(over_budget=self.cut_short))
+        finished.omissions.append(self.omissions)
         return FinishedGroup(self.records, self.first_query, self.parameters, finished)
 
 
@@ -175,11 +175,14 @@ def _with_fits(queries: Queries, workers: Workers, counts: Counts) -> Queries:
 def _submit_groups(job: Job, batch: _Batch, workers: Workers) -> Iterator[_PendingGroup]:
     """Cuts a batch into groups of neighbouring queries, and submits the task that finishes each."""
     queries, candidates, parameters = batch.queries, batch.take_candidates(), _parameters_of(job, batch)
-    cut_short = queries.query[np.concatenate(batch.cut_short)]
+    omitted = Omissions(
+        over_budget=queries.query[np.concatenate(batch.cut_short)],
+        without_seeds=job.plan.first_stage.without_seeds(job, queries),
+    )
 
     def pending(first: int, end: int, task: Pending[Finished] | None) -> _PendingGroup:
-        is_in_group = (cut_short >= first) & (cut_short < end)
-        return _PendingGroup(batch.records[first:end], first, parameters[first:end], cut_short[is_in_group], task)
+        in_group = Omissions(*(listed[(listed >= first) & (listed < end)] for listed in omitted))
+        return _PendingGroup(batch.records[first:end], first, parameters[first:end], in_group, task)
 
     if not candidates.n_rows:
         yield pending(0, len(batch.records), None)

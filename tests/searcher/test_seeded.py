@@ -11,6 +11,7 @@ from Bio.Seq import reverse_complement
 
 import searcher
 from searcher.align import boxes, seed_pool, windows
+from searcher.cli.blast import stand_in
 from searcher.pipeline.first_stage import seeded as seeds
 from searcher.pipeline.first_stage import seeded_bases, seeded_residues
 from searcher.pipeline.messages import forecast
@@ -157,6 +158,75 @@ def test_a_common_repeat_crowds_out_neither_a_gene_nor_the_whole_and_is_pointed_
     # So few seeds can be held that each pair becomes a task of its own.
     monkeypatch.setattr(seed_pool, "MOST_HELD", 10)
     assert rows(queries, records([subject, gene]), threads=3, **options) == bounded
+
+
+def test_the_bound_on_work_falls_on_the_repeats_and_a_shim_tells_of_it(monkeypatch, tmp_path, capsys):
+    rng = np.random.default_rng(6)
+    element, block, exon = random_dna(rng, 300), random_dna(rng, 2000), random_dna(rng, 200)
+    sides = [
+        "".join(diverged(rng, element, 0.02) + random_dna(rng, 200) for _ in range(40))
+        + diverged(rng, block, 0.08)
+        + random_dna(rng, spacer)
+        + diverged(rng, exon, 0.06)
+        for spacer in (600, 1500)
+    ]
+    query, subject = (write_fasta(tmp_path / name, records([side])) for name, side in zip("qs", sides, strict=True))
+
+    def search():
+        flags = "-task", "blastn", "-evalue", "1e-10", "-outfmt", "6 qstart score"
+        assert stand_in.run(["seeded", "blastn", "-query", str(query), "-subject", str(subject), *flags]) == 0
+        out, err = capsys.readouterr()
+        return [tuple(map(int, line.split())) for line in out.splitlines()], err
+
+    whole, no_warning = search()
+    monkeypatch.setattr(seeded_bases, "FEWEST_COLUMNS", 0)
+    monkeypatch.setattr(seeded_bases, "COLUMNS_PER_LETTER", 4)
+    monkeypatch.setattr(seeded_bases, "MOST_FOR_REPEATS", 0)
+    bounded, warning = search()
+    assert (len(whole), no_warning) == (40 * 40 + 2, "")
+    assert len(bounded) < len(whole) / 2
+    assert "cut short" in warning
+    assert [row for row in bounded if row[0] > 19_950] == [whole[0], whole[-1]]
+
+
+@pytest.mark.parametrize("step", [1, -1], ids=["before", "after"])
+def test_a_piece_whose_extension_runs_into_a_better_alignment_is_listed_too(step):
+    rng = np.random.default_rng(7)
+    # The piece's extension crosses two gaps, which together cost a little more than it and the stone between score.
+    piece, stone, rest = random_dna(rng, 45), "GTCCGTGGCT", random_dna(rng, 900)
+    sides = f"{piece}{stone}G{stone}{rest}", f"{piece}{'A' * 31}{stone}C{stone}{'A' * 31}{rest}"
+    query, subject = (records([side[::step]]) for side in sides)
+    options = {"max_hsps": 0, "evalue": 1e-10, "mask": False, "composition": "off", "program": "blastn"}
+    exact, seeded = (rows(query, subject, seeded=way, **options) for way in (False, True))
+    assert [row["identities"] for row in exact] == [900, 45]
+    assert seeded == exact
+
+
+def test_an_ungapped_blastn_drops_idle_ends_and_stops_at_blasts_drop(cli, tmp_path):
+    rng = np.random.default_rng(8)
+    first, second = random_dna(rng, 100), random_dna(rng, 90)
+    query = write_fasta(tmp_path / "q", records(["AAC" + first + "A" * 12 + second + "CAA"]))
+    subject = write_fasta(tmp_path / "s", records(["AAG" + first + "C" * 12 + second + "GAA"]))
+    flags = "-seeded", "-ungapped", "-dust", "no", "-outfmt", "6 qstart qend nident"
+    assert cli("blastn", "-query", query, "-subject", subject, *flags).out == "4\t103\t100\n116\t205\t90\n"
+
+
+@pytest.mark.parametrize(
+    ("letters", "options", "is_warned"),
+    [
+        ("TTAGGG" * 15, {}, True),
+        ("TTAGGG" * 15, {"mask": False}, False),
+        ("TTAGGG" * 15, {"seeded": False}, False),
+        ("gatcctgaagtcgcatagtc", {"mask_lowercase": True}, True),
+        ("GATCCTGAAGTCGCATAGTC", {"word_size": 21}, True),
+        ("GATCCTGAAGTCGCATAGTC", {"word_size": 20}, False),
+        ("GATCCTGAAGTCGCATAGTC", {"program": "tblastx"}, False),
+        ("GATCCTGAA", {"program": "tblastx"}, True),
+    ],
+)
+def test_a_query_without_seeds_is_pointed_out(letters, options, is_warned, genome, caplog):
+    rows([genome[0][0], *records([letters], "q")], genome[1], **{"seeded": True, "program": "blastn"} | options)
+    assert ("query q0 is masked throughout or too short, so it has no seeds" in caplog.text) == is_warned
 
 
 @pytest.mark.parametrize("kind", ["bases", "proteins"])

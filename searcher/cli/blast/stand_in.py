@@ -9,14 +9,15 @@ from searcher.cli.blast.flags import BLAST_PROGRAMS
 from searcher.cli.blast.syntax import MissingDatabaseError, StandIn
 from searcher.cli.main import main, run_command
 
-# Some pipelines take any text on standard error for a failure. These are the faults that BLAST+ warns of too.
+# Some pipelines take any text on standard error for a failure. So a shim tells only of the faults that BLAST+
+# warns of too, and of a list that it has cut and BLAST+ would give whole.
 _INPUT_FAULTS = (
     "the query is empty",
     "is empty and is left out",
     "has characters that are no letters",
     "descendants of taxids need",
 )
-_SEARCH_FAULTS = "leaves the database empty", "names of taxa need"
+_SEARCH_FAULTS = "leaves the database empty", "names of taxa need", "the list of them was cut short"
 
 
 def _status(error: Exception) -> int:

@@ -41,6 +41,9 @@ class ExactScan(NamedTuple):
         by_chance = CANDIDATES_PER_HIT * job.plan.limits.evalue if job.plan.parameters else math.inf
         return min(by_chance, job.targets.count)
 
+    def without_seeds(self, job: Job, queries: Queries) -> np.ndarray:
+        return np.empty(0, np.int64)
+
     def tasks(self, job: Job, queries: Queries, size: TaskSize) -> Iterator[Task]:
         plain, whole_rows = job.plan.scores, whole(queries.letters.lengths)
         batch_cells = len(queries.letters.letters) * job.targets.n_letters

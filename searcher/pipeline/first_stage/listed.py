@@ -26,6 +26,9 @@ class ListedPairs:
     def expected_candidates(self, job: Job) -> float:
         return job.plan.limits.evalue
 
+    def without_seeds(self, job: Job, queries: Queries) -> np.ndarray:
+        return np.empty(0, np.int64)
+
     def tasks(self, job: Job, queries: Queries, size: TaskSize) -> Iterator[Task]:
         assert queries.listed_targets
         query_rows = np.arange(queries.n_rows).repeat([len(targets) for targets in queries.listed_targets])

@@ -1,4 +1,4 @@
-"""Seeds that suit a scoring system. Scores are in the plan's points; benchmarks/seeds.py gave the constants."""
+"""Seeds that suit a scoring system. Scores are in points of the plain table; benchmarks/seeds.py gave the constants."""
 
 import itertools
 import math
@@ -7,76 +7,114 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calib.methods.ungapped import ungapped_parameters
 from calib.scoring.alphabet import BASES, N_CODES, PADDING, codes_of
 from calib.scoring.system import ScoringSystem
 from calib.simd.bits import WORD_LETTERS
 from searcher.align.base_seeds import ByteScores
 from searcher.align.pairs import HIDDEN
+from searcher.align.scores import PlainScores
 from searcher.align.words import NO_CLASS
 from searcher.align.xdrop import Extension
 from searcher.arrays import UNCHANGED
 from searcher.sequences.codes import LETTER, MASKED, code_of
 from searcher.settings import BlastRules
 
-# For residues: the chance that two random letters share a class, and that two random places share a word.
-CLASS_CHANCE, WORD_CHANCE = 0.11, 2e-5
+# For residues, classes and words are made so that these chances hold under the scoring system's own frequencies.
+CLASS_CHANCE = 0.11  # that two random letters share a class
+WORD_CHANCE = 2e-5  # that two random places share a word
+LIKENESS_CHANCE = 0.01  # that a chance word has enough like letters around it
 N_SHAPES = 4
-COUNT_CHANCE = 0.01  # that a chance word has enough like letters around it
-RESIDUE_DROP_BITS = 9
+RESIDUE_DROP_BITS = 9  # the fall in score that ends the ungapped check of a seed
+CLASS_SIZE = 16  # a letter's number in its class has four bits
 
-# For bases, BLAST's: the drops that end a trial extension and the final one.
-TRIAL_DROP_BITS, FINAL_DROP_BITS = 30, 100
-DEFAULT_WORD_SIZE, LONGEST_INDEXED = 11, 16
+# For bases, BLAST's: the ungapped score that a seed needs, and the falls in score that end an extension.
+TRIGGER_BITS, TRIAL_DROP_BITS, FINAL_DROP_BITS, GAPLESS_DROP_BITS = 27, 30, 100, 20
+DEFAULT_WORD_SIZE = 11
+SHORTEST_INDEXED, LONGEST_INDEXED = 11, 16  # letters of the word that stands for a longer run
 SPACED_WORD = "101101100101101101"  # dc-megablast's default, which skips the third bases of codons
 
 _NEVER = -(2**30)
+_STAND_INS = "EFIJL"  # no nucleotide uses these letters, so they can stand for A, C, G, T and N under a mask
+
+
+class ChanceScores(NamedTuple):
+    """Random sequences of lengths m and n have K m n exp(-lambda S) gapless alignments of S points or more."""
+
+    nats_per_point: float
+    log_k: float
+
+    @classmethod
+    def of(cls, system: ScoringSystem, scores: PlainScores) -> "ChanceScores":
+        return cls(system.ungapped.lambda_ * scores.unit, math.log(ungapped_parameters(system).K))
+
+    def points_of_bit_score(self, bits: float) -> int:
+        return max(int((bits * math.log(2) + self.log_k) / self.nats_per_point), 1)
+
+
+def drop_points(bits: float, nats_per_point: float) -> int:
+    """Gives the least fall in points that is more than so many bits."""
+    return int(bits * math.log(2) / nats_per_point) + 1
 
 
 class ResidueSeeds(NamedTuple):
-    query_codes: np.ndarray
-    subject_codes: np.ndarray
-    """From a stored code to the byte that seeds are made of."""
+    query_bytes: np.ndarray
+    subject_bytes: np.ndarray
+    """These two turn a stored code into the byte that seeds are made of."""
     table: np.ndarray
-    """By those bytes."""
+    """The points for a query's byte and a subject's."""
     n_classes: int
     shapes: list[np.ndarray]
-    min_counts: np.ndarray
-    """By how many of the letters around a word lie within the query."""
-    nats_per_point: float
+    min_likeness: np.ndarray
+    """What a word needs around it, by how many of the letters that are counted lie within the query."""
+    chance: ChanceScores
     drop: int
 
 
+class Word(NamedTuple):
+    shape: np.ndarray
+    """The offsets of the letters that are indexed."""
+    run_length: int
+    """The run of identical bases that the word stands for, or 0 if it is spaced."""
+
+
+class Trims(NamedTuple):
+    """Whether an alignment loses a stretch that adds nothing to its score, at the subject's start and at its end."""
+
+    start: bool
+    end: bool
+
+
 class BaseSeeds(NamedTuple):
-    words: list[tuple[np.ndarray, int]]
-    """Each shape that is indexed, with the run of identical bases that it stands for, or 0 if it is spaced."""
-    codes: np.ndarray
-    """From a code with its masks to one below N_CODES."""
-    extension: Extension
+    words: list[Word]
     byte_scores: ByteScores
-    nats_per_point: float
+    chance: ChanceScores
+    codes: np.ndarray
+    """This turns a code with its masks into one that the extension's table has."""
+    extension: Extension
     trial_drop: int
-    trims: tuple[bool, bool]
-    """Whether an alignment loses a stretch that adds nothing to its score: at the subject's start, and at its end."""
+    trims: Trims
 
 
 def letter_classes(system: ScoringSystem) -> list[list[int]]:
     """Joins the two classes whose letters stand in for each other most readily, until a match is likely enough."""
-    p = system.frequencies
-    targets = np.outer(p, p) * np.exp(system.ungapped.lambda_ * system.scores)
-    classes, targets = [[letter] for letter in range(len(p))], targets + targets.T
-    while len(classes) > 2 and (len(classes) > NO_CLASS or p @ p < CLASS_CHANCE):
-        odds = np.tril(targets / np.outer(p, p), -1)
-        odds[np.add.outer(*[[len(members) for members in classes]] * 2) > 16] = 0
+    classes, frequencies = [[letter] for letter in range(len(system.letters))], system.frequencies
+    aligned = np.outer(frequencies, frequencies) * np.exp(system.ungapped.lambda_ * system.scores)
+    aligned = aligned + aligned.T  # how often two classes face each other in true alignments
+    while len(classes) > 2 and (len(classes) > NO_CLASS or frequencies @ frequencies < CLASS_CHANCE):
+        odds = np.tril(aligned / np.outer(frequencies, frequencies), -1)
+        sizes = np.array([len(members) for members in classes])
+        odds[sizes[:, None] + sizes > CLASS_SIZE] = 0
         later, earlier = np.unravel_index(odds.round(9).argmax(), odds.shape)
         classes[earlier] += classes.pop(later)
-        joining = np.delete(np.eye(len(p)), later, axis=0)
+        joining = np.delete(np.eye(len(frequencies)), later, axis=0)
         joining[earlier, later] = 1
-        p, targets = joining @ p, joining @ targets @ joining.T
+        frequencies, aligned = joining @ frequencies, joining @ aligned @ joining.T
     return classes
 
 
 def spaced_shapes(weight: int, count: int) -> list[np.ndarray]:
-    """The first has no spaces, for short matches. The others are spread at random, and ever wider."""
+    """Gives shapes of `weight` letters. The first has no spaces, for short matches. The others are ever wider."""
     draw, shapes = random.Random(1).random, [tuple(range(weight))]
     for attempt in itertools.count():
         if len(shapes) == count:
@@ -88,65 +126,103 @@ def spaced_shapes(weight: int, count: int) -> list[np.ndarray]:
     return [np.array(shape) for shape in shapes]
 
 
-def residue_seeds(system: ScoringSystem, table: np.ndarray, unit: int) -> ResidueSeeds:
-    classes, p, own_codes = letter_classes(system), system.frequencies, codes_of(system.letters)
-    class_chance = sum(p[members].sum() ** 2 for members in classes)
-    weight = min(max(round(math.log(WORD_CHANCE) / math.log(min(class_chance, 0.9))), 3), LONGEST_INDEXED)
-    # Other letters are in no class, and differ between the sides, so that they are never counted as alike.
-    others = [code for code in range(N_CODES - 1) if code not in own_codes]
-    sides = []
-    for no_class in NO_CLASS, NO_CLASS + 1:
-        codes = np.full(N_CODES, no_class << 4 | 15)
-        codes[others] = no_class << 4 | np.minimum(np.arange(len(others)), 14)
-        for number, members in enumerate(classes):
-            codes[np.take(own_codes, members)] = number << 4 | np.arange(len(members))
-        sides.append(codes)
-    by_byte = np.full((256, 256), _NEVER, np.int32)
-    by_byte[np.ix_(sides[0][:PADDING], sides[1][:PADDING])] = table[:PADDING, :PADDING]
+def _class_bytes(system: ScoringSystem, classes: list[list[int]], no_class: int) -> np.ndarray:
+    """Gives each letter's code a byte, with its class in the high bits and its number in the class in the low bits."""
+    letter_codes = np.array(codes_of(system.letters))
+    other_codes = [code for code in range(PADDING) if code not in letter_codes]
+    numbered = np.full(N_CODES, no_class << 4 | CLASS_SIZE - 1)
+    numbered[other_codes] = no_class << 4 | np.minimum(np.arange(len(other_codes)), CLASS_SIZE - 2)
+    for number, members in enumerate(classes):
+        numbered[letter_codes[members]] = number << 4 | np.arange(len(members))
+    return numbered
 
-    # A letter counts 2 if it is the same, and 1 if it is of the same class. Those of the word count at least 1.
-    one_letter = [1 - class_chance, class_chance - p @ p, p @ p]
-    chances, min_counts = np.ones(1), []
+
+def _min_likeness(class_chance: float, identity_chance: float, weight: int) -> np.ndarray:
+    """Gives the likeness that chance words reach only with LIKENESS_CHANCE, for each number of letters up to a window.
+
+    A letter counts 2 if it is the same on both sides, and 1 if it is of the same class, as those of the word all are.
+    """
+    of_any_letter = np.array([1 - class_chance, class_chance - identity_chance, identity_chance])
+    of_word_letter = np.append(0, of_any_letter[1:]) / class_chance
+    chances, min_likeness = np.ones(1), []
     for n_letters in range(WORD_LETTERS + 1):
-        min_counts.append(int(np.searchsorted(chances.cumsum(), 1 - COUNT_CHANCE)))
-        chances = np.convolve(
-            chances, one_letter if n_letters >= weight else np.array([0, *one_letter[1:]]) / class_chance
-        )
-    nats = system.ungapped.lambda_ * unit
-    query_codes, subject_codes = (codes[UNCHANGED & LETTER].astype(np.uint8) for codes in sides)
-    shapes, drop = spaced_shapes(weight, N_SHAPES), math.ceil(RESIDUE_DROP_BITS * math.log(2) / nats)
+        min_likeness.append(np.searchsorted(chances.cumsum(), 1 - LIKENESS_CHANCE))
+        chances = np.convolve(chances, of_word_letter if n_letters < weight else of_any_letter)
+    return np.array(min_likeness, np.uint8)
+
+
+def residue_seeds(system: ScoringSystem, scores: PlainScores) -> ResidueSeeds:
+    classes, frequencies, chance = letter_classes(system), system.frequencies, ChanceScores.of(system, scores)
+    class_chance = sum(frequencies[members].sum() ** 2 for members in classes)
+    weight = round(math.log(WORD_CHANCE) / math.log(min(class_chance, 0.9)))
+    weight = min(max(weight, 3), LONGEST_INDEXED)
+
+    # Letters in no class differ between the two sides, so that they are never counted as alike.
+    query_bytes, subject_bytes = _class_bytes(system, classes, NO_CLASS), _class_bytes(system, classes, NO_CLASS + 1)
+    table = np.full((256, 256), _NEVER, np.int32)
+    table[np.ix_(query_bytes[:PADDING], subject_bytes[:PADDING])] = scores.table[:PADDING, :PADDING]
     return ResidueSeeds(
-        query_codes, subject_codes, by_byte, len(classes), shapes, np.array(min_counts, np.uint8), nats, drop
+        query_bytes=query_bytes[UNCHANGED & LETTER].astype(np.uint8),
+        subject_bytes=subject_bytes[UNCHANGED & LETTER].astype(np.uint8),
+        table=table,
+        n_classes=len(classes),
+        shapes=spaced_shapes(weight, N_SHAPES),
+        min_likeness=_min_likeness(class_chance, frequencies @ frequencies, weight),
+        chance=chance,
+        drop=drop_points(RESIDUE_DROP_BITS, chance.nats_per_point),
     )
 
 
-def base_seeds(
-    system: ScoringSystem,
-    table: np.ndarray,
-    steps: tuple[int, int],
-    unit: int,
-    cap: int,
-    word_size: int,
-    rules: BlastRules | None,
-) -> BaseSeeds:
+def _base_words(word_size: int, rules: BlastRules | None) -> list[Word]:
     run_length = min(word_size, WORD_LETTERS)  # a shorter run only finds more
-    words = [(np.arange(min(run_length, max(run_length // 2 + 2, 11), LONGEST_INDEXED)), run_length)]
+    n_indexed = min(max(run_length // 2 + 2, SHORTEST_INDEXED), LONGEST_INDEXED, run_length)
+    words = [Word(np.arange(n_indexed), run_length)]
     if rules and rules.spaced_words:
-        words.append((np.flatnonzero(np.array(list(SPACED_WORD)) == "1"), 0))
-    # Letters that no nucleotide uses stand for the hidden ones.
-    shown, hidden = codes_of(BASES + "N"), codes_of("EFIJL")
-    codes = np.where(UNCHANGED & MASKED, hidden[-1], UNCHANGED & LETTER).astype(np.uint8)
-    codes[np.array(shown) | HIDDEN] = hidden
+        words.append(Word(np.flatnonzero([place == "1" for place in SPACED_WORD]), 0))
+    return words
+
+
+def _byte_scores(scores: PlainScores) -> ByteScores:
+    """The ungapped check knows only whether two bases are the same, so it takes the mean score of each kind."""
+    among_bases = scores.table[np.ix_(codes_of(BASES), codes_of(BASES))]
+    is_match = np.eye(len(BASES), dtype=bool)
+    return ByteScores.of(math.ceil(among_bases[is_match].mean()), math.ceil(among_bases[~is_match].mean()))
+
+
+def _with_stand_ins(table: np.ndarray, cap: int) -> tuple[np.ndarray, np.ndarray]:
+    """An extension knows no masks, so masked bases get letters of their own. Gives the codes, and their table."""
+    bases, stand_ins = codes_of(BASES + "N"), codes_of(_STAND_INS)
+    codes = np.where(UNCHANGED & MASKED, stand_ins[-1], UNCHANGED & LETTER).astype(np.uint8)
+    codes[np.array(bases) | HIDDEN] = stand_ins
     meanings = np.arange(N_CODES)
-    meanings[hidden], meanings[PADDING] = shown, code_of("N")
-    scores = table[np.ix_(meanings, meanings)]
-    scores[hidden], scores[:, hidden] = np.minimum(scores[hidden], cap), np.minimum(scores[:, hidden], cap)
-    nats = system.ungapped.lambda_ * unit
-    # Gaps lower lambda a little, and BLAST's drops count in gapped bits.
-    final_bits = max(rules.final_drop_bits, TRIAL_DROP_BITS) if rules and rules.final_drop_bits else FINAL_DROP_BITS
-    trial_drop, drop = (math.ceil(1.04 * bits * math.log(2) / nats) for bits in (TRIAL_DROP_BITS, final_bits))
-    # The ungapped check knows only whether two bases are the same.
-    among = table[np.ix_(codes_of(BASES), codes_of(BASES))]
-    match, mismatch = math.ceil(among.diagonal().mean()), math.ceil(among[~np.eye(len(BASES), dtype=bool)].mean())
-    extension, trims = Extension.of(scores, steps, drop), (not rules.is_greedy, True) if rules else (False, False)
-    return BaseSeeds(words, codes, extension, ByteScores.of(match, mismatch), nats, trial_drop, trims)
+    meanings[stand_ins], meanings[PADDING] = bases, code_of("N")
+    table = table[np.ix_(meanings, meanings)]
+    table[stand_ins] = np.minimum(table[stand_ins], cap)
+    table[:, stand_ins] = np.minimum(table[:, stand_ins], cap)
+    return codes, table
+
+
+def _final_drop_bits(system: ScoringSystem, rules: BlastRules | None) -> float:
+    if rules and system.gaps is None:
+        return GAPLESS_DROP_BITS
+    return max(rules.final_drop_bits, TRIAL_DROP_BITS) if rules and rules.final_drop_bits else FINAL_DROP_BITS
+
+
+def base_seeds(
+    system: ScoringSystem, scores: PlainScores, lambda_: float, cap: int, word_size: int, rules: BlastRules | None
+) -> BaseSeeds:
+    """`lambda_` is that of the alignments, with their gaps. Two letters under a mask score at most `cap`."""
+    codes, table = _with_stand_ins(scores.table, cap)
+    drop = drop_points(_final_drop_bits(system, rules), lambda_ * scores.unit)
+    trims = Trims(start=False, end=False)
+    if rules:
+        trims = Trims(start=not rules.is_greedy or system.gaps is None, end=True)
+    return BaseSeeds(
+        words=_base_words(word_size, rules),
+        byte_scores=_byte_scores(scores),
+        chance=ChanceScores.of(system, scores),
+        codes=codes,
+        extension=Extension.of(table, scores.steps, drop),
+        trial_drop=min(drop_points(TRIAL_DROP_BITS, lambda_ * scores.unit), drop),
+        trims=trims,
+    )

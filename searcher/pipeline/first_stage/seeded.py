@@ -13,12 +13,12 @@ import numpy as np
 
 from searcher.align.seed_pool import TooManyPairs
 from searcher.align.windows import Windows, groups
-from searcher.align.words import INDEXED_WORDS, LOOKED_UP
+from searcher.align.words import INDEXED_WORDS, LOOKED_UP, NO_CLASS, have_words
 from searcher.arrays import UNCHANGED, stacked
 from searcher.batches.candidates import Candidates
 from searcher.batches.queries import Queries
 from searcher.pipeline.first_stage.seed_design import BaseSeeds, ResidueSeeds
-from searcher.pipeline.first_stage.seeded_bases import extended_seeds
+from searcher.pipeline.first_stage.seeded_bases import Seeded, extended_seeds, word_bytes
 from searcher.pipeline.first_stage.seeded_residues import seeded_pairs
 from searcher.pipeline.first_stage.tasks import BatchSize, Found, QueryWindows, Task, TaskSize
 from searcher.pipeline.messages.counts import Counts
@@ -30,7 +30,7 @@ FEWEST_LETTERS = 1 << 16  # on one side of a task
 N_SHARES = 4  # into which a task is cut when its seeds are too many
 
 
-class _Seeded(ABC):
+class _SeededStage(ABC):
     """A task has whole sequences, with their stored codes."""
 
     faster_flag = None
@@ -74,33 +74,49 @@ class _Seeded(ABC):
         return Found(Candidates.none() if is_too_many else candidates, counts, candidates.n_rows, cut_short)
 
     @abstractmethod
-    def _candidates(self, job: Job, task: Task) -> tuple[Candidates, np.ndarray]:
-        """Gives the candidates, and the query rows whose lists of them were cut short."""
+    def _candidates(self, job: Job, task: Task) -> Seeded:
+        """Looks for the seeds of a task."""
 
 
 @dataclass(frozen=True)
-class SeededResidues(_Seeded):
+class SeededResidues(_SeededStage):
     """Each candidate is a pair, or a window of one, that is then aligned in full."""
 
     seeds: ResidueSeeds
     most_query_letters = INDEXED_WORDS // 2
 
-    def _candidates(self, job: Job, task: Task) -> tuple[Candidates, np.ndarray]:
-        return seeded_pairs(job, self.seeds, task), np.empty(0, np.int64)
+    def without_seeds(self, job: Job, queries: Queries) -> np.ndarray:
+        return _without_words(queries, self.seeds.query_bytes[job.plan.masking.scanned_codes], self.seeds.shapes)
+
+    def _candidates(self, job: Job, task: Task) -> Seeded:
+        return Seeded(seeded_pairs(job, self.seeds, task), cut_short=np.empty(0, np.int64))
 
 
 @dataclass(frozen=True)
-class SeededBases(_Seeded):
+class SeededBases(_SeededStage):
     """Each candidate is one alignment, cut to its ends."""
 
     seeds: BaseSeeds
     most_query_letters = 4 * INDEXED_WORDS
 
-    def _candidates(self, job: Job, task: Task) -> tuple[Candidates, np.ndarray]:
+    def without_seeds(self, job: Job, queries: Queries) -> np.ndarray:
+        masking = job.plan.masking
+        shapes = [np.arange(word.run_length) if word.run_length else word.shape for word in self.seeds.words]
+        return _without_words(queries, word_bytes(masking, masking.query_codes, NO_CLASS), shapes)
+
+    def _candidates(self, job: Job, task: Task) -> Seeded:
         with contextlib.suppress(TooManyPairs):
             return extended_seeds(job, self.seeds, task)
         candidates, cut_short = zip(*(self._candidates(job, share) for share in _shares(task)), strict=True)
-        return stacked(candidates), np.concatenate(cut_short)
+        return Seeded(stacked(candidates), np.concatenate(cut_short))
+
+
+def _without_words(queries: Queries, byte_of_code: np.ndarray, shapes: list[np.ndarray]) -> np.ndarray:
+    """Lists the queries that have no word of any of these shapes, in any of their rows."""
+    has_word = np.zeros(queries.n_rows, bool)
+    for shape in shapes:
+        has_word[~has_word] = have_words(queries.letters.take(~has_word), byte_of_code, shape)
+    return np.setdiff1d(queries.query, queries.query[has_word])
 
 
 def _shares(task: Task) -> list[Task]:

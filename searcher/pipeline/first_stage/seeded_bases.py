@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,123 +11,144 @@ from calib.runtime.threads import share
 from calib.scoring.alphabet import BASES, codes_of
 from calib.simd.bits import WORD_LETTERS
 from searcher.align.base_seeds import FoundSeeds, SeedTest, find_seeds
-from searcher.align.extension import SEEDED_PAIR, Strands, extend_seeds, seeds_at
+from searcher.align.extension import SEEDED_PAIR, Extender, Strands, seeds_at
+from searcher.align.pairs import Sides
+from searcher.align.seed_passes import alignments_from_seeds
 from searcher.align.seed_pool import SeedPool, Seeds
 from searcher.align.windows import Windows
 from searcher.align.words import INDEXED_WORDS, LOOKED_UP, NO_CLASS, Stretch, hide_repeats, index_words, stretches
-from searcher.arrays import Spans, rows, runs
+from searcher.arrays import Spans, rows, runs, sort_order
 from searcher.batches.candidates import ALIGNED, Candidates
-from searcher.batches.masking import ALL_MASKS
-from searcher.pipeline.first_stage.seed_design import BaseSeeds
+from searcher.batches.masking import ALL_MASKS, Masking
+from searcher.pipeline.first_stage.seed_design import TRIGGER_BITS, BaseSeeds, Word
 from searcher.pipeline.first_stage.tasks import Task
 from searcher.pipeline.first_stage.thresholds import min_points_of_pairs
 from searcher.pipeline.plan import Job, Plan
 
-# BLAST's trigger for a gapped extension of bases is 27 bits, which is this many nats with a K of 0.4.
-TRIGGER_NATS = 17.7
-# An alignment that must score over twice that has seeds to spare, so the trigger rises by a share of the excess.
+# An alignment that must score over twice the trigger has seeds to spare, so the trigger rises by a share of the excess.
 EXTRA_SHARE, MOST_EXTRA_NATS = 0.08, 2.6
-BUDGET_LENGTHS, FEWEST_COLUMNS = 16, 1 << 20  # the columns that a pair's extensions may fill
+# A pair's extensions may fill FEWEST_COLUMNS, and some for each of its letters. Scattered repeats have an alignment for
+# each pair of their copies, so it also gets one for every CELLS_PER_COLUMN of its table, up to MOST_FOR_REPEATS.
+FEWEST_COLUMNS, COLUMNS_PER_LETTER, CELLS_PER_COLUMN, MOST_FOR_REPEATS = 1 << 20, 16, 1000, 1 << 23
 
 
-def _word_bytes(plan: Plan, tables: np.ndarray, no_class: int) -> np.ndarray:
-    """From a stored code to the byte that seeds of bases are made of."""
-    bases = np.full(256, no_class, np.uint8)
-    bases[codes_of(BASES)] = range(len(BASES))
-    return bases[tables[ALL_MASKS]] << 4 | bases[tables[plan.masking.extended_under]]
+class Seeded(NamedTuple):
+    candidates: Candidates
+    cut_short: np.ndarray
+    """The query rows that have so many seeds with one target that not all were extended."""
 
 
-def _triggers(plan: Plan, seeds: BaseSeeds, task: Task, frames: np.ndarray, n: np.ndarray) -> np.ndarray:
-    """The ungapped score that a seed needs to be extended."""
-    usual = math.ceil(TRIGGER_NATS / seeds.nats_per_point)
+def word_bytes(masking: Masking, code_tables: np.ndarray, no_class: int) -> np.ndarray:
+    """Gives the table from one side's stored codes to the bytes that seeds of bases are made of."""
+    base_numbers = np.full(256, no_class, np.uint8)
+    base_numbers[codes_of(BASES)] = range(len(BASES))
+    return base_numbers[code_tables[ALL_MASKS]] << 4 | base_numbers[code_tables[masking.extended_under]]
+
+
+def extended_seeds(job: Job, seeds: BaseSeeds, task: Task) -> Seeded:
+    """Gives a candidate for each alignment, with its ends and its score."""
+    plan, stored = job.plan, Sides(task.queries.letters, job.targets.read(task.targets))
+    buffers = _word_buffers(plan.masking, stored)
+    pool = _triggering_seeds(plan, seeds, task, buffers)
+    found = pool.thinned()
+    by_pair_and_j = found.query_row << 40 | buffers.subject.starts[found.target_row] + found.j
+    found = rows(found, sort_order(by_pair_and_j, found.i << 31 | found.score))
+
+    of_pairs = runs(found.query_row, found.target_row)
+    query_row, target_row = found.query_row[of_pairs.firsts], found.target_row[of_pairs.firsts]
+    pairs = np.zeros(len(query_row), SEEDED_PAIR)
+    pairs["query"], pairs["m"] = buffers.query.starts[query_row], task.queries.row_lengths[query_row]
+    pairs["subject"], pairs["n"] = buffers.subject.starts[target_row], task.targets.lengths[target_row]
+    pairs["first_seed"], pairs["end_seed"] = of_pairs.firsts, of_pairs.firsts + of_pairs.sizes
+    pairs["min_score"] = min_points_of_pairs(plan, task.queries, query_row, pairs["n"])
+    for_repeats = np.minimum(pairs["m"] * pairs["n"] // CELLS_PER_COLUMN, MOST_FOR_REPEATS)
+    pairs["budget"] = FEWEST_COLUMNS + COLUMNS_PER_LETTER * (pairs["m"] + pairs["n"]) + for_repeats
+
+    extender = Extender(_strands(plan.masking, seeds, stored), seeds.extension, seeds.trial_drop)
+    aligned = alignments_from_seeds(extender, pairs, seeds_at(pairs, found.i, found.j), found.score)
+
+    def windows(side: str, sequence_of_pair: np.ndarray) -> Windows:
+        starts, ends = aligned[f"{side}_start"].astype(np.int64), aligned[f"{side}_end"].astype(np.int64)
+        return Windows(sequence_of_pair[aligned["pair"]], starts, ends)
+
+    batch_rows = task.queries.windows.sequence
+    in_query, in_target = windows("query", batch_rows[query_row]), windows("subject", task.targets.sequence[target_row])
+    cut_short = np.append(query_row[pairs["budget"] < 0], np.array(pool.crowded_queries, np.int64))
+    return Seeded(Candidates.of(in_query, in_target, aligned["score"], ALIGNED), batch_rows[cut_short])
+
+
+def _word_buffers(masking: Masking, stored: Sides) -> Sides:
+    def padded(letters: Spans, code_tables: np.ndarray, no_class: int) -> Spans:
+        table = word_bytes(masking, code_tables, no_class)
+        return letters.gathered(table, padding=WORD_LETTERS, fill=no_class << 4 | no_class)
+
+    queries = padded(stored.query, masking.query_codes, NO_CLASS)
+    hide_repeats(queries, len(BASES))
+    return Sides(queries, padded(stored.subject, masking.subject_codes, NO_CLASS + 1))
+
+
+def _strands(masking: Masking, seeds: BaseSeeds, stored: Sides) -> Strands:
+    """Gives the letters as they are extended, at the same positions as in the buffers of words."""
+    masks = masking.extended_under
+    queries = stored.query.gathered(seeds.codes[masking.query_codes[masks]], padding=WORD_LETTERS)
+    subjects = stored.subject.gathered(seeds.codes[masking.subject_codes[masks]], padding=WORD_LETTERS)
+    forward = queries.letters.astype(seeds.extension.lane_type)
+    return Strands(forward, forward[::-1].copy(), subjects.letters)
+
+
+def _triggers(plan: Plan, seeds: BaseSeeds, task: Task, query_rows: np.ndarray, n: np.ndarray) -> np.ndarray:
+    """Gives the ungapped score that a seed needs to be extended, for pairs of a query row and a target of length n."""
+    usual = seeds.chance.points_of_bit_score(TRIGGER_BITS)
     if plan.parameters is None:
-        return np.full(len(frames), usual)
-    min_points = min_points_of_pairs(plan, task.queries, frames, n)
-    extra = ((min_points - 2 * usual) * EXTRA_SHARE).clip(0, MOST_EXTRA_NATS / seeds.nats_per_point)
+        return np.full(len(query_rows), usual)
+    min_points = min_points_of_pairs(plan, task.queries, query_rows, n)
+    extra = ((min_points - 2 * usual) * EXTRA_SHARE).clip(0, MOST_EXTRA_NATS / seeds.chance.nats_per_point)
     return np.minimum(min_points, usual + extra.astype(int))
 
 
-def extended_seeds(job: Job, seeds: BaseSeeds, task: Task) -> tuple[Candidates, np.ndarray]:
-    """A candidate for each alignment, with its ends and its score. Also the frames whose lists were cut short."""
-    plan, masking, m, n = job.plan, job.plan.masking, task.queries.row_lengths, task.targets.ends
-    stored = job.targets.read(task.targets)
-    queries, subjects = (
-        side.gathered(_word_bytes(plan, tables, no_class), padding=WORD_LETTERS, fill=no_class << 4 | no_class)
-        for side, tables, no_class in (
-            (task.queries.letters, masking.query_codes, NO_CLASS),
-            (stored, masking.subject_codes, NO_CLASS + 1),
-        )
-    )
-    hide_repeats(queries, len(BASES))
-
-    pool = _triggering_seeds(plan, seeds, task, queries, subjects)
-    found = pool.thinned()
-    frames, targets, i, j, scores = rows(
-        found,
-        np.lexsort((found.i << 31 | found.score, found.query_row << 40 | subjects.starts[found.target_row] + found.j)),
-    )
-
-    firsts, sizes = runs(frames, targets)
-    min_points = min_points_of_pairs(plan, task.queries, frames[firsts], n[targets[firsts]])
-    pairs = np.zeros(len(firsts), SEEDED_PAIR)
-    pairs["m"], pairs["n"] = m[frames[firsts]], n[targets[firsts]]
-    pairs["query"], pairs["subject"] = queries.starts[frames[firsts]], subjects.starts[targets[firsts]]
-    pairs["first_seed"], pairs["end_seed"], pairs["min_score"] = firsts, firsts + sizes, min_points
-    pairs["budget"] = BUDGET_LENGTHS * (pairs["m"] + pairs["n"]) + FEWEST_COLUMNS
-    padded = task.queries.letters.gathered(
-        seeds.codes[masking.query_codes[masking.extended_under]], padding=WORD_LETTERS
-    )
-    forward = padded.letters.astype(seeds.extension.ramps.dtype)
-    scored = stored.gathered(seeds.codes[masking.subject_codes[masking.extended_under]], padding=WORD_LETTERS).letters
-    strands = Strands(forward, forward[::-1].copy(), scored)
-    aligned = extend_seeds(strands, pairs, seeds_at(pairs, i, j), scores, seeds.extension, seeds.trial_drop)
-    owners = aligned["pair"]
-
-    in_query, in_target = (
-        Windows(sequence[firsts[owners]], *(aligned[f"{side}_{end}"].astype(np.int64) for end in ("start", "end")))
-        for side, sequence in (
-            ("query", task.queries.windows.sequence[frames]),
-            ("subject", task.targets.sequence[targets]),
-        )
-    )
-    candidates = Candidates.of(in_query, in_target, aligned["score"], ALIGNED)
-    cut_short = np.append(frames[firsts[pairs["budget"] < 0]], np.array(pool.crowded_queries, np.int64))
-    return candidates, task.queries.windows.sequence[cut_short]
+def _lowest_trigger(plan: Plan, seeds: BaseSeeds, task: Task) -> int:
+    """Gives a score that no pair's trigger is below. The lowest belongs to the longest target or to the shortest."""
+    query_rows = np.arange(task.queries.windows.n_windows)
+    if task.queries.fits is None:  # then rows of one length have one trigger
+        _, query_rows = np.unique(task.queries.row_lengths, return_index=True)
+    extreme_lengths = task.targets.lengths[[0, -1]]
+    return int(_triggers(plan, seeds, task, query_rows.repeat(2), np.tile(extreme_lengths, len(query_rows))).min()) - 1
 
 
-def _triggering_seeds(plan: Plan, seeds: BaseSeeds, task: Task, queries: Spans, subjects: Spans) -> SeedPool:
-    m, n = task.queries.row_lengths, task.targets.ends
-    each = np.unique(m, return_index=True)[1] if task.queries.fits is None else np.arange(len(m))
-    lowest = int(_triggers(plan, seeds, task, each.repeat(2), np.tile(n[[0, -1]], len(each))).min()) - 1
-    highest = math.ceil((TRIGGER_NATS + MOST_EXTRA_NATS) / seeds.nats_per_point)
-    pool = SeedPool(m, n, max(seeds.byte_scores.match, 1))
+def _triggering_seeds(plan: Plan, seeds: BaseSeeds, task: Task, buffers: Sides) -> SeedPool:
+    query_starts, target_starts, target_lengths = buffers.query.starts, buffers.subject.starts, task.targets.lengths
+    pool = SeedPool(task.queries.row_lengths, target_lengths, max(seeds.byte_scores.match, 1))
+    most_extra = math.ceil(MOST_EXTRA_NATS / seeds.chance.nats_per_point)
+    highest_trigger = seeds.chance.points_of_bit_score(TRIGGER_BITS) + most_extra
 
-    def take(matches: FoundSeeds) -> None:
-        i, j, scores = matches
-        frames = np.asarray(queries.starts.searchsorted(i, "right") - 1)
-        targets = np.asarray(subjects.starts.searchsorted(j, "right") - 1)
-        found = Seeds(frames, targets, i - queries.starts[frames], j - subjects.starts[targets], scores)
-        is_kept = scores > highest
-        (doubtful,) = (~is_kept).nonzero()
-        is_kept[doubtful] = scores[doubtful] >= _triggers(plan, seeds, task, frames[doubtful], n[targets[doubtful]])
-        pool.add(rows(found, is_kept))
+    def take(found: FoundSeeds) -> None:
+        query_row = np.asarray(query_starts.searchsorted(found.i, "right") - 1)
+        target_row = np.asarray(target_starts.searchsorted(found.j, "right") - 1)
+        is_kept = found.score >= highest_trigger
+        doubtful = np.flatnonzero(~is_kept)
+        triggers = _triggers(plan, seeds, task, query_row[doubtful], target_lengths[target_row[doubtful]])
+        is_kept[doubtful] = found.score[doubtful] >= triggers
+        i, j = found.i - query_starts[query_row], found.j - target_starts[target_row]
+        pool.add(rows(Seeds(query_row, target_row, i, j, found.score), is_kept))
 
-    for shape, run_length in seeds.words:
-        spacing = run_length - len(shape) + 1 if run_length else 1
-        _look_up(shape, SeedTest(spacing, run_length, seeds.byte_scores, lowest), queries, subjects, take)
+    lowest_trigger = _lowest_trigger(plan, seeds, task)
+    for word in seeds.words:
+        spacing = word.run_length - len(word.shape) + 1 if word.run_length else 1
+        _look_up(word, SeedTest(spacing, word.run_length, seeds.byte_scores, lowest_trigger), buffers, take)
     return pool
 
 
-def _look_up(
-    shape: np.ndarray, test: SeedTest, queries: Spans, subjects: Spans, take: Callable[[FoundSeeds], None]
-) -> None:
-    """Every run holds a word at any spacing, so one side is sampled: whichever saves more work."""
-    steps = (test.spacing, 1) if 4 * len(queries.letters) > len(subjects.letters) else (1, test.spacing)
+def _look_up(word: Word, test: SeedTest, buffers: Sides, take: Callable[[FoundSeeds], None]) -> None:
+    """Every run holds an indexed word at any spacing, so one side is only sampled: whichever saves more work."""
+    queries, subjects = buffers
+    samples_queries = 4 * len(queries.letters) > len(subjects.letters)
+    query_stretches = stretches(queries, INDEXED_WORDS, test.spacing if samples_queries else 1)
+    subject_stretches = stretches(subjects, LOOKED_UP, 1 if samples_queries else test.spacing)
 
-    def search(parts: tuple[Stretch, Stretch]) -> None:
-        index = index_words(queries.letters, parts[0], shape, len(BASES))
-        for matches in find_seeds(queries.letters, index, subjects.letters, parts[1], test):
-            take(matches)
+    def search(both: tuple[Stretch, Stretch]) -> None:
+        query_words, subject_words = both
+        index = index_words(queries.letters, query_words, word.shape, len(BASES))
+        for found in find_seeds(queries.letters, index, subjects.letters, subject_words, test):
+            take(found)
 
-    of_queries = stretches(queries, INDEXED_WORDS, steps[0])
-    share(search, list(itertools.product(of_queries, stretches(subjects, LOOKED_UP, steps[1]))))
+    share(search, list(itertools.product(query_stretches, subject_stretches)))

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from calib.runtime.threads import share
 from calib.scoring.alphabet import PADDING
 from calib.simd.bits import WORD_LETTERS
 from searcher.align.boxes import Boxes, merge_boxes
-from searcher.align.residue_seeds import BEFORE, SeedTest, Segments, find_seeded_pairs
+from searcher.align.residue_seeds import BEFORE, SeededPairs, SeedTest, Segments, find_seeded_pairs
 from searcher.align.scan import UNKNOWN
 from searcher.align.windows import WHOLE_OCTAVE, Windows
 from searcher.align.words import INDEXED_WORDS, LOOKED_UP, Stretch, hide_repeats, index_words, stretches
@@ -20,84 +21,116 @@ from searcher.pipeline.first_stage.tasks import Task
 from searcher.pipeline.first_stage.thresholds import min_points_of_pairs
 from searcher.pipeline.plan import Job, Plan
 
-# A pair of proteins is aligned if it has an ungapped score that chance gives to about this share of pairs.
-PAIR_CHANCE, UNGAPPED_K = 0.015, 0.13
-SEGMENT = 256  # of a long sequence
+PAIR_CHANCE = 0.015  # a pair is aligned if it has an ungapped score that chance gives to about this share of pairs
+LONGEST_WHOLE = 1 << WHOLE_OCTAVE
+SEGMENT = 256  # letters of a longer sequence
 WINDOW_LENGTHS = 2  # a seed's window reaches so many lengths of the shorter sequence to each side
-BOXED_LENGTH, BOX_REACH = 1024, 256  # between two translations longer than the first, it reaches the second on both
+# Where two translations are both longer than BOXED_LENGTH, a seed's window is a box that reaches BOX_REACH on both.
+BOXED_LENGTH, BOX_REACH = 1024, 256
 
 
-def _segments(plan: Plan, padded: Spans, nats_per_point: float, log_factor: float) -> tuple[Segments, Windows]:
-    """A long sequence's segments count as a protein of usual length does."""
-    lengths = padded.lengths
-    is_long = lengths > (BOXED_LENGTH if _has_boxes(plan) else 1 << WHOLE_OCTAVE)
-    counts = np.where(is_long, -(-lengths // SEGMENT), 1)
-    owners, starts = np.arange(len(lengths)).repeat(counts), ranks(counts) * SEGMENT
-    windows = Windows(
-        owners, starts, np.where(is_long[owners], np.minimum(starts + SEGMENT, lengths[owners]), lengths[owners])
-    )
-    firsts = (padded.starts[owners] + starts) // WORD_LETTERS
-    numbers = np.zeros(len(padded.letters) // WORD_LETTERS, np.int32)
-    numbers[firsts[1:]] = 1
-    scores = (np.log(np.where(is_long, 2 * SEGMENT, lengths))[owners] + log_factor) / nats_per_point
-    # Between two genomes, chance seeds are to grow with the longer one's length, and not with the product.
-    extras = np.log(np.maximum(lengths / (1 << WHOLE_OCTAVE), 1))[owners] / nats_per_point * _has_boxes(plan)
-    return Segments(padded.letters, numbers.cumsum(dtype=np.int32), scores, extras), windows
+class _Side(NamedTuple):
+    """The queries or the targets of a task, as seeds are sought in them."""
 
-
-def _has_boxes(plan: Plan) -> bool:
-    """Whether two long sequences are both cut to the surroundings of their seeds. A protein always stays whole."""
-    return plan.query.is_translated and plan.subject.is_translated
+    sequences: Spans
+    segments: Segments
+    windows: Windows
+    """Where each segment lies in its sequence."""
 
 
 def seeded_pairs(job: Job, seeds: ResidueSeeds, task: Task) -> Candidates:
-    """Whole pairs, or for a long sequence the windows around its seeds. A score is an estimate, or UNKNOWN if high."""
-    plan, m, n = job.plan, task.queries.row_lengths, task.targets.ends
-    queries = task.queries.letters.gathered(
-        seeds.query_codes[plan.masking.scanned_codes], padding=WORD_LETTERS, fill=seeds.query_codes[PADDING]
+    """Gives whole pairs, or for a long sequence the windows around its seeds."""
+    plan, has_boxes = job.plan, job.plan.query.is_translated and job.plan.subject.is_translated
+    query_bytes, subject_bytes = seeds.query_bytes[plan.masking.scanned_codes], seeds.subject_bytes
+    query_letters = task.queries.letters.gathered(query_bytes, padding=WORD_LETTERS, fill=seeds.query_bytes[PADDING])
+    subject_letters = job.targets.read(task.targets)
+    subject_letters = subject_letters.gathered(subject_bytes, padding=WORD_LETTERS, fill=subject_bytes[PADDING])
+    # Chance gives a pair a score of (ln m + ln n + ln(K / PAIR_CHANCE)) / lambda. The query's side has the last term.
+    queries = _segmented(query_letters, seeds, seeds.chance.log_k - math.log(PAIR_CHANCE), has_boxes=has_boxes)
+    targets = _segmented(subject_letters, seeds, 0.0, has_boxes=has_boxes)
+
+    sure_scores = _sure_scores(plan, task)[queries.windows.sequence]
+    test = SeedTest(_min_likeness(query_letters, seeds), sure_scores, seeds.table, seeds.drop)
+    found = _find_pairs(queries, targets, seeds, test)
+    points = np.where(found.score >= sure_scores[found.query_segment], UNKNOWN, found.score)
+    in_query, in_target = queries.windows.take(found.query_segment), targets.windows.take(found.subject_segment)
+    return _candidates(task, in_query, in_target, points, has_boxes=has_boxes)
+
+
+def _segmented(sequences: Spans, seeds: ResidueSeeds, more_nats: float, *, has_boxes: bool) -> _Side:
+    """Cuts the long sequences into segments, each of which counts as a protein of usual length does."""
+    lengths = sequences.lengths
+    is_long = lengths > (BOXED_LENGTH if has_boxes else LONGEST_WHOLE)
+    n_segments = np.where(is_long, -(-lengths // SEGMENT), 1)
+    sequence, starts = np.arange(len(lengths)).repeat(n_segments), ranks(n_segments) * SEGMENT
+    ends = np.where(is_long[sequence], np.minimum(starts + SEGMENT, lengths[sequence]), lengths[sequence])
+
+    starts_segment = np.zeros(len(sequences.letters) // WORD_LETTERS, np.int32)
+    starts_segment[(sequences.starts[sequence] + starts)[1:] // WORD_LETTERS] = 1
+    nats = np.log(np.where(is_long, 2 * SEGMENT, lengths)) + more_nats
+    # Between two genomes, chance seeds are to grow with the longer one's length, and not with the product.
+    surcharge_nats = np.log(np.maximum(lengths / LONGEST_WHOLE, 1)) if has_boxes else np.zeros(len(lengths))
+    segments = Segments(
+        codes=sequences.letters,
+        segment_at=starts_segment.cumsum(dtype=np.int32),
+        min_score=nats[sequence] / seeds.chance.nats_per_point,
+        surcharge=surcharge_nats[sequence] / seeds.chance.nats_per_point,
     )
-    subjects = job.targets.read(task.targets).gathered(
-        seeds.subject_codes, padding=WORD_LETTERS, fill=seeds.subject_codes[PADDING]
-    )
-    query_segments, query_windows = _segments(plan, queries, seeds.nats_per_point, math.log(UNGAPPED_K / PAIR_CHANCE))
-    subject_segments, target_windows = _segments(plan, subjects, seeds.nats_per_point, 0.0)
-    # In a small search, a hit may need less than the seed would.
-    enough = np.full(len(m), math.inf)
-    if plan.parameters:
-        enough = min_points_of_pairs(plan, task.queries, np.arange(len(m)), np.full(len(m), SEGMENT)).astype(float)
-    words = queries.letters.copy()
-    hide_repeats(queries._replace(letters=words), seeds.n_classes)
-    is_letter = np.append(0, (queries.letters != seeds.query_codes[PADDING]).cumsum(dtype=np.int32))
-    min_counts = np.zeros(len(words), np.uint8)
-    min_counts[BEFORE : len(words) - WORD_LETTERS + BEFORE + 1] = seeds.min_counts[
-        is_letter[WORD_LETTERS:] - is_letter[:-WORD_LETTERS]
-    ]
+    return _Side(sequences, segments, Windows(sequence, starts, ends))
 
-    found, test = [], SeedTest(min_counts, enough[query_windows.sequence], seeds.table, seeds.drop)
 
-    def search(parts: tuple[Stretch, Stretch]) -> None:
-        indexes = (index_words(words, parts[0], shape, seeds.n_classes) for shape in seeds.shapes)
-        found.append(find_seeded_pairs(query_segments, parts[0], indexes, subject_segments, parts[1], test))
+def _sure_scores(plan: Plan, task: Task) -> np.ndarray:
+    """Gives each query row the score that makes a candidate. In a small search, that may be less than a seed needs."""
+    n_rows = task.queries.windows.n_windows
+    if plan.parameters is None:
+        return np.full(n_rows, math.inf)
+    return min_points_of_pairs(plan, task.queries, np.arange(n_rows), np.full(n_rows, SEGMENT)).astype(float)
 
-    share(search, list(itertools.product(stretches(queries, INDEXED_WORDS), stretches(subjects, LOOKED_UP))))
-    a, b, scores = stacked(found)
-    in_query, in_target = query_windows.take(a), target_windows.take(b)
-    scores[scores >= enough[in_query.sequence]] = UNKNOWN
-    m, n = m[in_query.sequence], n[in_target.sequence]
-    is_box = (np.minimum(m, n) > BOXED_LENGTH) & _has_boxes(plan)
+
+def _min_likeness(queries: Spans, seeds: ResidueSeeds) -> np.ndarray:
+    """Gives what a word needs at each position of the buffer. That is less near the end of a query."""
+    n_letters_before = np.append(0, (queries.letters != seeds.query_bytes[PADDING]).cumsum(dtype=np.int32))
+    n_letters_in_window = n_letters_before[WORD_LETTERS:] - n_letters_before[:-WORD_LETTERS]
+    min_likeness = np.zeros(len(queries.letters), np.uint8)
+    min_likeness[BEFORE : BEFORE + len(n_letters_in_window)] = seeds.min_likeness[n_letters_in_window]
+    return min_likeness
+
+
+def _find_pairs(queries: _Side, targets: _Side, seeds: ResidueSeeds, test: SeedTest) -> SeededPairs:
+    indexed, found = queries.sequences._replace(letters=queries.sequences.letters.copy()), []
+    hide_repeats(indexed, seeds.n_classes)
+
+    def search(both: tuple[Stretch, Stretch]) -> None:
+        query_words, target_words = both
+        indexes = (index_words(indexed.letters, query_words, shape, seeds.n_classes) for shape in seeds.shapes)
+        found.append(find_seeded_pairs(queries.segments, query_words, indexes, targets.segments, target_words, test))
+
+    share(search, list(itertools.product(stretches(indexed, INDEXED_WORDS), stretches(targets.sequences, LOOKED_UP))))
+    return stacked(found)
+
+
+def _candidates(
+    task: Task, in_query: Windows, in_target: Windows, points: np.ndarray, *, has_boxes: bool
+) -> Candidates:
+    """Widens the segments that have seeds into the windows that are aligned."""
+    m, n = task.queries.row_lengths[in_query.sequence], task.targets.lengths[in_target.sequence]
+    is_box = has_boxes & (np.minimum(m, n) > BOXED_LENGTH)
     reach = np.where(is_box, BOX_REACH, WINDOW_LENGTHS * np.minimum(m, n))
-    sides = []
-    for side, length, is_cut in (in_query, m, is_box | (m > n)), (in_target, n, is_box | (m <= n)):
-        sides += [
-            np.maximum(side.starts - reach, 0) * is_cut,
-            np.where(is_cut, np.minimum(side.ends + reach, length), length),
-        ]
-    each = distinct(in_query.sequence, in_target.sequence, *sides).first_rows
+    # But for a box, the shorter sequence is aligned whole.
+    query_reach, target_reach = np.where(is_box | (m > n), reach, m), np.where(is_box | (m <= n), reach, n)
+    boxes = Boxes(
+        query_start=np.maximum(in_query.starts - query_reach, 0),
+        query_end=np.minimum(in_query.ends + query_reach, m),
+        target_start=np.maximum(in_target.starts - target_reach, 0),
+        target_end=np.minimum(in_target.ends + target_reach, n),
+    )
+    kept = distinct(in_query.sequence, in_target.sequence, *boxes).first_rows
     if is_box.any():
-        pairs = in_query.sequence << 32 | in_target.sequence
-        each = np.append(each[~is_box[each]], merge_boxes(Boxes(*sides), pairs, each[is_box[each]]))
-        scores[is_box] = UNKNOWN
-    query_starts, query_ends, target_starts, target_ends = sides
-    in_query = Windows(task.queries.windows.sequence[in_query.sequence], query_starts, query_ends).take(each)
-    in_target = Windows(task.targets.sequence[in_target.sequence], target_starts, target_ends).take(each)
-    return Candidates.of(in_query, in_target, scores[each], np.where(scores[each] == UNKNOWN, BOUND, ESTIMATE))
+        pair_of_box = in_query.sequence << 32 | in_target.sequence
+        kept = np.append(kept[~is_box[kept]], merge_boxes(boxes, pair_of_box, kept[is_box[kept]]))
+    points = np.where(is_box, UNKNOWN, points)[kept]
+    in_query = Windows(task.queries.windows.sequence[in_query.sequence], boxes.query_start, boxes.query_end)
+    in_target = Windows(task.targets.sequence[in_target.sequence], boxes.target_start, boxes.target_end)
+    return Candidates.of(
+        in_query.take(kept), in_target.take(kept), points, np.where(points == UNKNOWN, BOUND, ESTIMATE)
+    )

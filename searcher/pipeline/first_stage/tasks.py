@@ -94,6 +94,9 @@ class FirstStage(Protocol):
     def expected_candidates(self, job: Job) -> float:
         """Guesses the number of candidates that a query will have, until the first batch tells."""
 
+    def without_seeds(self, job: Job, queries: Queries) -> np.ndarray:
+        """Lists the queries for which this stage can find nothing in any database."""
+
     def tasks(self, job: Job, queries: Queries, size: TaskSize) -> Iterator[Task]:
         """Cuts a batch into tasks, which cover each pair of a query row and a target."""
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from calib.simd.widths import MAX_SCORE
 from searcher.align.cutting import without_idle_ends
-from searcher.align.extension import banded_paths, corner_paths
 from searcher.align.paths import rescored
+from searcher.align.seeded_paths import banded_paths, corner_paths
 from searcher.arrays import stacked
 from searcher.batches.candidates import Candidates
 from searcher.pipeline.first_stage.seed_design import BaseSeeds

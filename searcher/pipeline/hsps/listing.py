@@ -22,6 +22,7 @@ class Omissions(NamedTuple):
     at_chance_floor: np.ndarray = np.empty(0, np.int64)
     over_budget: np.ndarray = np.empty(0, np.int64)
     other_sites: np.ndarray = np.empty(0, np.int64)
+    without_seeds: np.ndarray = np.empty(0, np.int64)
 
 
 class Listed(NamedTuple):

@@ -32,6 +32,7 @@ class Notices:
     def __init__(self) -> None:
         self._highest_hidden_evalue = 0.0
         self._hidden, self._at_chance_floor, self._over_budget, self._other_sites = (_Queries() for _ in range(4))
+        self._without_seeds = _Queries()
 
     def add(self, group: FinishedGroup) -> None:
         hidden_matches, omissions = group.finished.hidden_matches, group.finished.omissions
@@ -40,8 +41,15 @@ class Notices:
         self._at_chance_floor.add(group, [each.at_chance_floor for each in omissions])
         self._over_budget.add(group, [each.over_budget for each in omissions])
         self._other_sites.add(group, [each.other_sites for each in omissions])
+        self._without_seeds.add(group, [each.without_seeds for each in omissions])
 
     def give(self) -> None:
+        if self._without_seeds.count:
+            log.warning(
+                "%s is masked throughout or too short, so it has no seeds and can have no hits; "
+                "search for it with --no-mask, or without --seeded",
+                self._without_seeds,
+            )
         if self._hidden.count:
             log.warning(
                 "%s has an exact match that is too short to be significant; "

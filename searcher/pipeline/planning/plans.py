@@ -53,7 +53,7 @@ def make_plan(
     tuning = tuning_for(settings, for_profiles=for_profiles)
     near_identity = None if for_profiles else near_identity_for(settings, system, parameters, scores, tuning)
     model = model_for(settings, system, parameters, scores, tuning, near_identity)
-    first_stage, hsp_finder = _ways_to_find(settings, system, scores, masking)
+    first_stage, hsp_finder = _ways_to_find(settings, system, parameters, scores, masking)
     return Plan(
         query=query,
         subject=subject,
@@ -145,7 +145,7 @@ def _search_space(
 
 
 def _ways_to_find(
-    settings: Settings, system: ScoringSystem, scores: PlainScores, masking: Masking
+    settings: Settings, system: ScoringSystem, parameters: Parameters | None, scores: PlainScores, masking: Masking
 ) -> tuple[FirstStage, HspFinder]:
     """Picks the first stage, and the finder that suits its candidates."""
     is_dna, rules = settings.program == "blastn", settings.blast
@@ -154,7 +154,7 @@ def _ways_to_find(
     if not settings.seeded:
         return ExactScan(faster_flag="-seeded" if rules else "--seeded"), rounds
     if not is_dna:
-        return SeededResidues(residue_seeds(system, scores.table, scores.unit)), rounds
+        return SeededResidues(residue_seeds(system, scores)), rounds
     word_size = settings.word_size or DEFAULT_WORD_SIZE
-    seeds = base_seeds(system, scores.table, scores.steps, scores.unit, masking.cap, word_size, rules)
+    seeds = base_seeds(system, scores, (parameters or system.ungapped).lambda_, masking.cap, word_size, rules)
     return SeededBases(seeds), Extensions(seeds)

@@ -9,9 +9,11 @@ from calib.scoring.alphabet import N_CODES
 from calib.simd.bits import WORD_LETTERS
 from searcher.align import base_seeds, residue_seeds, seed_pool, words
 from searcher.align.base_seeds import ByteScores, SeedTest, find_seeds
-from searcher.align.extension import SEEDED_PAIR, Strands, banded_paths, extend_seeds, seeds_at
+from searcher.align.extension import SEEDED_PAIR, Extender, Strands, seeds_at
 from searcher.align.pairs import Pairs
 from searcher.align.residue_seeds import BEFORE, REACH, Segments, find_seeded_pairs
+from searcher.align.seed_passes import alignments_from_seeds
+from searcher.align.seeded_paths import banded_paths
 from searcher.align.words import NO_CLASS, Stretch, hide_repeats, index_words
 from searcher.align.xdrop import Extension
 from searcher.arrays import UNCHANGED, Spans, stacked
@@ -143,7 +145,7 @@ def test_an_extension_scores_as_its_twin_and_its_path_no_less(scale):
         pair = np.array([(a.starts[0], len(query), b.starts[0], len(subject), 0, 1, 1, 10**6)], SEEDED_PAIR)
         seed = seeds_at(pair, np.array([120]), np.array([len(others[0])]))
         strands = Strands(forward, forward[::-1].copy(), b.letters)
-        (found,) = extend_seeds(strands, pair, seed, np.zeros(1, int), scoring, scoring.drop)
+        (found,) = alignments_from_seeds(Extender(strands, scoring, scoring.drop), pair, seed, np.zeros(1, int))
         left = plain_extension(halves[0], others[0], table, steps, scoring.drop)
         right = plain_extension(query[120:], subject[len(others[0]) :], table, steps, scoring.drop)
         assert found["score"] == left + right
