@@ -21,6 +21,17 @@ PSEUDOCOUNTS = 20
 BLAST_ENTROPY = 0.44  # nats; BLAST aims at this for every matrix
 BLOSUM62_ENTROPY = 0.4012
 PAIRS_AT_ONCE = 1024
+BLAST_STOP_SCORES = {
+    "BLOSUM45": (-173, 40),
+    "BLOSUM50": (-171, 40),
+    "BLOSUM62": (-140, 29),
+    "BLOSUM80": (-183, 27),
+    "BLOSUM90": (-203, 27),
+    "PAM30": (-547, 27),
+    "PAM70": (-374, 27),
+    "PAM250": (-251, 39),
+}
+"""A stop codon against a letter and against itself in an adjusted table, times SCALE, as measured with BLAST+ 2.12."""
 
 
 @inlined
@@ -175,18 +186,24 @@ def fitted_odds(log_odds: np.ndarray, p: np.ndarray, q: np.ndarray, entropy: flo
     return out
 
 
+def _published_name(system: ScoringSystem) -> str | None:
+    """The name of the matrix of NCBI's that has this system's scores, if there is one."""
+    for name in BLAST_STOP_SCORES if system.letters == AMINO_ACIDS else ():
+        if np.array_equal(named_matrix(name).among(AMINO_ACIDS) * system.span, system.scores):
+            return name
+    return None
+
+
 def target_odds(system: ScoringSystem) -> tuple[np.ndarray, np.ndarray]:
     """ln(Q / P P') and P: from the published target frequencies Q, or else as the scores imply them."""
-    if system.letters == AMINO_ACIDS:
-        for line in resources.files("calib").joinpath("target_frequencies.tsv").read_text().splitlines()[2:]:
-            name, *triangle = line.split()
-            if np.array_equal(named_matrix(name).among(AMINO_ACIDS) * system.span, system.scores):
-                lower = np.zeros((20, 20))
-                lower[np.tril_indices(20)] = triangle
-                targets = np.maximum(lower, lower.T) / np.maximum(lower, lower.T).sum()
-                background = targets.sum(1)
-                return np.log(targets / np.outer(background, background)), background
-    return system.ungapped.lambda_ * system.scores, system.frequencies
+    if not (name := _published_name(system)):
+        return system.ungapped.lambda_ * system.scores, system.frequencies
+    lines = resources.files("calib").joinpath("target_frequencies.tsv").read_text().splitlines()
+    lower = np.zeros((20, 20))
+    lower[np.tril_indices(20)] = next(line.split()[1:] for line in lines if line.startswith(f"{name}\t"))
+    targets = np.maximum(lower, lower.T) / np.maximum(lower, lower.T).sum()
+    background = targets.sum(1)
+    return np.log(targets / np.outer(background, background)), background
 
 
 def _distances(p: np.ndarray, q: np.ndarray) -> np.ndarray:
@@ -206,13 +223,18 @@ def _rounded(values: np.ndarray) -> np.ndarray:
 class Adjuster:
     """Makes tables in units of span / SCALE. `counts` of the system's letters are by pair, side and letter."""
 
-    def __init__(self, system: ScoringSystem, *, blast_entropy: bool = False) -> None:
+    def __init__(self, system: ScoringSystem, *, as_blast: bool = False) -> None:
         self._log_odds, self._background = target_odds(system)
         # Other matrices keep their own entropy, raised as BLAST raises BLOSUM62's.
-        self._entropy = BLAST_ENTROPY * (1 if blast_entropy else round(system.ungapped.H / BLOSUM62_ENTROPY, 3))
+        self._entropy = BLAST_ENTROPY * (1 if as_blast else round(system.ungapped.H / BLOSUM62_ENTROPY, 3))
         self._per_nat = SCALE / (system.ungapped.lambda_ * system.span)
         self._ratio = LambdaRatio(_rounded(self._log_odds * self._per_nat) / self._per_nat)
         self._plain = _rounded(system.matrix.table * (SCALE / system.span))
+        name = _published_name(system)
+        if as_blast and name:
+            (stop,), (against_letter, against_stop) = codes_of("*"), BLAST_STOP_SCORES[name]
+            self._plain[stop, : len(LETTERS)] = self._plain[: len(LETTERS), stop] = against_letter
+            self._plain[stop, stop] = against_stop
         is_protein = system.matrix.kind == "protein"
         others = AMBIGUOUS_AMINO_ACIDS | {"U": "C"} if is_protein else {}
         meanings = []

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.simd.compiler import inlined, kernel
 
-_N_NODES = 160
+N_NODES = 160
 _NEGLIGIBLE = 30.0  # nats below the integrand's peak
 
 
@@ -25,30 +25,33 @@ def _log_gamma_tail(x: float, count: int) -> float:
     return mode * math.log(x) - math.lgamma(mode + 1.0) + math.log(total) - x
 
 
+@inlined
+def log_tail_of_sum(total: float, count: int, heights: np.ndarray) -> float:
+    """One value of `log_sum_tails`, for kernels. `heights` is room for N_NODES numbers."""
+    if count == 1:
+        return -total if total > 36 else math.log(-math.expm1(-math.exp(min(-total, 36.0))))
+    low, high = -_NEGLIGIBLE - 5, math.log(count + 1) + 3
+    while True:
+        step, peak = (high - low) / (N_NODES - 1), -math.inf
+        for node in range(N_NODES):
+            u = low + node * step
+            heights[node] = (count + 1) * u - math.exp(u) + _log_gamma_tail(max(total + count * u, 1e-300), count)
+            peak = max(peak, heights[node])
+        first, last, area = N_NODES, 0, 0.0
+        for node in range(N_NODES):
+            area += math.exp(heights[node] - peak) * step
+            if not heights[node] < peak - _NEGLIGIBLE:
+                first, last = min(first, node), node
+        if last - first >= N_NODES // 4:
+            return min(0.0, peak + math.log(area) - math.lgamma(count + 1.0))
+        # The integrand is log-concave, so all that matters lies between the neighbours of these nodes.
+        low, high = low + (first - 1) * step, low + (last + 1) * step
+
+
 @kernel
 def _fill(totals: np.ndarray, counts: np.ndarray, heights: np.ndarray, out: np.ndarray) -> None:
     for row in range(len(out)):
-        total, count = totals[row], counts[row]
-        if count == 1:
-            out[row] = -total if total > 36 else math.log(-math.expm1(-math.exp(min(-total, 36.0))))
-            continue
-        low, high = -_NEGLIGIBLE - 5, math.log(count + 1) + 3
-        while True:
-            step, peak = (high - low) / (_N_NODES - 1), -math.inf
-            for node in range(_N_NODES):
-                u = low + node * step
-                heights[node] = (count + 1) * u - math.exp(u) + _log_gamma_tail(max(total + count * u, 1e-300), count)
-                peak = max(peak, heights[node])
-            first, last, area = _N_NODES, 0, 0.0
-            for node in range(_N_NODES):
-                area += math.exp(heights[node] - peak) * step
-                if not heights[node] < peak - _NEGLIGIBLE:
-                    first, last = min(first, node), node
-            if last - first >= _N_NODES // 4:
-                break
-            # The integrand is log-concave, so all that matters lies between the neighbours of these nodes.
-            low, high = low + (first - 1) * step, low + (last + 1) * step
-        out[row] = min(0.0, peak + math.log(area) - math.lgamma(count + 1.0))
+        out[row] = log_tail_of_sum(totals[row], counts[row], heights)
 
 
 def log_sum_tails(totals: np.ndarray, counts: np.ndarray) -> np.ndarray:
@@ -58,7 +61,7 @@ def log_sum_tails(totals: np.ndarray, counts: np.ndarray) -> np.ndarray:
     Gamma(count + 1), and the better ones exceed it by independent exponentials. That leaves one integral over u.
     """
     out = np.empty(len(totals))
-    _fill(totals, counts, np.empty(_N_NODES), out)
+    _fill(totals, counts, np.empty(N_NODES), out)
     return out
 
 

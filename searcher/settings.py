@@ -72,13 +72,17 @@ class BlastRules(NamedTuple):
     spaced_words: bool = False
     """Whether spaced seeds are used as well, as in dc-megablast."""
     final_drop_bits: float | None = None
-    """-xdrop_gap_final, for seeded bases: the fall in score that ends an alignment."""
+    """-xdrop_gap_final, for a seeded search: the fall in score that ends an alignment."""
     keeps_rounds: bool = False
     """Whether even a single round is run as an iterated search, as by psiblast."""
     keeps_profiles: bool = False
     """Whether the profile of every round is kept, for -save_each_pssm."""
     is_greedy: bool = False
     """megablast's extension keeps a stretch that adds nothing at the subject's start. BLAST drops any other."""
+    links_alignments: bool = False
+    """-sum_stats: whether the alignments of a subject that follow one another share one E-value."""
+    longest_intron: int = 0
+    """-max_intron_length, in bases, or 0 for BLAST's default."""
 
 
 class Options(TypedDict, total=False):

@@ -40,6 +40,10 @@ class Windows(NamedTuple):
     def take(self, selected: np.ndarray | slice) -> "Windows":
         return Windows(self.sequence[selected], self.starts[selected], self.ends[selected])
 
+    def parts(self, starts: np.ndarray, ends: np.ndarray) -> "Windows":
+        """Gives a part of each window, by positions that count from its start."""
+        return Windows(self.sequence, self.starts + starts, self.starts + ends)
+
     def longest_first(self) -> "Windows":
         return self.take(np.argsort(-self.lengths, kind="stable"))
 

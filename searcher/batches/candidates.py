@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from searcher.align.pairs import PATH
 from searcher.align.windows import Windows
 from searcher.arrays import Groups, distinct, rows, runs, sort_order
 
@@ -15,6 +16,11 @@ BOUND     an upper bound on the plain score
 EXACT     the plain score: that of the best alignment without masks
 ALIGNED   the score of the one alignment that a seed has led to, under the user's masks
 """
+
+DRAFT = np.dtype([("i", np.int64), ("j", np.int64), ("own", PATH), ("leader", PATH)])
+"""An alignment that has been found under the plain matrix and is to be made again: its anchor, its own score and ends,
+and those of the best draft in the same windows. Positions count from the windows' starts."""
+_NO_DRAFT = np.dtype([])
 
 
 class Candidates(NamedTuple):
@@ -31,6 +37,8 @@ class Candidates(NamedTuple):
     certainty: np.ndarray
     ratio: np.ndarray
     """The factor that composition puts on the scores. It is infinite until the score model has worked it out."""
+    draft: np.ndarray
+    """This is of type DRAFT if each candidate stands for one draft. Otherwise it has no fields, and takes no room."""
 
     @classmethod
     def of(cls, queries: Windows, targets: Windows, points: np.ndarray, certainty: np.ndarray | int) -> "Candidates":
@@ -44,6 +52,7 @@ class Candidates(NamedTuple):
             points=points.astype(np.int64),
             certainty=np.full(len(points), certainty, np.int8),
             ratio=np.full(len(points), np.inf),
+            draft=np.empty(len(points), _NO_DRAFT),
         )
 
     @classmethod
@@ -54,6 +63,10 @@ class Candidates(NamedTuple):
     @property
     def n_rows(self) -> int:
         return len(self.query_row)
+
+    @property
+    def has_drafts(self) -> bool:
+        return self.draft.dtype == DRAFT
 
     @property
     def is_exact(self) -> np.ndarray:

@@ -23,6 +23,7 @@ from searcher.significance.tuning import Tuning
 if TYPE_CHECKING:
     from searcher.pipeline.first_stage.tasks import FirstStage
     from searcher.pipeline.hsps.finder import HspFinder
+    from searcher.pipeline.hsps.linking import Linking
 
 
 class Limits(NamedTuple):
@@ -80,6 +81,7 @@ class Plan:
     """This is None in a search without statistics."""
     space: SearchSpace
     fits_each_query: bool
+    linking: "Linking | None" = None
 
     # How hits are found.
     scanner_type: type[Scanner] | type[ProfileScanner]
@@ -101,7 +103,15 @@ class Plan:
 
     def candidate_cutoff(self, cutoff: Cutoff) -> Cutoff:
         """Makes the cut-off that a candidate's ceiling must pass."""
-        return cutoff._replace(evalue=self.model.candidate_evalue(cutoff.evalue))
+        return cutoff._replace(evalue=self.candidate_evalue(cutoff.evalue))
+
+    def candidate_evalue(self, evalue: float) -> float:
+        return max(self.model.candidate_evalue(evalue), self.linking.leader_evalue if self.linking else 0.0)
+
+    def min_scores(self, cutoff: Cutoff, query_rows: np.ndarray, target_lengths: np.ndarray) -> np.ndarray:
+        """Gives a score for each pair that an alignment must exceed to be listed, on its own or in a chain."""
+        scores = cutoff.scores(query_rows, target_lengths)
+        return np.minimum(scores, self.linking.min_score) if self.linking else scores
 
 
 class Job(NamedTuple):

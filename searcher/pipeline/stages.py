@@ -82,7 +82,8 @@ def _score_exactly(
         ratios_first = _are_ratios_cheaper(job, queries, candidates)
         if not ratios_first:
             candidates = thinned(scored(candidates))
-        masked_queries = MaskedQueries.of(queries, np.unique(candidates.query_row), plan.masking, plan.scores)
+        wanted_rows = np.arange(queries.n_rows) if plan.linking else np.unique(candidates.query_row)
+        masked_queries = MaskedQueries.of(queries, wanted_rows, plan.masking, plan.scores)
         candidates = candidates._replace(ratio=plan.model.ratios(masked_queries, job.targets, candidates))
         if ratios_first:
             candidates = scored(thinned(candidates))
@@ -104,6 +105,8 @@ def _drop_below_cutoff(group: Group, candidates: Candidates) -> Candidates:
     with group.counts.stage("cut-off", candidates.n_rows) as tally:
         passing = rows(candidates, _may_pass(group.job, candidates, group.cutoff))
         regions = group.job.plan.hsp_finder.regions(passing)
+        if linking := group.job.plan.linking:
+            regions = linking.widened(group.queries.batch, group.job.targets, regions)
         tally.pairs_out += regions.n_rows
         return rows(regions, sort_order(group.query_of(regions), group.subject_of(regions)))
 
@@ -115,6 +118,8 @@ def _find_prospects(group: Group, candidates: Candidates) -> _Prospects:
     listed does it pay to score them first, without paths, under their own tables.
     """
     plan, cutoff = group.job.plan, group.cutoff
+    if plan.linking:  # a chain may be far more significant than any of its alignments
+        return _Prospects(candidates, np.full(candidates.n_rows, -math.inf))
     if plan.model.has_proof:
         return _Prospects(candidates, _ceiling_keys(group.job, candidates, cutoff))
 
@@ -167,7 +172,7 @@ def _align(group: Group, candidates: Candidates, omissions: list[Omissions]) -> 
     """Gives the hits of each chunk, and adds to the omissions."""
     plan, tables = group.job.plan, []
     with group.counts.stage("align", candidates.n_rows) as tally:
-        for _, letters in group.chunks(candidates):
+        for _, letters in group.chunks(plan.hsp_finder.narrowed(group, candidates)):
             listed = listed_hsps(plan, letters, group.cutoff, plan.limits)
             tables.append(hit_table(plan, letters, listed.hsps, group.cutoff.significance))
             omissions.append(listed.omissions)

@@ -65,7 +65,7 @@ class Adjusted:
         counts = self._counts(letters, masks)
         is_rescaled = np.full(letters.n_pairs, self.rescales_all)
         if self.rescales_unlike:
-            is_rescaled |= self.adjuster.are_unlike(counts, letters.query_lengths, letters.target_lengths)
+            is_rescaled |= self.adjuster.are_unlike(counts, *_compared_lengths(letters))
         if self.rescales_near_identical:
             is_rescaled |= masks == USER_MASKS
         tables = self.adjuster.tables(counts, is_rescaled)
@@ -82,6 +82,8 @@ class Adjusted:
 
     def _counts(self, letters: PairLetters, masks: np.ndarray) -> np.ndarray:
         """Gives the compositions that the matrices are adjusted to, by pair, side and letter."""
+        if letters.candidates.has_drafts:
+            return self._counts_around_drafts(letters, masks)
         query_counts, target_counts = letters.query_counts(masks), letters.target_counts(ALL_MASKS)
         is_near_identical = masks == USER_MASKS
         target_counts[is_near_identical] = letters.target_counts(USER_MASKS, is_near_identical)
@@ -96,6 +98,26 @@ class Adjusted:
 
         composition = self.rescaled.composition
         return np.stack([composition.counted(query_counts), composition.counted(target_counts)], axis=1)
+
+    def _counts_around_drafts(self, letters: PairLetters, masks: np.ndarray) -> np.ndarray:
+        """BLAST counts a translated subject around each draft, but a translated query once, around the best draft."""
+        (query, subject), drafts = letters.windows(masks), letters.candidates.draft
+        if self.has_translated_queries:
+            leader = drafts["leader"]
+            query = _between_stops(query, query, leader["query_start"], leader["query_end"], MAX_SCORE)
+        if self.has_translated_subjects:
+            own = drafts["own"]
+            subject = _between_stops(subject, subject, own["subject_start"], own["subject_end"], MAX_SCORE)
+        composition = self.rescaled.composition
+        return np.stack([composition.counted(letter_counts(side)) for side in (query, subject)], axis=1)
+
+
+def _compared_lengths(letters: PairLetters) -> tuple[np.ndarray, np.ndarray]:
+    """Gives the lengths by which BLAST tells whether two sequences are unlike. A draft's windows are BLAST's own."""
+    candidates = letters.candidates
+    if candidates.has_drafts:
+        return candidates.query_windows.lengths, candidates.target_windows.lengths
+    return letters.query_lengths, letters.target_lengths
 
 
 def _best_plain_paths(letters: PairLetters, masks: np.ndarray) -> Paths:
@@ -112,23 +134,23 @@ def _open_frames(letters: PairLetters, masks: np.ndarray, paths: Paths) -> Sides
     # A mask may have turned one of the subject's stop codons into X.
     unmasked_subject = letters.with_context(NO_MASKS, paths.pair).subject
     return Sides(
-        _between_stops(query, query, records["query_start"], records["query_end"]),
-        _between_stops(subject, unmasked_subject, records["subject_start"], records["subject_end"]),
+        _between_stops(query, query, records["query_start"], records["query_end"], FRAME_WINDOW),
+        _between_stops(subject, unmasked_subject, records["subject_start"], records["subject_end"], FRAME_WINDOW),
     )
 
 
-def _between_stops(sequences: Spans, with_stops: Spans, starts: np.ndarray, ends: np.ndarray) -> Spans:
+def _between_stops(sequences: Spans, with_stops: Spans, starts: np.ndarray, ends: np.ndarray, reach: int) -> Spans:
     starts, ends = starts.copy(), ends.copy()
-    _widen_to_stops(with_stops, starts, ends)
+    _widen_to_stops(with_stops, starts, ends, reach)
     return sequences.parts(starts, ends)
 
 
 @kernel
-def _widen_to_stops(sequences: Spans, starts: np.ndarray, ends: np.ndarray) -> None:
-    """Moves each start and end outward by FRAME_WINDOW, or to STOP_MARGIN short of a stop codon within that."""
+def _widen_to_stops(sequences: Spans, starts: np.ndarray, ends: np.ndarray, reach: int) -> None:
+    """Moves each start and end outward by `reach`, or to STOP_MARGIN short of a stop codon within that."""
     for k in range(len(starts)):
         letters = sequences.letters[sequences.starts[k] : sequences.ends[k]]
-        start, end = max(starts[k] - FRAME_WINDOW, 0), min(ends[k] + FRAME_WINDOW, len(letters))
+        start, end = max(starts[k] - reach, 0), min(ends[k] + reach, len(letters))
         for at in range(starts[k] - 1, start - 1, -1):
             if letters[at] & LETTER == _STOP:
                 start = min(at + 1 + STOP_MARGIN, starts[k])

@@ -4,13 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from searcher.align.paths import measure
+from calib.simd.widths import MAX_SCORE
+from searcher.align.cutting import Bridge, bridged_parts
+from searcher.align.pairs import Pairs, Paths
+from searcher.align.paths import rescored
+from searcher.align.quick_identity import quick_identities
+from searcher.arrays import runs, sort_order
 from searcher.batches.candidates import ALIGNED, EXACT
 from searcher.batches.letters import PairLetters
 from searcher.batches.masking import ALL_MASKS, NO_MASKS, USER_MASKS
 
-# BLAST's test asks for an alignment of this length, identity and score for each letter.
-BLAST_LENGTH, BLAST_IDENTITY, BLAST_BITS = 50, 0.95, 1.74
+# The test of BLAST+ 2.12 asks for an alignment of this length, identity and score for each letter.
+BLAST_LENGTH, BLAST_IDENTITY, BLAST_BITS = 50, 0.96, 1.74
+DRAFT_DROP_BITS = 15  # the fall in score that ends BLAST's first alignment of two proteins
 
 
 class BySelfScore(NamedTuple):
@@ -44,25 +50,42 @@ class BySelfScore(NamedTuple):
 
 
 class ByAlignment(NamedTuple):
-    """BLAST's test, on the pair's best plain alignment. It decides whether the subject is masked."""
+    """BLAST's test, on its first alignment, under the plain matrix. It decides the subject's masks."""
 
     points_per_letter: float
+    drop: int
+    """That first alignment ends at a fall of so many points."""
 
     def passing(self, letters: PairLetters) -> np.ndarray:
         """Lists the pairs that pass. Those whose target has no mask are not tested."""
         tested = np.flatnonzero(_may_have_masked_target(letters))
-        min_lengths = np.minimum(letters.query_lengths, BLAST_LENGTH)
+        min_lengths = np.minimum(letters.query_lengths, BLAST_LENGTH) - 1
         tested, min_points = _within_reach(letters, tested, self.points_per_letter * min_lengths[tested])
         if not len(tested):
             return tested
         pairs = letters.plain_pairs(USER_MASKS, tested)
-        paths = letters.best_paths(pairs, min_points)
-        aligned = tested[paths.pair]
-        lengths = np.minimum(paths.query_spans, paths.subject_spans)
-        is_long = lengths >= min_lengths[aligned]
-        is_strong = paths.records["score"] >= self.points_per_letter * lengths
-        is_alike = measure(pairs, paths).identities > BLAST_IDENTITY * lengths
-        return aligned[is_long & is_strong & is_alike]
+        if letters.candidates.has_drafts:
+            drafts = letters.candidates.draft[tested]
+            own, best = drafts["own"].copy(), drafts["leader"].copy()
+            own["pair"] = best["pair"] = np.arange(len(tested))
+        else:
+            own = best = self._best_parts(pairs, letters.best_paths(pairs, min_points))
+        aligned = tested[own["pair"]]
+        is_long = own["subject_end"] - own["subject_start"] >= min_lengths[aligned]
+        is_strong = own["score"] >= self.points_per_letter * _shorter_spans(own)
+        aligned, best = aligned[is_long & is_strong], best[is_long & is_strong]
+        return aligned[quick_identities(pairs, best) > BLAST_IDENTITY * _shorter_spans(best)]
+
+    def _best_parts(self, pairs: Pairs, paths: Paths) -> np.ndarray:
+        """Gives the record of each path, or of its best part if it has a fall that BLAST would first stop at."""
+        parts = rescored(pairs, bridged_parts(pairs, paths, Bridge(drop=self.drop, gap=MAX_SCORE))).records
+        records = np.append(paths.records[~np.isin(paths.pair, parts["pair"])], parts)
+        records = records[sort_order(records["pair"], -records["score"])]
+        return records[runs(records["pair"]).firsts]
+
+
+def _shorter_spans(records: np.ndarray) -> np.ndarray:
+    return np.minimum(records["query_end"] - records["query_start"], records["subject_end"] - records["subject_start"])
 
 
 NearIdentity = BySelfScore | ByAlignment
@@ -73,8 +96,9 @@ def choose_masks(letters: PairLetters, test: NearIdentity | None) -> np.ndarray:
     is_near_identical = np.zeros(letters.n_pairs, bool)
     if test and len(passing := test.passing(letters)):
         is_near_identical[passing] = True
-        # One window speaks for all the windows of its query row and target.
-        is_near_identical = letters.candidates.by_pair().any(is_near_identical)
+        # One window speaks for all the windows of its query row and target. A draft speaks for itself.
+        if not letters.candidates.has_drafts:
+            is_near_identical = letters.candidates.by_pair().any(is_near_identical)
     return np.where(is_near_identical, USER_MASKS, letters.queries.masking.usual_masks)
 
 

@@ -41,7 +41,7 @@ def test_adjusted_targets_have_the_marginals_and_the_entropy(matrix):
 
 
 def test_tables_and_the_choice_between_them_equal_their_twins():
-    rng, adjuster = np.random.default_rng(3), Adjuster(SYSTEM, blast_entropy=True)
+    rng, adjuster = np.random.default_rng(3), Adjuster(SYSTEM, as_blast=True)
     lengths = np.column_stack([rng.integers(30, 150, 40), rng.integers(100, 900, 40)])
     counts = np.array(
         [[rng.multinomial(n, rng.dirichlet(40 * SYSTEM.frequencies)) for n in pair] for pair in lengths], float

@@ -114,6 +114,8 @@ def _blast_searches():
         yield f"{program}-defaults", [program, "-query", query, "-subject", subject, "-outfmt", "6"]
         yield f"{program}-seeded", _blast(program, "-seeded")
         yield f"{program}-filters", _blast(program, "-perc_identity", "60", "-qcov_hsp_perc", "20", "-lcase_masking")
+    for program in "blastx", "tblastn", "tblastx":
+        yield f"{program}-seeded-linked", _blast(program, "-seeded", "-sum_stats", "true", "-evalue", "1e-3")
     yield "blastp-seg", _blast("blastp", "-seg", "yes", "-matrix", "PAM70")
     yield "blastp-short", _blast("blastp", "-task", "blastp-short", files=("peptides", "proteins"))
     yield "blastp-culling", _blast("blastp", "-culling_limit", "2", "-searchsp", "1000000")

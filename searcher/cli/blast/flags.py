@@ -108,9 +108,7 @@ def options_of(program: BlastProgram) -> Iterator[click.Option]:
     yield option("num_threads", click.IntRange(1), 1, "Threads to use.")
     yield switch("seeded", "Align only where seeds match, as BLAST+ does: far faster, and may miss weak hits.")
     yield option("word_size", int, None, "With blastn -seeded, the identical bases in a row that make a seed.")
-    yield option(
-        "xdrop_gap_final", click.FloatRange(0), None, "With blastn -seeded, the fall in bits that ends an alignment."
-    )
+    yield option("xdrop_gap_final", click.FloatRange(0), None, "With -seeded, the fall in bits that ends an alignment.")
     yield switch("verbose", "Show each stage's counts and time on standard error.")
     for name, has_value in HEURISTIC.items():
         yield click.Option([f"-{name}"], is_flag=not has_value, hidden=True)
@@ -171,7 +169,9 @@ def _limits(program: BlastProgram) -> Iterator[click.Option]:
     yield option("dbsize", count, None, "Letters in the database, for E-values.")
     yield option("searchsp", click.IntRange(0, 2**63 - 1), None, "The effective search space, for E-values.")
     if not program.aligns_only_proteins:
-        yield option("sum_stats", bool, False, "Only false: alignments are never linked. See the sum_evalue column.")
+        yield option("sum_stats", bool, None, "Give alignments that follow one another in a subject one E-value.")
+    if program.query.is_translated or program.subject.is_translated:
+        yield option("max_intron_length", count, 0, "The most bases between linked alignments; 0 for BLAST's default.")
     yield option("max_target_seqs", click.IntRange(1), None, "Subjects for each query.  [default: 500]")
     yield option("max_hsps", count, None, "Alignments for each subject.  [default: all]")
     yield option("perc_identity", percent, 0, "Least percent identity.")

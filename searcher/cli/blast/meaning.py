@@ -26,6 +26,8 @@ def with_defaults(program: BlastProgram, flags: Flags, stand_in: StandIn | None)
     flags = flags | {name: value for name, value in defaults.items() if flags[name] is None}
     if stand_in and not stand_in.is_exact and not program.aligns_only_proteins:
         flags["seeded"] = True
+    if "max_intron_length" in flags and flags["sum_stats"] is None:  # a translated search
+        flags["sum_stats"] = bool(stand_in or flags["max_intron_length"])
     return flags
 
 
@@ -67,10 +69,8 @@ def _query_filter(flags: Flags) -> Seg | Dust | None:
 
 def settings_of(program: BlastProgram, flags: Flags) -> dict[str, Any]:
     """Keywords of `searcher.search`, but for the limits on subjects and alignments."""
-    if flags.get("sum_stats"):
-        raise OptionError(f"{program.search} does not support -sum_stats true; the column sum_evalue joins alignments")
     takes_words = program.aligns_bases and flags["seeded"]
-    unused = [*HEURISTIC] if takes_words else ["word_size", "xdrop_gap_final", *HEURISTIC]
+    unused = ["word_size"] * (not takes_words) + ["xdrop_gap_final"] * (not flags["seeded"]) + [*HEURISTIC]
     if ignored := [f"-{name}" for name in unused if flags[name]]:
         why = (
             "these seeds have no such setting" if flags["seeded"] else "the search is exact, with no heuristic to steer"
@@ -91,6 +91,8 @@ def settings_of(program: BlastProgram, flags: Flags) -> dict[str, Any]:
         keeps_rounds=program.is_iterated,
         keeps_profiles=flags.get("save_each_pssm", False),
         is_greedy=flags["task"] == "megablast" and not flags["no_greedy"],
+        links_alignments=bool(flags.get("sum_stats")),
+        longest_intron=flags.get("max_intron_length", 0),
     )
     rounds = {}
     if program.is_iterated:

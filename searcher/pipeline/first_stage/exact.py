@@ -105,7 +105,7 @@ def _min_points(plan: Plan, queries: QueryWindows, target_lengths: np.ndarray) -
     if queries.fits is None:
         lengths, row_of_window = np.unique(lengths, return_inverse=True)
     significance = Significance(plan.parameters, plan.space, lengths, queries.fits)
-    evalue = plan.model.candidate_evalue(plan.limits.evalue) * (TAIL_MARGIN if len(plan.space.tails) else 1)
+    evalue = plan.candidate_evalue(plan.limits.evalue) * (TAIL_MARGIN if len(plan.space.tails) else 1)
     min_points = min_points_table(plan.model, significance, evalue, target_lengths)[row_of_window]
 
     # The exact matches of a short query are kept whatever their E-value, so that the user can be told of them.

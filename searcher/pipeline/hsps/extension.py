@@ -11,6 +11,7 @@ from searcher.align.seeded_paths import banded_paths, corner_paths
 from searcher.arrays import stacked
 from searcher.batches.candidates import Candidates
 from searcher.pipeline.first_stage.seed_design import BaseSeeds
+from searcher.pipeline.group import Group
 from searcher.pipeline.hsps.finder import HspLists
 from searcher.pipeline.hsps.judge import Judge
 from searcher.significance.model import PairScoring
@@ -25,6 +26,9 @@ class Extensions(NamedTuple):
 
     def regions(self, candidates: Candidates) -> Candidates:
         return candidates.in_order()
+
+    def narrowed(self, group: Group, regions: Candidates) -> Candidates:
+        return regions
 
     def highest_points(self, scoring: PairScoring) -> np.ndarray:
         """A window may be a whole chromosome, which is too large to fill. So this bound rules nothing out."""

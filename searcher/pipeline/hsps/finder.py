@@ -5,6 +5,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from searcher.batches.candidates import Candidates
+from searcher.pipeline.group import Group
 from searcher.pipeline.hsps.judge import Hsps, Judge
 from searcher.significance.model import PairScoring
 
@@ -23,6 +24,9 @@ class HspFinder(Protocol):
 
     def regions(self, candidates: Candidates) -> Candidates:
         """Sorts the candidates, and makes of them the windows in which alignments are sought."""
+
+    def narrowed(self, group: Group, regions: Candidates) -> Candidates:
+        """Turns regions that are about to be aligned into the pairs that each get their own masks and table."""
 
     def highest_points(self, scoring: PairScoring) -> np.ndarray:
         """Gives points for each pair that none of its paths exceeds under its own table, without tracing any."""

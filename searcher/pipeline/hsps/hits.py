@@ -52,7 +52,10 @@ def hit_table(plan: Plan, letters: PairLetters, hsps: Hsps, significance: Signif
         bit_scores, log_evalues = significance.bit_scores(windows.query_row, scores), hsps.rank_keys
         log_n_comparisons = significance.log_n_comparisons(windows.query_row, letters.target_lengths[hsps.pair])
         is_minus_strand = (query_frames < 0) | (subject_frames < 0)
-        log_sum_evalues = _log_sum_evalues(log_evalues, log_n_comparisons, distinct(query, subject, is_minus_strand))
+        alone = log_evalues
+        if plan.linking:
+            alone = significance.log_evalues(windows.query_row, hsps.scores, letters.target_lengths[hsps.pair])
+        log_sum_evalues = _log_sum_evalues(alone, log_n_comparisons, distinct(query, subject, is_minus_strand))
 
     unmasked = letters.plain_pairs(NO_MASKS)
     measures = measure(unmasked, hsps.paths)

@@ -7,7 +7,8 @@ import numpy as np
 
 from searcher.arrays import ranks, rows, runs, sort_order
 from searcher.batches.letters import PairLetters
-from searcher.pipeline.hsps.judge import Hsps, Judge, Wanted
+from searcher.pipeline.hsps.judge import USUAL_EVALUE, Hsps, Judge, Wanted
+from searcher.pipeline.hsps.linking import order_of_chains
 from searcher.pipeline.plan import Limits, Plan
 from searcher.settings import Side
 from searcher.significance.cutoff import Cutoff
@@ -38,9 +39,9 @@ def listed_hsps(plan: Plan, letters: PairLetters, cutoff: Cutoff, limits: Limits
     # One alignment more than can be shown tells whether a long subject has another site.
     seeks_other_site = limits.notes_other_sites & (subject_lengths >= LONG_SUBJECT)
     wanted = Wanted(
-        cutoff=cutoff,
-        min_scores=cutoff.scores(candidates.query_row, letters.target_lengths),
-        max_hsps=limits.max_hsps + seeks_other_site,
+        cutoff=cutoff._replace(evalue=math.inf) if plan.linking else cutoff,
+        min_scores=plan.min_scores(cutoff, candidates.query_row, letters.target_lengths),
+        max_hsps=(0 if plan.linking else limits.max_hsps) + seeks_other_site,
         min_identity=limits.min_identity,
         min_query_letters=_covering(limits.min_query_coverage, queries.given_length[candidates.query_row], plan.query),
         min_subject_letters=_covering(limits.min_subject_coverage, subject_lengths, plan.subject),
@@ -48,7 +49,8 @@ def listed_hsps(plan: Plan, letters: PairLetters, cutoff: Cutoff, limits: Limits
     judge = Judge(plan, plan.model.pair_scoring(letters), wanted)
     found = plan.hsp_finder.find(judge)
 
-    hsps = rows(found.hsps, _report_order(letters, found.hsps, query_of_pair, subject_of_pair))
+    hsps = plan.linking.linked(letters, found.hsps, cutoff) if plan.linking else found.hsps
+    hsps = rows(hsps, _report_order(letters, hsps, query_of_pair, subject_of_pair))
     query_of_hsp = query_of_pair[hsps.pair]
     rank_in_subject = ranks(runs(query_of_hsp, subject_of_pair[hsps.pair]).sizes)
     is_chance, is_surplus = np.zeros((2, len(rank_in_subject)), bool)
@@ -56,6 +58,8 @@ def listed_hsps(plan: Plan, letters: PairLetters, cutoff: Cutoff, limits: Limits
         is_surplus = rank_in_subject >= limits.max_hsps
     elif rank_in_subject.any():
         is_chance = (rank_in_subject > 0) & (hsps.scores <= judge.chance_floors[hsps.pair])
+        if plan.linking:
+            is_chance &= hsps.rank_keys > math.log(USUAL_EVALUE)
 
     is_other_site = is_surplus & seeks_other_site[hsps.pair] & (hsps.rank_keys <= math.log(SITE_EVALUE))
     omissions = Omissions(
@@ -63,7 +67,10 @@ def listed_hsps(plan: Plan, letters: PairLetters, cutoff: Cutoff, limits: Limits
         over_budget=query_of_pair[found.is_over_budget & ~seeks_other_site],
         other_sites=query_of_hsp[is_other_site],
     )
-    return Listed(rows(hsps, ~is_chance & ~is_surplus), omissions)
+    hsps = rows(hsps, ~is_chance & ~is_surplus)
+    if plan.linking:
+        hsps = rows(hsps, order_of_chains(hsps, query_of_pair, subject_of_pair))
+    return Listed(hsps, omissions)
 
 
 def _covering(percent: float, given_lengths: np.ndarray, side: Side) -> np.ndarray | None:

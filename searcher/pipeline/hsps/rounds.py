@@ -17,6 +17,7 @@ from searcher.align.pairs import Pairs, Paths
 from searcher.arrays import rows, stacked
 from searcher.batches.candidates import Candidates
 from searcher.batches.letters import CONTEXT, PairLetters
+from searcher.pipeline.group import Group
 from searcher.pipeline.hsps.finder import HspLists
 from searcher.pipeline.hsps.judge import Hsps, Judge, Wanted
 from searcher.pipeline.hsps.standings import Standings
@@ -40,6 +41,9 @@ class Rounds(NamedTuple):
 
     def regions(self, candidates: Candidates) -> Candidates:
         return candidates.joined()
+
+    def narrowed(self, group: Group, regions: Candidates) -> Candidates:
+        return regions
 
     def highest_points(self, scoring: PairScoring) -> np.ndarray:
         grid = scoring.grid(is_traced=False)

@@ -38,7 +38,8 @@ def hidden_matches(group: Group, candidates: Candidates, hits: HitTable) -> dict
         max_hsps=1, min_identity=0, min_query_coverage=0, min_subject_coverage=0, notes_other_sites=False
     )
     evalues: dict[int, float] = {}
-    for _, letters in group.chunks(_first_unlisted(group, candidates, hits)):
+    unlisted = _first_unlisted(group, candidates, hits)
+    for _, letters in group.chunks(plan.hsp_finder.narrowed(group._replace(cutoff=no_cutoff), unlisted)):
         found = hit_table(plan, letters, listed_hsps(plan, letters, no_cutoff, no_filters).hsps, significance)
         # A translation may be over one codon shorter than a third of its query.
         is_whole = found.length + 2 > found.query_length / plan.query.letter_size

@@ -11,7 +11,7 @@ from searcher.settings import PROGRAMS, Settings
 from searcher.significance.auto import Auto
 from searcher.significance.composition import Composition
 from searcher.significance.model import ScoreModel
-from searcher.significance.near_identical import BLAST_BITS, ByAlignment, BySelfScore, NearIdentity
+from searcher.significance.near_identical import BLAST_BITS, DRAFT_DROP_BITS, ByAlignment, BySelfScore, NearIdentity
 from searcher.significance.plain import Plain
 from searcher.significance.rescaled import HIGHEST_RATIO, Rescaled
 from searcher.significance.tuning import BASES, PROFILES, PROTEINS, TRANSLATIONS, Tuning
@@ -45,8 +45,8 @@ def near_identity_for(
         return None
     if not settings.blast:
         return BySelfScore(tuning.near_identical_share, needs_both_masked=not is_dna)
-    lambda_ = (parameters or system.ungapped).lambda_
-    return ByAlignment(BLAST_BITS * math.log(2) / lambda_ / scores.unit)
+    points_per_bit = math.log(2) / (parameters or system.ungapped).lambda_ / scores.unit
+    return ByAlignment(BLAST_BITS * points_per_bit, drop=int(DRAFT_DROP_BITS * points_per_bit) + 1)
 
 
 def model_for(
@@ -93,7 +93,7 @@ def _adjusted(settings: Settings, system: ScoringSystem, rescaled: Rescaled, tun
     rescales_all = settings.composition == "rescale"
     return Adjusted(
         rescaled=rescaled,
-        adjuster=Adjuster(system, blast_entropy=rules is not None),
+        adjuster=Adjuster(system, as_blast=rules is not None),
         span=system.span,
         tuning=tuning,
         has_translated_queries=query.is_translated,

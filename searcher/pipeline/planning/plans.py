@@ -15,19 +15,22 @@ from searcher.align.scores import PlainScores
 from searcher.batches.masking import Masking
 from searcher.pipeline.first_stage.exact import ExactScan
 from searcher.pipeline.first_stage.listed import ListedPairs
-from searcher.pipeline.first_stage.seed_design import DEFAULT_WORD_SIZE, base_seeds, residue_seeds
+from searcher.pipeline.first_stage.seed_design import DEFAULT_WORD_SIZE, ChanceScores, base_seeds, residue_seeds
 from searcher.pipeline.first_stage.seeded import SeededBases, SeededResidues
 from searcher.pipeline.first_stage.tasks import FirstStage
 from searcher.pipeline.hsps.extension import Extensions
 from searcher.pipeline.hsps.finder import HspFinder
 from searcher.pipeline.hsps.rounds import Rounds
+from searcher.pipeline.hsps.xdrop import FINAL_DROP_BITS, Drafts, GaplessSegments
 from searcher.pipeline.iterated.family import NEAR_MISS_EVALUE
 from searcher.pipeline.plan import Iteration, Limits, Plan
+from searcher.pipeline.planning.links import linking_for
 from searcher.pipeline.planning.masks import masking_for
 from searcher.pipeline.planning.models import model_for, near_identity_for, tuning_for
 from searcher.settings import PROGRAMS, Settings, Side
 from searcher.significance.evalues import SearchSpace
 from searcher.significance.model import ScoreModel
+from searcher.significance.near_identical import DRAFT_DROP_BITS
 
 PROFILE_SUBJECTS = 500  # that a round may find, however few are reported
 
@@ -54,6 +57,7 @@ def make_plan(
     near_identity = None if for_profiles else near_identity_for(settings, system, parameters, scores, tuning)
     model = model_for(settings, system, parameters, scores, tuning, near_identity)
     first_stage, hsp_finder = _ways_to_find(settings, system, parameters, scores, masking)
+    space = _search_space(settings, system, model, size, tails)
     return Plan(
         query=query,
         subject=subject,
@@ -65,7 +69,8 @@ def make_plan(
         model=model,
         tuning=tuning,
         parameters=parameters,
-        space=_search_space(settings, system, model, size, tails),
+        space=space,
+        linking=linking_for(settings, parameters, scores, space),
         fits_each_query=settings.statistics == "fit",
         scanner_type=ProfileScanner if for_profiles else Scanner,
         first_stage=first_stage,
@@ -153,8 +158,20 @@ def _ways_to_find(
     rounds = Rounds(prefers_longer=is_dna or not rules)
     if not settings.seeded:
         return ExactScan(faster_flag="-seeded" if rules else "--seeded"), rounds
+    lambda_ = (parameters or system.ungapped).lambda_
     if not is_dna:
-        return SeededResidues(residue_seeds(system, scores)), rounds
+        words = residue_seeds(system, scores)
+        return SeededResidues(words), _blast_finder(settings, system, words.chance, lambda_) or rounds
     word_size = settings.word_size or DEFAULT_WORD_SIZE
-    seeds = base_seeds(system, scores, (parameters or system.ungapped).lambda_, masking.cap, word_size, rules)
+    seeds = base_seeds(system, scores, lambda_, masking.cap, word_size, rules)
     return SeededBases(seeds), Extensions(seeds)
+
+
+def _blast_finder(settings: Settings, system: ScoringSystem, chance: ChanceScores, lambda_: float) -> HspFinder | None:
+    """Picks the finder that ends the alignments of residues as BLAST does, if this is a search that BLAST can run."""
+    rules, adjusts_matrices = settings.blast, settings.composition != "off"
+    if not rules:
+        return None
+    if system.gaps is None:
+        return None if adjusts_matrices else GaplessSegments(chance)
+    return Drafts(chance, lambda_, max(rules.final_drop_bits or FINAL_DROP_BITS, DRAFT_DROP_BITS), adjusts_matrices)
