@@ -4,6 +4,7 @@ from scipy.optimize import brentq
 
 from calib.adjustment import BLAST_ENTROPY, Adjuster, fitted_odds, target_odds
 from calib.composition import LambdaRatio
+from calib.scoring.alphabet import LETTERS
 from searcher.systems.scoring import Scoring, resolve
 from tests.plain_search import are_unlike, pair_table
 
@@ -50,4 +51,7 @@ def test_tables_and_the_choice_between_them_equal_their_twins():
     assert is_unlike.tolist() == [are_unlike(SYSTEM, *both, *pair) for both, pair in zip(counts, lengths, strict=True)]
     assert 0 < is_unlike[:12].sum() < 12
     for table, both, is_rescaled in zip(adjuster.tables(counts, is_unlike)[:12], counts, is_unlike, strict=False):
-        assert np.array_equal(table, pair_table(SYSTEM, *both, is_rescaled))
+        expected, stop = pair_table(SYSTEM, *both, is_rescaled), LETTERS.index("*")
+        expected[stop, : len(LETTERS)] = expected[: len(LETTERS), stop] = -140  # BLAST's, where the matrix has -4 * 32
+        expected[stop, stop] = 29
+        assert np.array_equal(table, expected)
