@@ -6,6 +6,8 @@ import numpy as np
 
 from calib.simd.compiler import inlined, kernel
 
+_FAINTEST_ODDS = 1e-40  # from here up, the step to any odds below e^600 fits in a float
+
 
 @inlined
 def root(weights: np.ndarray, values: np.ndarray, log_level: float) -> float:
@@ -20,7 +22,7 @@ def root(weights: np.ndarray, values: np.ndarray, log_level: float) -> float:
     # The logarithm of the sum is convex. Once it rises, Newton's steps lead to the root, or past its minimum.
     x, has_risen = 1.0, False
     for _ in range(100):
-        x = min(x, 600 / (values[-1] - values[0]))  # so that no term overflows
+        x = min(x, 600 / values[-1])  # so that no term overflows
         height = slope = spacing = 0.0
         odds, factor = math.exp(x * values[0]), 1.0
         for level in range(len(values)):
@@ -28,7 +30,8 @@ def root(weights: np.ndarray, values: np.ndarray, log_level: float) -> float:
             if level and abs(values[level] - values[level - 1] - spacing) > 1e-12:
                 spacing = values[level] - values[level - 1]
                 factor = math.exp(x * spacing)
-            odds *= factor
+            # The odds of a score that forbids its pair are lost to underflow, and cannot give the next ones.
+            odds = odds * factor if odds > _FAINTEST_ODDS else math.exp(x * values[level])
             height += weights[level] * odds
             slope += weights[level] * odds * values[level]
         if slope <= 0 and has_risen:

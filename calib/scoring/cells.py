@@ -64,3 +64,9 @@ def _with_decimal_points(line: str) -> str:
     line = re.sub(r'"([+-]?\d+),(\d+%?)"', r"\1.\2", line)
     commas_separate = re.search(r"(?<!\d),|,(?!\d)|,\d+[,.]|\.\d+,", line)
     return line if commas_separate else line.replace(",", ".")
+
+
+def comments(text: str, source: str, pattern: str) -> list[Row]:
+    """The words that the pattern's group finds, for each line that starts with the pattern."""
+    matches = ((number, re.match(pattern, line.strip(' \t"'))) for number, line in enumerate(text.split("\n"), 1))
+    return [Row(source, number, re.sub('[,;"]', " ", match[1]).split()) for number, match in matches if match]

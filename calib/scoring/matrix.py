@@ -3,14 +3,26 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from calib.scoring.alphabet import AMBIGUOUS_AMINO_ACIDS, AMINO_ACIDS, BASES, IUPAC_BASES, LETTERS, N_CODES, Kind
+from calib.scoring.alphabet import (
+    AMBIGUOUS_AMINO_ACIDS,
+    AMINO_ACIDS,
+    BASES,
+    IUPAC_BASES,
+    LETTERS,
+    N_CODES,
+    Kind,
+    codes_of,
+)
 
 MAX_ENTRY = 10_000
 """The largest size of a score or a gap cost after scaling. Kernels add them up in 32 bits."""
+
+RowLetters = Literal["query", "subject"]
+"""Whose letters head the rows of a matrix as it is written."""
 
 
 class Gaps(NamedTuple):
@@ -58,6 +70,18 @@ class Matrix:
         """The same matrix in finer units."""
         gaps = self.gaps and self.gaps.times(factor)
         return replace(self, scores=self.scores * factor, scale=self.scale * factor, gaps=gaps)
+
+    def with_rows_as(self, written_rows: RowLetters) -> "Matrix":
+        """The matrix with the query's letters as rows, given whose letters they are now."""
+        return self if written_rows == "query" else replace(self, scores=self.scores.T.copy())
+
+    @cached_property
+    def is_same_on_both_strands(self) -> bool:
+        """Whether any two bases score as their complements do. A bisulfite matrix does not."""
+        if self.kind != "nucleotide":
+            return True
+        codes, complements = codes_of("ACGTRYKMBVDHSWN"), codes_of("TGCAYRMKVBHDSWN")
+        return np.array_equal(self.table[np.ix_(codes, codes)], self.table[np.ix_(complements, complements)])
 
     def among(self, letters: str) -> np.ndarray:
         """The scores among some of the matrix's letters, in their order."""

@@ -4,6 +4,7 @@ import itertools
 import math
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,17 +12,24 @@ from calib.runtime.errors import ScoringError
 from calib.runtime.notices import log
 from calib.scoring.alphabet import AMINO_ACIDS, BASES, LETTERS
 from calib.scoring.background import checked_background
-from calib.scoring.cells import Row, is_number, letter_of, rows_of
-from calib.scoring.matrix import MAX_ENTRY, Gaps, Matrix
+from calib.scoring.cells import Row, comments, is_number, letter_of, rows_of
+from calib.scoring.last_options import last_gaps, last_options
+from calib.scoring.matrix import MAX_ENTRY, Matrix, RowLetters
 from calib.scoring.spreadsheet import without_other_columns
 
 _GAP_LABELS = ("-", ".")
 _MAX_EXACT_SCALE = 100
 _ROUNDED_RANGE = 127
+_FORBIDDING = 100  # a score below so many times minus the highest is there to forbid its pair
+_QUERY_IN_ROWS = re.compile(r"(?i)#.*(query letters\W*=\W*rows|rows are query letters)")
+_QUERY_IN_COLUMNS = re.compile(r"(?i)#.*(query letters\W*=\W*columns|columns are query letters)")
 
 
-def parse_matrix(text: str, source: str, name: str) -> Matrix:
-    """`source` is what errors call the text, and `name` what reports call the matrix."""
+def parse_matrix(text: str, source: str, name: str, rows_are: RowLetters | None = None) -> Matrix:
+    """`source` is what errors call the text, and `name` what reports call the matrix.
+
+    Without `rows_are`, the rows are the query's letters unless the text says otherwise.
+    """
     if re.search(r"^M rows", text, re.MULTILINE):
         columns, rows = _aaindex_entry(text, source)
         letters, values = _square(columns, rows)
@@ -37,15 +45,43 @@ def parse_matrix(text: str, source: str, name: str) -> Matrix:
     matrix = Matrix(name, letters, scores, scale)
     if len(matrix.standard_letters) < 2:
         raise ScoringError(f"{source}: a matrix needs at least two letters besides X and *")
-    return Matrix(name, letters, scores, scale, _own_background(text, source, matrix), _last_gaps(text, source, scale))
+    options = last_options(text, source)
+    matrix = matrix.with_rows_as(rows_are or _row_letters(text, source, matrix, is_lasts=bool(options)))
+    gaps = last_gaps(options, matrix, source)
+    return replace(matrix, background=_own_background(text, source, matrix), gaps=gaps)
+
+
+def _row_letters(text: str, source: str, matrix: Matrix, *, is_lasts: bool) -> RowLetters:
+    """LAST has the query's letters in the columns, and last-train's files have a comment that says so."""
+    if np.array_equal(matrix.scores, matrix.scores.T) or _QUERY_IN_ROWS.search(text):
+        return "query"
+    if _QUERY_IN_COLUMNS.search(text):
+        log.info("%s says that its columns are the query's letters, and is read so", source)
+        return "subject"
+    if is_lasts:
+        log.warning(
+            "%s is not symmetric, and its rows are read as the query's letters, though LAST reads them as the "
+            "subject's; give --matrix-rows subject for LAST's way, or --matrix-rows query to keep this one",
+            source,
+        )
+    return "query"
 
 
 def whole_scores(values: np.ndarray, source: str) -> tuple[np.ndarray, int]:
     """The scores as whole numbers, and the factor that made them so.
 
     That is the least factor up to 100 that is exact. Finer decimals are rounded, at the largest power of ten that
-    keeps the scores within a byte, and at 10 or more.
+    keeps the scores within a byte, and at 10 or more. A score that only forbids its pair has no say in the factor,
+    and is raised to the limit if it passes it.
     """
+    is_forbidding = (values < -_FORBIDDING * values.max()) & (values.max() > 0)
+    scale = _whole_scale(values[~is_forbidding], source)
+    if values.min() * scale < -MAX_ENTRY:
+        log.info("%s: scores below %g are raised to that, which is the limit", source, -MAX_ENTRY / scale)
+    return np.rint(values.clip(-MAX_ENTRY / scale) * scale).astype(np.int32), scale
+
+
+def _whole_scale(values: np.ndarray, source: str) -> int:
     largest = float(np.abs(values).max())
     if largest > MAX_ENTRY:
         raise ScoringError(f"{source}: a score of size {largest:g} is past the limit of {MAX_ENTRY:,}; divide them all")
@@ -56,9 +92,8 @@ def whole_scores(values: np.ndarray, source: str) -> tuple[np.ndarray, int]:
         scaled = values * scale
         # The tolerance is that of single precision, in which some programs keep their scores.
         if np.allclose(scaled, np.rint(scaled), rtol=2e-7, atol=1e-9):
-            return np.rint(scaled).astype(np.int32), scale
-    scale = min(rounding, int(MAX_ENTRY / largest))
-    return np.rint(values * scale).astype(np.int32), scale
+            return scale
+    return min(rounding, int(MAX_ENTRY / largest))
 
 
 def _label(cell: str) -> str | None:
@@ -162,14 +197,9 @@ def _square(header: Row, rows: list[Row]) -> tuple[str, np.ndarray]:
     return letters, np.where(np.isnan(values), values.T, values)
 
 
-def _comments(text: str, source: str, pattern: str) -> list[Row]:
-    matches = ((number, re.match(pattern, line.strip(' \t"'))) for number, line in enumerate(text.split("\n"), 1))
-    return [Row(source, number, re.sub('[,;"]', " ", match[1]).split()) for number, match in matches if match]
-
-
 def _own_background(text: str, source: str, matrix: Matrix) -> dict[str, float] | None:
     """The background line of MMseqs2 and Foldseek, whose token frequency for X is left out."""
-    for row in _comments(text, source, r"#\s*Background\s*(?:\(.*\))?\s*:(\s*[-+.\d].*)"):
+    for row in comments(text, source, r"#\s*Background\s*(?:\(.*\))?\s*:(\s*[-+.\d].*)"):
         frequencies = row.numbers()
         if len(frequencies) not in (len(matrix.letters), len(matrix.letters.rstrip("X*"))):
             raise row.error(f"{len(frequencies)} background frequencies for {len(matrix.letters)} letters")
@@ -177,14 +207,3 @@ def _own_background(text: str, source: str, matrix: Matrix) -> dict[str, float] 
         standard = {letter: by_letter[letter] for letter in matrix.standard_letters}
         return checked_background(standard, matrix, f"{source}, line {row.line}")
     return None
-
-
-def _last_gaps(text: str, source: str, scale: int) -> Gaps | None:
-    """LAST's `#last -a OPEN -b EXTEND`, which counts gaps as BLAST does."""
-    costs = {}
-    for row in _comments(text, source, r"#last\s(.*)"):
-        for option, cost in re.findall(r"-([ab]) ?(\S*)", " ".join(row.cells)):
-            if not re.fullmatch("[0-9]{1,9}", cost):
-                raise row.error(f"the gap cost -{option} must be a whole number, not {cost[:20]!r}")
-            costs[option] = int(cost) * scale
-    return Gaps(costs["a"], costs["b"]) if len(costs) == 2 else None

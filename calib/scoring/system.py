@@ -13,6 +13,9 @@ import numpy as np
 from calib.runtime.errors import ScoringError
 from calib.scoring.matrix import Gaps, Matrix
 
+FORBIDDING_NATS = -16.0
+"""A pair of letters that scores this or less is as good as forbidden: its odds are one in nine million."""
+
 
 class Ungapped(NamedTuple):
     """Exact parameters of alignment without gaps (Karlin and Altschul 1990)."""

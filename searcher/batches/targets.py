@@ -1,7 +1,7 @@
 """Targets are what a query is aligned with: the subjects, or the six translations of each.
 
-Subject s has the targets from 6 s to 6 s + 5 if it is translated, and otherwise the target s. Nothing is translated or
-masked before it is asked for.
+Subject s has the targets from 6 s to 6 s + 5 if it is translated, 2 s and 2 s + 1 if both its strands are aligned, and
+otherwise the target s. Nothing is translated or masked before it is asked for.
 """
 
 import threading
@@ -18,7 +18,7 @@ from searcher.arrays import UNCHANGED, Spans, joined, read_only, slices
 from searcher.batches.masking import Filter, mark_low_complexity
 from searcher.database.subjects import Subjects
 from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED, letter_counts
-from searcher.sequences.translation import as_given, frame_lengths, translated
+from searcher.sequences.translation import as_given, frame_lengths, oriented, translated
 from searcher.settings import Side
 
 BLOCK_TARGETS = 1 << 16  # sorted by length together
@@ -65,6 +65,7 @@ class Targets:
     def __init__(self, subjects: Subjects, side: Side, gencode: int) -> None:
         self.subjects, self._side, self._gencode = subjects, side, gencode
         self._frames = np.array(side.frames)
+        self._is_as_stored = not side.is_translated and -1 not in side.frames
         self.count = subjects.n_sequences * len(self._frames)
         self.n_letters = subjects.n_letters * len(self._frames) // side.letter_size
         self._packed_filter: Filter = None if subjects.is_nucleotide else "tantan"
@@ -74,7 +75,7 @@ class Targets:
         # A packed database has each subject's counts and masks. For other forms they are filled in as they are needed.
         self._compositions, self._is_counted = subjects.compositions, None
         self._kept: _KeptSequences | None = None
-        if self._compositions is None and not side.is_translated and subjects.n_sequences <= MOST_REMEMBERED:
+        if self._compositions is None and self._is_as_stored and subjects.n_sequences <= MOST_REMEMBERED:
             self._compositions = np.zeros((subjects.n_sequences, len(LETTERS)), np.uint32)
             self._is_counted = np.zeros(subjects.n_sequences, bool)
             if self._packed_filter:
@@ -87,7 +88,7 @@ class Targets:
         return self._frames[targets % len(self._frames)]
 
     def lengths(self, targets: np.ndarray) -> np.ndarray:
-        if not self._side.is_translated:
+        if self._is_as_stored:
             return self.subjects.lengths(targets)
         n_bases = self.subjects.lengths(self.subjects_of(targets))
         return frame_lengths(n_bases, self.frames_of(targets), self._side.letter_size)
@@ -114,11 +115,13 @@ class Targets:
 
     def read(self, windows: Windows) -> Spans:
         """Gives the stored codes of some windows, without a copy where that can be."""
-        if not self._side.is_translated:
+        if self._is_as_stored:
             return self.subjects.read(*windows)
         subjects, frames = self.subjects_of(windows.sequence), self.frames_of(windows.sequence)
         n_bases = self.subjects.lengths(subjects)
         starts, ends = as_given(windows.starts, windows.ends, frames, n_bases, self._side.letter_size)
+        if not self._side.is_translated:
+            return oriented(self.subjects.read(subjects, starts, ends), frames < 0)
         return translated(self.subjects.read(subjects, starts, ends), frames < 0, self._gencode)
 
     def read_marked(self, windows: Windows, method: Filter) -> Spans:
@@ -151,7 +154,7 @@ class Targets:
 
     def _is_packed_with(self, method: Filter) -> bool:
         """Tells whether the packed form has this filter's masks. Bases that are read as proteins get none."""
-        return not self._side.is_translated and (method == "tantan" or method == self._packed_filter)
+        return self._is_as_stored and (method == "tantan" or method == self._packed_filter)
 
     def has_counts(self, method: Filter, code_table: np.ndarray) -> bool:
         """Tells whether `counts` has its answer stored, or works it out only once for each target."""

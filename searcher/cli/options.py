@@ -12,6 +12,11 @@ Command = Callable[..., Any]
 
 _SCORING = {
     "matrix": click.option("--matrix", metavar="NAME|FILE", help="Substitution matrix.  [default: BLOSUM62]"),
+    "matrix_rows": click.option(
+        "--matrix-rows",
+        type=click.Choice(["query", "subject"]),
+        help="Whose letters head the matrix's rows; in LAST's files, the subject's.  [default: query]",
+    ),
     "reward": click.option("--reward", type=int, help="Score of a nucleotide match.  [default: 2]"),
     "penalty": click.option("--penalty", type=int, help="Score of a nucleotide mismatch.  [default: -3]"),
     "gap_open": click.option("--gap-open", type=float, metavar="N", help="A gap of k letters costs open + k * extend."),

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calib.composition import root
+from calib.scoring.system import FORBIDDING_NATS
 from calib.simd.compiler import inlined, kernel
 from searcher.align.pairs import Pairs
 from searcher.sequences.codes import LETTER, MASKED
@@ -44,8 +45,12 @@ class CountedLetters(NamedTuple):
         background: np.ndarray,
     ) -> "CountedLetters":
         points = table[np.ix_(codes, codes)]
-        lowest, highest = min(int(points.min()), 0), int(table.max())
-        points_per_level = math.ceil((highest - lowest) / MOST_LEVELS)
+        # A score that forbids its pair has odds of next to 0 however low it is. It must not coarsen the other levels.
+        forbidding = math.floor(FORBIDDING_NATS / nats_per_point)
+        lowest_usual, highest = int(points[points > forbidding].min(initial=0)), int(table.max())
+        points_per_level = math.ceil((highest - lowest_usual) / MOST_LEVELS)
+        points = points.clip(forbidding)
+        lowest = int(points.min(initial=0))
         rounded = np.rint(np.arange(lowest, highest + 1) / points_per_level).astype(np.int64)
         nats_of_level = np.arange(rounded[0], rounded[-1] + 1) * (points_per_level * nats_per_point)
         level_of_points = rounded - rounded[0]

@@ -8,14 +8,14 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Number
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, Protocol, get_args, runtime_checkable
 
 import numpy as np
 
 from calib.runtime.errors import InputError, OptionError, ScoringError
 from calib.runtime.notices import log
 from calib.scoring.background import ROBINSON, checked_background, parse_frequencies, uniform
-from calib.scoring.matrix import MAX_ENTRY, Gaps, Matrix
+from calib.scoring.matrix import MAX_ENTRY, Gaps, Matrix, RowLetters
 from calib.scoring.matrix_file import parse_matrix
 from calib.scoring.named import named_matrix, reward_penalty_matrix, with_customary_gaps
 from calib.scoring.system import ScoringSystem
@@ -42,6 +42,7 @@ class Scoring:
     `matrix` is a name, a file or a Biopython matrix; `reward` and `penalty` make a nucleotide matrix instead. A gap
     of k letters costs gap_open + k * gap_extend, in the units of the matrix as it was written. `background` is
     "robinson", "uniform", frequencies by letter, a file of them, or a file of sequences to count them from.
+    `matrix_rows` says whose letters head the matrix's rows: the "query"'s, or as in LAST the "subject"'s.
     """
 
     matrix: MatrixChoice | None = None
@@ -51,8 +52,11 @@ class Scoring:
     penalty: int | None = None
     ungapped: bool = False
     background: str | os.PathLike[str] | Mapping[str, float] | None = None
+    matrix_rows: RowLetters | None = None
 
     def __post_init__(self) -> None:
+        if self.matrix_rows not in (None, *get_args(RowLetters)):
+            raise OptionError(f'matrix_rows takes "query" or "subject", not {self.matrix_rows!r}')
         kinds: dict[str, tuple[Any, str]] = {
             "matrix": (str | os.PathLike | MatrixObject, "a name, a path or a Biopython matrix"),
             "background": (str | os.PathLike | Mapping, "a name, a path or a dict of frequencies"),
@@ -103,13 +107,16 @@ def _matrix(scoring: Scoring, nucleotide: bool) -> Matrix:
     if by_reward:
         raise OptionError("give either a matrix, or a reward and a penalty")
     if isinstance(scoring.matrix, MatrixObject):
-        return with_customary_gaps(parse_matrix(_as_text(scoring.matrix), "the given matrix", "custom"))
+        return with_customary_gaps(
+            parse_matrix(_as_text(scoring.matrix), "the given matrix", "custom", scoring.matrix_rows)
+        )
     path = os.fspath(scoring.matrix)
     is_file = path == "-" or os.sep in path or (os.path.exists(path) and not os.path.isdir(path))
     if not is_file:
-        return named_matrix(path)
+        return named_matrix(path).with_rows_as(scoring.matrix_rows or "query")
     name = file_name(path)
-    matrix = with_customary_gaps(parse_matrix(_small_text(text_blocks(path), name), name, os.path.basename(name)))
+    text = _small_text(text_blocks(path), name)
+    matrix = with_customary_gaps(parse_matrix(text, name, os.path.basename(name), scoring.matrix_rows))
     if matrix.kind == "other":
         log.info("%s has an alphabet of its own, %s; other letters score as unknown", name, matrix.standard_letters)
     return matrix

@@ -50,7 +50,7 @@ def make_plan(
     for_profiles: bool = False,
 ) -> Plan:
     """The settings have their program chosen."""
-    query, subject = _sides(settings)
+    query, subject = _sides(settings, system)
     scores = PlainScores.of(system)
     masking = masking_for(settings, system, scores)
     tuning = tuning_for(settings, for_profiles=for_profiles)
@@ -107,12 +107,15 @@ def with_rounds(first: Plan, settings: Settings, size: DatabaseSize) -> Plan:
     return replace(first, limits=limits, iteration=iteration)
 
 
-def _sides(settings: Settings) -> tuple[Side, Side]:
+def _sides(settings: Settings, system: ScoringSystem) -> tuple[Side, Side]:
     """Gives the query's side, with only the strands that are asked for, and the subject's."""
     query, subject = PROGRAMS[settings.program]
     if settings.strand != "both" and query.is_nucleotide:
         wants_plus = settings.strand == "plus"
         query = query._replace(frames=tuple(frame for frame in query.frames if (frame > 0) == wants_plus))
+    if not system.matrix.is_same_on_both_strands:
+        # A hit is printed with the query as it was given, and must be scored so. The subject is turned round instead.
+        query, subject = subject, query
     return query, subject
 
 
@@ -132,7 +135,7 @@ def _limits(settings: Settings, subject: Side) -> Limits:
 def _search_space(
     settings: Settings, system: ScoringSystem, model: ScoreModel, size: DatabaseSize, tails: np.ndarray
 ) -> SearchSpace:
-    query, subject = _sides(settings)
+    query, subject = _sides(settings, system)
     n_letters = settings.dbsize or size.n_letters
     n_aligned_letters = n_letters / subject.letter_size
     if settings.blast:
