@@ -92,7 +92,7 @@ def _contents(source: Source) -> Contents:
     if any(map(blast_file, _parts(source))):
         database = open_database(source)
         return Contents(database.name, database.is_nucleotide, _copied(packed_of(database)))
-    return Contents.of(read_blocks(source), source_name(source))
+    return Contents.of(read_blocks(source, set()), source_name(source))
 
 
 def _copied(subjects: Subjects) -> Iterator[Chunk]:

@@ -99,7 +99,7 @@ class _Part:
         log.setLevel(logging.INFO)
         log.filters = [_give_up]
         id_hashes: list[np.ndarray] = []
-        contents = Contents.of(_hashing_ids(read_blocks(self._stretch, remembers_ids=False), id_hashes), "")
+        contents = Contents.of(_blocks(self._stretch, id_hashes), "")
         write_bare(contents.chunks, self.sections)
         pickle.dump(_Summary(contents.is_nucleotide, np.concatenate(id_hashes)), self._summary)
         self._summary.flush()
@@ -113,13 +113,14 @@ def _give_up(notice: logging.LogRecord) -> bool:
     raise InputError(notice.getMessage())
 
 
-def _hashing_ids(blocks: Iterator[RecordBlock], id_hashes: list[np.ndarray]) -> Iterator[RecordBlock]:
-    """Passes the blocks on, and adds the hashes of their ids to the list."""
-    for block in blocks:
-        ids = [title.split(None, 1)[0] for title in block.titles]
-        if "\nSubject_" in "\n".join(["", *ids]):
+def _blocks(stretch: _Stretch, id_hashes: list[np.ndarray]) -> Iterator[RecordBlock]:
+    """Adds the hashes of the records' ids to the list."""
+    ids: set[str] = set()
+    for block in read_blocks(stretch, ids):
+        if "\nSubject_" in "\n" + "\n".join(ids):
             raise InputError("a record without a title is named by its place in the whole file")
         id_hashes.append(np.fromiter(map(hash, ids), np.int64, len(ids)))
+        ids.clear()
         yield block
 
 

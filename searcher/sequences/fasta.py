@@ -1,5 +1,7 @@
 """FASTA, which Biopython parses a block at a time. `repair` mends the text first, and `reading` checks the records."""
 
+import io
+import itertools
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
@@ -22,31 +24,38 @@ def fasta_entries(blocks: Iterable[str], name: str, first_line: int) -> Iterator
     """Parses blocks of whole lines, of which the first is a title."""
     from Bio.SeqIO.FastaIO import SimpleFastaParser
 
-    from searcher.sequences.screening import needs_repair
+    from searcher.sequences.screening import count_plain_lines
 
     faults = Faults()
     for block in _cut_before_titles(blocks):
-        lines = block.split("\n")
-        lines.pop()  # the nothing after the last newline
-        lines.insert(0, ">" + CONTINUED)  # since a block may start within a record
-        if needs_repair(block):
-            mended = repaired(lines, name, first_line - 1, faults)
-            for title, text in SimpleFastaParser(filter(None, mended)):
-                yield title, text[:-1].replace(WORD_BREAK, " ") if text.endswith(WORD_BREAK) else text.encode()
+        text = block.encode()
+        # A block may start within a record, so each gets a title above it.
+        if n_lines := count_plain_lines(text):
+            lines = itertools.chain([">" + CONTINUED], map(bytes.decode, io.BytesIO(text)))
+            yield from _plain_entries(SimpleFastaParser(lines))
         else:
-            yield from _plain_entries(list(SimpleFastaParser(filter(None, lines))))
-        first_line += len(lines) - 1
+            n_lines = block.count("\n")
+            mended = repaired([">" + CONTINUED, *block.split("\n")[:-1]], name, first_line - 1, faults)
+            yield from map(_mended_entry, SimpleFastaParser(filter(None, mended)))
+        first_line += n_lines
     faults.warn()
 
 
-def _plain_entries(records: list[tuple[str, str]]) -> Iterator[Entry]:
+def _mended_entry(record: tuple[str, str]) -> Entry:
+    title, text = record
+    return title, text[:-1].replace(WORD_BREAK, " ") if text.endswith(WORD_BREAK) else text.encode()
+
+
+def _plain_entries(records: Iterable[tuple[str, str]]) -> Iterator[Entry]:
     """The first and the last record of a block come by themselves, since they may be pieces of longer ones."""
-    titles = [title for title, _ in records]
-    sequences = [text.encode() for _, text in records]
+    titles, sequences = [], []
+    for title, text in records:
+        titles.append(title)
+        sequences.append(text.encode())
     yield titles[0], sequences[0]
-    if len(records) > 2:
+    if len(titles) > 2:
         yield RecordBlock(titles[1:-1], sequences[1:-1])
-    if len(records) > 1:
+    if len(titles) > 1:
         yield titles[-1], sequences[-1]
 
 

@@ -2,6 +2,7 @@
 
 import io
 import itertools
+import operator
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
@@ -29,6 +30,7 @@ of those, or an iterable of any of these."""
 Role = Literal["query", "database"]
 
 _BARE_SEQUENCE = re.compile(r"[A-Z*\s-]+|[acgtunACGTUN\s-]+|[A-Za-z*\s-]{30,}")
+_FIRST_TWO_CODES = operator.itemgetter(slice(6))
 _MAX_IDS_REMEMBERED = 2_000_000
 A3M_ANNOTATIONS = {"ss_pred", "ss_conf", "ss_dssp", "sa_dssp", "aa_dssp", "aa_pred"}
 _GIVEN = "the given sequences"
@@ -49,12 +51,12 @@ def read_records(source: Source, *, role: Role = "query") -> Iterator[Record]:
     return clean_records(_entries_by_source(source), source_name(source), role)
 
 
-def read_blocks(source: Source, *, remembers_ids: bool = True) -> Iterator[RecordBlock]:
+def read_blocks(source: Source, seen_ids: set[str] | None) -> Iterator[RecordBlock]:
     """A database's records, as `read_records` gives them, but many at a time.
 
-    A caller that looks for repeated ids itself can spare the memory that it takes to warn of them.
+    Their ids go into the set, to warn of one that comes again. A caller that checks that itself needs none.
     """
-    cleaner = _Cleaner("database", _MAX_IDS_REMEMBERED if remembers_ids else 0)
+    cleaner = _Cleaner("database", seen_ids)
     gathered, size = RecordBlock([], []), 0
     for titles, sequences in cleaner.blocks(_entries_by_source(source), source_name(source)):
         gathered.titles.extend(titles)
@@ -69,7 +71,7 @@ def read_blocks(source: Source, *, remembers_ids: bool = True) -> Iterator[Recor
 
 def clean_records(sources: Iterable[tuple[str, Iterable[Entry]]], name: str, role: Role) -> Iterator[Record]:
     """`sources` are the parts of the input called `name`, each with a name of its own."""
-    return records_in(_Cleaner(role, _MAX_IDS_REMEMBERED).blocks(sources, name))
+    return records_in(_Cleaner(role, set()).blocks(sources, name))
 
 
 def records_in(blocks: Iterable[RecordBlock]) -> Iterator[Record]:
@@ -81,10 +83,11 @@ def records_in(blocks: Iterable[RecordBlock]) -> Iterator[Record]:
 class _Cleaner:
     """Numbers the records of one input, remembers their ids, and notes their faults."""
 
-    def __init__(self, role: Role, most_ids: int) -> None:
-        self._role, self._most_ids = role, most_ids
+    def __init__(self, role: Role, seen_ids: set[str] | None) -> None:
+        self._role = role
         self._faults = Faults()
-        self._ids: set[str] = set()
+        self._ids = set() if seen_ids is None else seen_ids
+        self._most_ids = 0 if seen_ids is None else _MAX_IDS_REMEMBERED
         self._n_records = 0
 
     def blocks(self, sources: Iterable[tuple[str, Iterable[Entry]]], name: str) -> Iterator[RecordBlock]:
@@ -106,8 +109,8 @@ class _Cleaner:
         """Asks of all records at once what `_checked_title` asks of each, and leaves them to it if any has a fault."""
         titles = list(map(str.strip, block.titles))
         ids = {title.split(None, 1)[0] for title in titles if title and title[0] != "#"}
-        has_good_ids = len(ids) == len(titles) and ids.isdisjoint(self._ids) and ids.isdisjoint(A3M_ANNOTATIONS)
-        may_be_in_codes = not CODE_STARTS.isdisjoint([letters[:6] for letters in block.sequences])
+        has_good_ids = len(ids) == len(titles) and ids.isdisjoint(self._ids) and A3M_ANNOTATIONS.isdisjoint(ids)
+        may_be_in_codes = not CODE_STARTS.isdisjoint(map(_FIRST_TWO_CODES, block.sequences))
         has_good_lengths = all(block.sequences) and max(map(len, block.sequences)) <= MAX_LENGTH
         if not has_good_ids or may_be_in_codes or not has_good_lengths:
             return self._each(part, zip(titles, map(_letters, block.sequences), strict=True))

@@ -9,15 +9,19 @@ _NEWLINE, _TITLE_MARK, _STOP = b"\n>*"
 _IS_LETTER = np.array([bytes([byte]).isalpha() for byte in range(256)])
 
 
-def needs_repair(block: str) -> bool:
-    """False if there is nothing below any title but letters and a final `*`, and no title seems to be wrapped."""
-    return _has_odd_line(np.frombuffer(block.encode(), np.uint8))
+def count_plain_lines(block: bytes) -> int:
+    """The number of lines, or 0 if the text may need repair.
+
+    It needs none if there is nothing below any title but letters and a final `*`, and no title seems to be wrapped.
+    """
+    return _count_plain_lines(np.frombuffer(block, np.uint8))
 
 
 @kernel
-def _has_odd_line(text: np.ndarray) -> bool:
+def _count_plain_lines(text: np.ndarray) -> int:
     """The text ends with a newline."""
-    at, is_below_title, short_width = 0, False, 0
+    at = n_lines = short_width = 0
+    is_below_title = False
     while at < len(text):
         start = at
         if text[at] == _TITLE_MARK:
@@ -32,8 +36,9 @@ def _has_odd_line(text: np.ndarray) -> bool:
             width = at - start
             # A short line between a title and a longer line may be the title's last word.
             if text[at] != _NEWLINE or 0 < short_width < width:
-                return True
+                return 0
             short_width = width if is_below_title and width < LONGEST_WORD else 0
             is_below_title = False
         at += 1
-    return False
+        n_lines += 1
+    return n_lines

@@ -34,7 +34,7 @@ def _blocks(files: list[Path], is_nucleotide: bool, parses_ids: bool) -> Iterato
     from searcher.sequences.reading import read_blocks, source_name
 
     # Parsed ids are compared as they are written, and a repeated one is then an error.
-    name, vote = source_name(files), BlockVote(read_blocks(files, remembers_ids=not parses_ids), _VOTING_BYTES)
+    name, vote = source_name(files), BlockVote(read_blocks(files, None if parses_ids else set()), _VOTING_BYTES)
     if is_nucleotide and vote.is_all_protein and not any(has_only_base_codes(each.letters) for each in vote.voters):
         raise InputError(f"{name} holds proteins; give -dbtype prot")
     return vote.checked_blocks(name, is_nucleotide)

@@ -20,7 +20,7 @@ from calib.runtime.errors import InputError
 from searcher.sequences import reading, text
 from searcher.sequences.kinds import BlockVote, Vote, looks_nucleotide
 from searcher.sequences.reading import Record, read_blocks, read_records
-from searcher.sequences.screening import needs_repair
+from searcher.sequences.screening import count_plain_lines
 
 CLEAN = ">sp|P1|A_B caf\xe9 #1; a>b\nMKVLAAGIVG\nLLWQ*\n>two\nGSHMuoj\n"
 RECORDS = [Record("sp|P1|A_B caf\xe9 #1; a>b", b"MKVLAAGIVGLLWQ*"), Record("two", b"GSHMuoj")]
@@ -233,7 +233,8 @@ def test_text_needs_repair_if_a_line_has_more_than_letters_or_may_end_a_title(li
     block = "".join(line + "\n" for line in lines)
     has_odd_line = not re.fullmatch(r"(>.*\n|[A-Za-z]*(\n|\*\n(?=>|\Z)))*", block)
     first_lines = re.findall(r"(?m)^>.*\n([^>\n]{1,24})\n(?=([^>\n]+))", block)
-    assert needs_repair(block) == (has_odd_line or any(len(first) < len(second) for first, second in first_lines))
+    may_be_wrapped = any(len(first) < len(second) for first, second in first_lines)
+    assert count_plain_lines(block.encode()) == (0 if has_odd_line or may_be_wrapped else len(lines))
 
 
 @pytest.mark.parametrize("as_nucleotides", [False, True])
@@ -243,6 +244,6 @@ def test_a_database_warns_of_the_same_strangers_as_queries_do(as_nucleotides, ca
     sequences = ("".join(rng.choices(rng.choice(alphabets), k=rng.randint(1, 40))) for _ in range(2000))
     fasta = "".join(f">s{k}\n{letters}\n" for k, letters in enumerate(sequences))
     list(Vote(read_records(fasta)).checked("db", as_nucleotides))
-    list(BlockVote(read_blocks(fasta)).checked_blocks("db", as_nucleotides))
+    list(BlockVote(read_blocks(fasta, set())).checked_blocks("db", as_nucleotides))
     by_record, by_block = (message for message in caplog.messages if "looks like" in message)
     assert by_record == by_block
