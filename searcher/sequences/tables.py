@@ -66,9 +66,8 @@ def find_table(lines: list[Line], name: str) -> Table | None:
             continue
         if table := _layout(rows, separator, n_columns, name):
             above = [_cells(line.lstrip("# "), separator) for number, line in sample if number < table.first_line]
-            heading = next((cells for cells in reversed(above) if any(cells)), [])
             body = [cells for number, cells in rows if number >= table.first_line]
-            return table._replace(title_columns=_title_columns(table, heading, body))
+            return table._replace(title_columns=_title_columns(table, _heading_among(above), body))
     return None
 
 
@@ -176,6 +175,15 @@ def _layout(rows: list[tuple[int, list[str]]], separator: str, n_columns: int, n
     return None
 
 
+def _heading_among(rows_above: list[list[str]]) -> list[str]:
+    """The nearest row that names a column. A row of units may stand below it, and a caption above."""
+    known_headings = HEADING, *_ID_HEADINGS
+    for cells in reversed(rows_above):
+        if len(cells) > 1 and any(known.fullmatch(cell) for known in known_headings for cell in cells):
+            return cells
+    return []
+
+
 def _title_columns(table: Table, heading: list[str], body: list[list[str]]) -> tuple[int, ...]:
     """The ids are in a column whose heading says so, or else in the first. Unheaded row numbers are dropped."""
     if len(heading) == table.n_columns - 1 and table.column and HEADING.fullmatch(heading[table.column - 1]):
@@ -185,7 +193,8 @@ def _title_columns(table: Table, heading: list[str], body: list[list[str]]) -> t
         for column in range(table.n_columns)
         if column != table.column
     }
-    if heading[:1] in ([""], ["Unnamed: 0"]) and len(cells_of) > 1 and all(map(str.isdecimal, cells_of.get(0, [""]))):
+    has_row_numbers = heading[:1] in ([""], ["Unnamed: 0"]) and all(map(str.isdecimal, cells_of.get(0, [""])))
+    if has_row_numbers and any(any(cells) for column, cells in cells_of.items() if column):
         del cells_of[0]
     headed = [
         column

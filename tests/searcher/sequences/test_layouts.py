@@ -132,6 +132,7 @@ def test_a_table_gives_ids_and_sequences(rows, heading, separator):
         ('"id"\t"seq"\n"1"\t"F"\t"{}"\n"2"\t"R"\t"{}"\n', ["F", "R"]),
         ("sequence;note;Name\n{};left end;F\n{};right end;R\n", ["F left end", "R right end"]),
         ("tax_id,Accession,sequence\n562,X1,{}\n562,X2,{}\n", ["X1 562", "X2 562"]),
+        ("Tm,name,sequence\n(C),,(5'-3')\n60,F,{}\n58,R,{}\n", ["F 60", "R 58"]),
         ("name,ID,sequence\nleft,p1,{}\nright,p2,{}\n", ["p1 left", "p2 right"]),
         ("id,primer_name,sequence\n7,F,{}\n7,R,{}\n", ["F 7", "R 7"]),
         ("#Tm\tseq_id\tsequence\n60\tF\t{}\n58\tR\t{}\n", ["F 60", "R 58"]),
