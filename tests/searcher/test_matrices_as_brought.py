@@ -52,6 +52,17 @@ def test_forbidding_stop_codons_leaves_the_scores_of_alignments_without_them(com
     assert found[0].adjusted_score > 0.8 * found[0].score > 100
 
 
+def test_seeds_reach_past_mismatches_that_are_not_forbidden(matrix_file):
+    scores = np.where(np.eye(4), 2, -3)
+    scores[0, 1] = scores[1, 0] = -10000
+    gene = random_dna(np.random.default_rng(1), 240)
+    transitions = str.maketrans("ACGT", "GTAC")
+    copy = "".join(base.translate(transitions) if k % 12 == 5 else base for k, base in enumerate(gene))
+    scoring = Scoring(matrix_file(scores), 5, 2)
+    (hit,) = searcher.search(f">gene\n{gene}", f">copy\n{copy}", scoring, seeded=True, evalue=1e-60)
+    assert hit.score == 2 * 220 - 3 * 20
+
+
 def test_a_score_that_forbids_its_pair_does_not_cost_the_others_their_decimals(matrix_file):
     scores = np.where(np.eye(4), 1.25, -1.5)
     scores[0, 1] = -10000

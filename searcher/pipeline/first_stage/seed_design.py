@@ -182,11 +182,15 @@ def _base_words(word_size: int, rules: BlastRules | None) -> list[Word]:
     return words
 
 
-def _byte_scores(scores: PlainScores) -> ByteScores:
-    """The ungapped check knows only whether two bases are the same, so it takes the mean score of each kind."""
+def _byte_scores(scores: PlainScores, nats_per_point: float) -> ByteScores:
+    """The ungapped check knows only whether two bases are the same, so it takes a mean score for each kind.
+
+    Mismatches get the score of their mean odds, which one very negative score cannot drag down.
+    """
     among_bases = scores.table[np.ix_(codes_of(BASES), codes_of(BASES))]
     is_match = np.eye(len(BASES), dtype=bool)
-    return ByteScores.of(math.ceil(among_bases[is_match].mean()), math.ceil(among_bases[~is_match].mean()))
+    mismatch_nats = np.logaddexp.reduce(nats_per_point * among_bases[~is_match]) - math.log((~is_match).sum())
+    return ByteScores.of(math.ceil(among_bases[is_match].mean()), math.ceil(round(mismatch_nats / nats_per_point, 6)))
 
 
 def _with_stand_ins(table: np.ndarray, cap: int) -> tuple[np.ndarray, np.ndarray]:
@@ -219,7 +223,7 @@ def base_seeds(
         trims = Trims(start=not rules.is_greedy or system.gaps is None, end=True)
     return BaseSeeds(
         words=_base_words(word_size, rules),
-        byte_scores=_byte_scores(scores),
+        byte_scores=_byte_scores(scores, system.ungapped.lambda_ * scores.unit),
         chance=ChanceScores.of(system, scores),
         codes=codes,
         extension=Extension.of(table, scores.steps, drop),
