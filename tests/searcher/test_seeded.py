@@ -307,3 +307,13 @@ def test_the_audit_of_a_database_leaves_out_each_samples_own_place(cli, tmp_path
     assert (strongest["exact"], strongest["kept"]) == (2, 0)
     assert " 2         2  100.0%" in cli("audit", database, "--seeded", "--word-size", 8).out
     assert cli("audit", database, "--query", database).status == 2
+
+
+@pytest.mark.parametrize("options", [{}, {"composition": "adjust"}, {"statistics": "fit"}, {"evalue": 1e-20}], ids=str)
+def test_scanning_before_the_seeds_of_few_letters_changes_no_result(options, monkeypatch):
+    protein = "".join(QUERY.read_text().splitlines()[1:])
+    queries, found = records([protein[20:45], protein]), []
+    for most_letters in 0, 1000:
+        monkeypatch.setattr(seeds, "MOST_SCANNED_LETTERS", most_letters)
+        found.append(rows(queries, DATABASE, seeded=True, **options))
+    assert found[0] == found[1] != []

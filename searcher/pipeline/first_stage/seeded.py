@@ -4,6 +4,7 @@ Whether a pair has a seed depends on its two sequences alone, and so never on ho
 """
 
 import contextlib
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,15 +12,17 @@ from typing import ClassVar
 
 import numpy as np
 
+from calib.simd.lanes import lane_count
 from searcher.align.seed_pool import TooManyPairs
 from searcher.align.windows import Windows, groups
 from searcher.align.words import INDEXED_WORDS, LOOKED_UP, NO_CLASS, have_words
 from searcher.arrays import UNCHANGED, stacked
 from searcher.batches.candidates import Candidates
 from searcher.batches.queries import Queries
+from searcher.pipeline.first_stage.exact import ExactScan
 from searcher.pipeline.first_stage.seed_design import BaseSeeds, ResidueSeeds
 from searcher.pipeline.first_stage.seeded_bases import Seeded, extended_seeds, word_bytes
-from searcher.pipeline.first_stage.seeded_residues import seeded_pairs
+from searcher.pipeline.first_stage.seeded_residues import LONGEST_WHOLE, seeded_pairs
 from searcher.pipeline.first_stage.tasks import BatchSize, Found, QueryWindows, Task, TaskSize
 from searcher.pipeline.messages.counts import Counts
 from searcher.pipeline.plan import Job
@@ -28,6 +31,8 @@ BATCH_QUERIES, BATCH_LETTERS = 1 << 14, 1 << 22  # the targets are read once for
 TARGETS_PER_CANDIDATE = 8  # a cautious guess
 FEWEST_LETTERS = 1 << 16  # on one side of a task
 N_SHARES = 4  # into which a task is cut when its seeds are too many
+# Looking up a target's words costs about as much as scanning it with so many letters of queries, in Swiss-Prot.
+MOST_SCANNED_LETTERS = 12 * lane_count(np.int8)
 
 
 class _SeededStage(ABC):
@@ -89,7 +94,22 @@ class SeededResidues(_SeededStage):
         return _without_words(queries, self.seeds.query_bytes[job.plan.masking.scanned_codes], self.seeds.shapes)
 
     def _candidates(self, job: Job, task: Task) -> Seeded:
-        return Seeded(seeded_pairs(job, self.seeds, task), cut_short=np.empty(0, np.int64))
+        if job.plan.parameters and task.queries.row_lengths.sum() <= MOST_SCANNED_LETTERS:
+            task = task._replace(targets=_passing_the_scan(job, task))
+        candidates = seeded_pairs(job, self.seeds, task) if task.targets.n_windows else Candidates.none()
+        return Seeded(candidates, cut_short=np.empty(0, np.int64))
+
+
+def _passing_the_scan(job: Job, task: Task) -> Windows:
+    """Drops the targets in which the exact scan finds no candidate. That changes no result, since a seeded pair must
+    pass the same cut-off later. Long targets all stay: nearly each has a candidate somewhere."""
+    is_long = task.targets.lengths > LONGEST_WHOLE
+    if is_long.all():
+        return task.targets
+    queries = _some_queries(task.queries, np.argsort(-task.queries.row_lengths, kind="stable"))
+    queries = queries._replace(letters=queries.letters.gathered(job.plan.masking.scanned_codes))
+    found = ExactScan(faster_flag="").run(job, Task(queries, task.targets.take(~is_long)), math.inf)
+    return task.targets.take(is_long | np.isin(task.targets.sequence, found.candidates.target))
 
 
 @dataclass(frozen=True)
@@ -133,7 +153,7 @@ def _equal_parts(count: int) -> list[slice]:
     return [slice(first, first + size) for first in range(0, count, size)]
 
 
-def _some_queries(queries: QueryWindows, part: slice) -> QueryWindows:
+def _some_queries(queries: QueryWindows, part: slice | np.ndarray) -> QueryWindows:
     return queries._replace(
         windows=queries.windows.take(part),
         letters=queries.letters.take(part),
