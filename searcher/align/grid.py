@@ -110,6 +110,14 @@ def _find_last_stretches(
         out.start[k], out.end[k], out.score_before[k] = start, end, score_before
 
 
+def _untraced(pair: np.ndarray, scores: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    last_columns, last_rows = np.divmod(ends, 1 << END_BITS)
+    records = np.zeros(len(pair), PATH)
+    records["pair"], records["score"] = pair, scores
+    records["query_end"], records["subject_end"] = last_rows + 1, last_columns + 1
+    return records
+
+
 def _part_size(lengths: np.ndarray, other_lengths: np.ndarray, usual_size: np.ndarray | int) -> np.ndarray:
     """Gives the size of a band or a block. It is whole vectors, so that a band's last row is in the last lane."""
     n_parts = np.maximum(np.minimum(lengths // usual_size, EDGE_CELLS // other_lengths), 1)
@@ -158,6 +166,15 @@ class Grid:
     def best_scores(self) -> np.ndarray:
         return self._ends(np.arange(len(self.pairs.records))).scores
 
+    def best_ends(self, selected: np.ndarray, min_scores: np.ndarray) -> np.ndarray:
+        """Gives a PATH for each selected pair with only its best score, and its ends if that reaches the minimum.
+
+        Nothing is traced, and asking for the paths afterwards fills nothing again.
+        """
+        self._tables.layouts["min_score"][selected] = min_scores
+        ends = self._ends(selected)
+        return _untraced(selected, ends.scores, ends.first)
+
     def best_paths(self, selected: np.ndarray, min_scores: np.ndarray, prefers_longer: bool) -> BestPaths:
         """Aligns the selected pairs. A pair's minimum must never fall from one call to the next.
 
@@ -170,10 +187,7 @@ class Grid:
         # Where the best score comes again in a later column, that end is traced too, after all the first ones.
         tied = np.flatnonzero(ends.last[found] >> END_BITS > ends.first[found] >> END_BITS)
         traced = np.append(found, found[tied])
-        last_columns, last_rows = np.divmod(np.append(ends.first[found], ends.last[found[tied]]), 1 << END_BITS)
-        records = np.zeros(len(traced), PATH)
-        records["pair"], records["score"] = selected[traced], ends.scores[traced]
-        records["query_end"], records["subject_end"] = last_rows + 1, last_columns + 1
+        records = _untraced(selected[traced], ends.scores[traced], np.append(ends.first[found], ends.last[found[tied]]))
         paths = trace(records, self.pairs, self._tables, LONGER if prefers_longer else SHORTER)
 
         rivals = len(found) + np.arange(len(tied))

@@ -84,6 +84,12 @@ class Paths(NamedTuple):
     def none(cls) -> "Paths":
         return cls(np.empty(0, PATH), Spans.of([]))
 
+    @classmethod
+    def without_gaps(cls, records: np.ndarray) -> "Paths":
+        """Gives their columns to paths that have no gaps. All share one buffer."""
+        columns = np.full(records["length"].max(initial=0), PAIRED, np.uint8)
+        return cls(records, Spans(columns, np.zeros(len(records), np.int64), records["length"].copy()))
+
     @property
     def n_paths(self) -> int:
         return len(self.records)

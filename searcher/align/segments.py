@@ -18,7 +18,7 @@ from searcher.arrays import UNCHANGED, Spans, slices
 from searcher.sequences.codes import LETTER
 
 SLICE_CELLS = 1 << 28  # for one call of a kernel: about 10 ms
-_FIRST_ROOM = 1 << 12  # segments
+_FIRST_ROOM = 1 << 18  # segments
 _TOP = np.iinfo(np.int8).max
 
 
@@ -74,7 +74,8 @@ def _read_diagonal(
                 segment.query_start, segment.query_end = start + diagonal, end + diagonal
                 segment.subject_start, segment.subject_end = start, end
             n_found += 1
-        start = end
+        # The stretch after the peak can hold a segment of its own only if it may fall so far.
+        start = end if min_score <= min(best, drop) else j + 1
     return n_found
 
 

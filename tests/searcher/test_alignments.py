@@ -1,13 +1,25 @@
 """Which of a subject's alignments are listed, and how ties and masks are settled."""
 
+import itertools
 import math
 
 import numpy as np
 import pytest
 
+from calib.scoring.named import named_matrix
 from searcher import search
 from searcher.align.grid import Grid
-from tests.samples import DATABASE, PROTEINS, QUERY, random_dna, random_letters, records, write_fasta
+from searcher.sequences.codes import encode
+from tests.samples import (
+    DATABASE,
+    PROTEINS,
+    QUERY,
+    random_dna,
+    random_letters,
+    records,
+    with_substitutions,
+    write_fasta,
+)
 
 MODES = ["off", "rescale", "adjust"]
 
@@ -46,7 +58,7 @@ def cells_filled(monkeypatch):
 @pytest.mark.parametrize(
     ("command", "unit", "flags"),
     [
-        ("blastp", "GPPGAPGEK", ""),
+        ("search", "GPPGAPGEK", "--max-hsps 0"),
         ("search", "TTAGGG", "--max-hsps 0"),
         ("blastn", "CA", "-dust no"),
         ("blastn", "CAG", ""),
@@ -61,6 +73,59 @@ def test_a_repeat_costs_a_bounded_number_of_tables_and_says_that_its_list_is_cut
     assert found[0][0] == len(repeat)
     assert "list of them was cut short" in err
     assert sum(cells_filled) < 75 * len(repeat) ** 2
+
+
+def fingers(rng, unit, count):
+    return "".join(with_substitutions(rng, unit, 0.25) for _ in range(count))
+
+
+@pytest.mark.parametrize("mode", "02")
+def test_blastp_lists_the_shifts_of_a_repeat_that_reach_outside_the_better_ones(table, cells_filled, mode):
+    rng = np.random.default_rng(12)
+    unit = random_letters(rng, 28)
+    query, subjects = fingers(rng, unit, 10), [fingers(rng, unit, 14)]
+    columns, flags = "qstart qend sstart send score", f"-comp_based_stats {mode} -evalue 1e-10"
+    found, err = table("blastp", [query], subjects, columns, flags)
+    assert sum(cells_filled) < 4 * len(query) * len(subjects[0])
+    assert not err
+    assert found[0] == table("blastp", [query], subjects, columns, f"{flags} -max_hsps 1")[0][0]
+    assert {sstart - qstart for qstart, _, sstart, _, _ in found} == {0, 28, 84, 140, 168}  # as in BLAST+ 2.12
+    for better, row in itertools.combinations(found, 2):
+        assert not (better[0] <= row[0] and row[1] <= better[1] and better[2] <= row[2] and row[3] <= better[3])
+
+
+@pytest.mark.parametrize(("command", "flags"), [("blastp", ""), ("search", "--max-hsps 0 --composition off")])
+def test_a_long_repeat_does_not_hide_a_domain_that_has_no_strong_gapless_stretch(table, command, flags):
+    rng = np.random.default_rng(13)
+    unit, domain = random_letters(rng, 9), random_letters(rng, 120, dict.fromkeys("ASTEKLVIRQ", 1))
+    with_insertions = "".join(domain[k : k + 6] + "P" for k in range(0, len(domain), 6))
+    query, subject = fingers(rng, unit, 150) + domain, with_insertions + fingers(rng, unit, 150)
+    found, _ = table(command, [query], [subject], "qstart qend sstart send", flags)
+    assert any(qstart < 1360 and qend > 1460 and send <= 150 for qstart, qend, _, send in found)
+
+
+@pytest.mark.parametrize(
+    ("command", "flags"),
+    [
+        ("blastp", "-ungapped -comp_based_stats 0 -evalue 1e-5"),
+        ("search", "--ungapped --composition off --max-hsps 0 --evalue 1e-5"),
+    ],
+)
+def test_without_gaps_a_repeat_has_the_best_stretch_of_every_diagonal_listed(table, command, flags):
+    rng = np.random.default_rng(14)
+    unit = random_letters(rng, 5)
+    query, subject = fingers(rng, unit, 200), fingers(rng, unit, 200)
+    found, err = table(command, [query], [subject], "qstart sstart score", flags)
+    best = {}
+    for qstart, sstart, score in reversed(found):
+        best[sstart - qstart] = score
+    scores = named_matrix("BLOSUM62").table[np.ix_(encode(query.encode()), encode(subject.encode()))]
+    sums = {diagonal: np.append(0, scores.diagonal(diagonal).cumsum()) for diagonal in range(-999, 1000)}
+    expected = {diagonal: (each - np.minimum.accumulate(each)).max() for diagonal, each in sums.items()}
+    assert best == {diagonal: score for diagonal, score in expected.items() if score >= min(best.values())}
+    assert len(best) > 350
+    assert len(set(found)) == len(found)
+    assert "cut short" not in err
 
 
 def test_hundreds_of_copies_of_a_short_query_are_all_listed(table):

@@ -122,7 +122,7 @@ class Judge:
         if self._checks_soft_masks:
             masked_points = measure(self._letters.plain_pairs(ALL_MASKS), paths).points
             is_untouched = masked_points == paths.records["score"]
-            passes &= is_untouched | (masked_points * self.plan.scores.unit > self._usual_min_scores[paths.pair])
+            passes &= is_untouched | (masked_points * self.plan.scores.unit > self.usual_min_scores[paths.pair])
         return passes
 
     def _passing_parts(self, paths: Paths, min_points: np.ndarray) -> Paths:
@@ -143,11 +143,12 @@ class Judge:
             masked = np.flatnonzero(letters.queries.rows.differ(ALL_MASKS, NO_MASKS)[letters.candidates.query_row])
             if len(masked):
                 masked_scores = letters.best_points(letters.plain_pairs(ALL_MASKS, masked)) * self.plan.scores.unit
-                is_worth[masked] = masked_scores > np.minimum(self.wanted.min_scores, self._usual_min_scores)[masked]
+                is_worth[masked] = masked_scores > np.minimum(self.wanted.min_scores, self.usual_min_scores)[masked]
         return np.flatnonzero(is_worth)
 
     @cached_property
-    def _usual_min_scores(self) -> np.ndarray:
+    def usual_min_scores(self) -> np.ndarray:
+        """The scores that each pair must exceed for the usual E-value."""
         usual = self.wanted.cutoff._replace(evalue=USUAL_EVALUE)
         return usual.scores(self._letters.candidates.query_row, self._letters.target_lengths)
 

@@ -4,8 +4,8 @@ A further alignment is the best that shares no aligned pair of letters with an e
 Paths come in the order of their points under the pair's table, which need not be the order of their final scores: the
 first may lie in a biased patch. So a pair goes on while its next path could still earn a place in its list.
 
-Two bounds can end a list before the cut-off does: the chance floor, and a budget of work. Both depend on the
-alignments alone, and never on the machine.
+Two bounds can end a pair's rounds before the cut-off does: the chance floor, and a budget of work. Both depend on the
+alignments alone, and never on the machine. A pair that runs out of its budget is handed over to repeats.py.
 """
 
 import math
@@ -20,6 +20,7 @@ from searcher.batches.letters import CONTEXT, PairLetters
 from searcher.pipeline.group import Group
 from searcher.pipeline.hsps.finder import HspLists
 from searcher.pipeline.hsps.judge import Hsps, Judge, Wanted
+from searcher.pipeline.hsps.repeats import Repeats, overlap_better
 from searcher.pipeline.hsps.standings import Standings
 from searcher.pipeline.plan import Plan
 from searcher.significance.cutoff import Cutoff
@@ -34,6 +35,10 @@ ROW_MARGIN, COLUMN_MARGIN = 1024, 256  # around a path, for the rest of the tile
 class Rounds(NamedTuple):
     prefers_longer: bool
     """Whether the longer of two paths with the same score is taken."""
+    repeats: Repeats | None = None
+    """This finishes the lists of repeats. Without it they end with their budget."""
+    spares_redundant: bool = False
+    """Whether a pair is handed over as soon as it shows itself a repeat, as it is in the BLAST+ commands."""
 
     @property
     def context(self) -> int:
@@ -56,16 +61,24 @@ class Rounds(NamedTuple):
         grid, budgets, standings = scoring.grid(is_traced=True), _budgets(scoring.pairs), Standings(judge)
         min_points = cutoff_points = scoring.min_points(judge.wanted.min_scores)
         is_at_chance_floor, is_over_budget = np.zeros((2, n_pairs), bool)
-        accepted = [Hsps.none()]
+        accepted, handed_over = [Hsps.none()], [Paths.none().records]
 
         active = judge.pairs_worth_aligning()
         while len(active):
-            best_points, paths = grid.best_paths(active, min_points[active], self.prefers_longer)
-            is_left_out = (best_points >= cutoff_points[active]) & (best_points < min_points[active])
-            is_at_chance_floor[active] = is_left_out & standings.has_room[active]
-            is_over_budget[paths.pair] = budgets[paths.pair] < 0
-            paths = rows(paths, ~is_over_budget[paths.pair])
+            ends = grid.best_ends(active, min_points[active])
+            is_found = ends["score"] >= min_points[active]
+            is_at_chance_floor[active] = (
+                ~is_found & (ends["score"] >= cutoff_points[active]) & standings.has_room[active]
+            )
+            ends, active = ends[is_found], active[is_found]
 
+            is_repeat = is_over_budget[active] = budgets[active] < 0
+            if self.spares_redundant:
+                is_repeat |= overlap_better(ends, np.concatenate([hsps.records for hsps in accepted]))
+            handed_over.append(ends[is_repeat])
+            active = active[~is_repeat]
+
+            paths = grid.best_paths(active, min_points[active], self.prefers_longer).paths
             verdicts = judge.verdicts(paths, min_points)
             accepted.append(verdicts.accepted)
             standings.add(verdicts.accepted, turned_down=paths.pair[~verdicts.passes_filters])
@@ -81,7 +94,13 @@ class Rounds(NamedTuple):
                 grid.exclude(stacked([paths, verdicts.parts]))
                 budgets[active] -= _cells_to_fill_again(scoring.pairs, paths)
         scoring.letters.n_cells += grid.n_cells
-        return HspLists(stacked(accepted), is_at_chance_floor, is_over_budget)
+
+        hsps, next_ends = stacked(accepted), np.concatenate(handed_over)
+        if self.repeats and len(next_ends):
+            of_repeats = rows(hsps, np.isin(hsps.pair, next_ends["pair"]))
+            hsps = stacked([hsps, self.repeats.further_hsps(judge, next_ends, of_repeats)])
+            is_over_budget &= self.repeats.has_gaps  # without gaps, the list is now whole
+        return HspLists(hsps, is_at_chance_floor, is_over_budget)
 
 
 def _budgets(pairs: Pairs) -> np.ndarray:

@@ -11,10 +11,10 @@ import numpy as np
 
 from calib.simd.widths import MAX_SCORE
 from searcher.align.anchored import Anchors, Extents, are_redundant, extend_segments, paths_through
-from searcher.align.pairs import PAIRED, Paths
+from searcher.align.pairs import Paths
 from searcher.align.segments import gapless_segments
 from searcher.align.windows import Windows
-from searcher.arrays import Spans, distinct, rows, runs, sort_order, stacked
+from searcher.arrays import distinct, rows, runs, sort_order, stacked
 from searcher.batches.candidates import DRAFT, Candidates
 from searcher.batches.letters import PairLetters
 from searcher.batches.masking import USER_MASKS
@@ -53,8 +53,7 @@ class GaplessSegments(NamedTuple):
         min_points = judge.scoring.min_points(judge.wanted.min_scores)
         drop = drop_points(SEGMENT_DROP_BITS, self.chance.nats_per_point)
         segments = gapless_segments(judge.scoring.pairs, min_points, drop)
-        columns = Spans.in_a_row(np.full(segments["length"].sum(), PAIRED, np.uint8), segments["length"])
-        return _whole_lists(judge, judge.verdicts(Paths(segments, columns), min_points).accepted)
+        return _whole_lists(judge, judge.verdicts(Paths.without_gaps(segments), min_points).accepted)
 
 
 class Drafts(NamedTuple):

@@ -20,6 +20,7 @@ from searcher.pipeline.first_stage.seeded import SeededBases, SeededResidues
 from searcher.pipeline.first_stage.tasks import FirstStage
 from searcher.pipeline.hsps.extension import Extensions
 from searcher.pipeline.hsps.finder import HspFinder
+from searcher.pipeline.hsps.repeats import Repeats
 from searcher.pipeline.hsps.rounds import Rounds
 from searcher.pipeline.hsps.xdrop import FINAL_DROP_BITS, Drafts, GaplessSegments
 from searcher.pipeline.iterated.family import NEAR_MISS_EVALUE
@@ -157,8 +158,7 @@ def _ways_to_find(
 ) -> tuple[FirstStage, HspFinder]:
     """Picks the first stage, and the finder that suits its candidates."""
     is_dna, rules = settings.program == "blastn", settings.blast
-    # Of two protein alignments with the same score, BLAST takes the shorter.
-    rounds = Rounds(prefers_longer=is_dna or not rules)
+    rounds = _rounds(settings, system, parameters, scores)
     if not settings.seeded:
         return ExactScan(faster_flag="-seeded" if rules else "--seeded"), rounds
     lambda_ = (parameters or system.ungapped).lambda_
@@ -168,6 +168,15 @@ def _ways_to_find(
     word_size = settings.word_size or DEFAULT_WORD_SIZE
     seeds = base_seeds(system, scores, lambda_, masking.cap, word_size, rules)
     return SeededBases(seeds), Extensions(seeds)
+
+
+def _rounds(settings: Settings, system: ScoringSystem, parameters: Parameters | None, scores: PlainScores) -> Rounds:
+    """For residues, BLAST takes the shorter of two alignments with the same score, and leaves out redundant ones."""
+    follows_blast = settings.blast is not None and settings.program != "blastn"
+    if parameters is None:
+        return Rounds(prefers_longer=not follows_blast)
+    repeats = Repeats(ChanceScores.of(system, scores), parameters.lambda_, has_gaps=system.gaps is not None)
+    return Rounds(prefers_longer=not follows_blast, repeats=repeats, spares_redundant=follows_blast)
 
 
 def _blast_finder(settings: Settings, system: ScoringSystem, chance: ChanceScores, lambda_: float) -> HspFinder | None:
