@@ -3,7 +3,8 @@
     python benchmarks/workloads.py FOLDER [PART...] [--only NAME...] [--repeats 3]
 
 FOLDER has NAME.query.fa and NAME.subject.fa for each workload; docs/speed.md says what they hold. The parts are
-time, threads and gil (which needs py-spy); the default is all. Runs are interleaved, and medians count.
+time, rows, threads and gil (which needs py-spy); the default is all. Runs are interleaved, and medians count.
+With --before, the time part also runs another checkout of searcher.
 """
 
 import argparse
@@ -17,7 +18,8 @@ from pathlib import Path
 
 from peers import SEARCHER, prepare, race
 
-EVALUES = {"uniprot": 10, "proteomes": 10, "paralogs": 1e-3, "family": 10, "biased": 10}
+EVALUES = {"uniprot": 10, "proteomes": 10, "paralogs": 1e-3, "family": 10, "biased": 10, "fingers": 10, "collagens": 10}
+STRONG_EVALUE, COVERAGE_POINTS = 1e-10, 2
 SAMPLES_PER_SECOND, SAMPLED_SECONDS = 200, 10
 
 # Runs a command once, so that imports and kernels are loaded, and then again for each line that it reads.
@@ -46,7 +48,25 @@ def commands(name, threads, out="-"):
 
 def whole_processes(name):
     lines = {tool: [*SEARCHER * (tool != "blastp"), *words] for tool, words in commands(name, 2).items()}
+    for tool in ("searcher blastp", "searcher search") if args.before else ():
+        lines[f"{tool}, before"] = ["env", "-C", args.before, *lines[tool]]
     race(lines, scratch, args.repeats)
+
+
+def rows(name):
+    """How many rows each prints, and for how many of blastp's strong pairs searcher covers less of the query."""
+    tables = {}
+    for tool, prefix in ("blastp", []), ("searcher blastp", SEARCHER):
+        command = [*prefix, *commands(name, 2)[tool]]
+        command[command.index("-outfmt") + 1] = "6 qseqid sseqid evalue qcovs"
+        tables[tool] = [line.split() for line in subprocess.check_output(command, text=True).splitlines()]
+        print(f"{tool:28} {len(tables[tool]):7,} rows")
+    theirs = {(q, s): int(covered) for q, s, evalue, covered in tables["blastp"] if float(evalue) <= STRONG_EVALUE}
+    ours = {(q, s): int(covered) for q, s, _, covered in tables["searcher blastp"]}
+    n_held = sum(ours.get(pair, 0) >= covered - COVERAGE_POINTS for pair, covered in theirs.items())
+    print(
+        f"qcovs is at most {COVERAGE_POINTS} below blastp's for {n_held:,} of {len(theirs):,} strong pairs", flush=True
+    )
 
 
 def start(arguments):
@@ -86,12 +106,13 @@ def gil(name):
 
 
 if __name__ == "__main__":
-    parts = {"time": whole_processes, "threads": threads, "gil": gil}
+    parts = {"time": whole_processes, "rows": rows, "threads": threads, "gil": gil}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folder", type=Path)
+    parser.add_argument("folder", type=lambda name: Path(name).resolve())
     parser.add_argument("parts", nargs="*")
     parser.add_argument("--only", nargs="+", default=EVALUES, choices=EVALUES)
     parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--before", metavar="CHECKOUT")
     args = parser.parse_args()
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.DEVNULL, "text": True}
     with (
@@ -101,7 +122,7 @@ if __name__ == "__main__":
         scratch = Path(folder)
         for workload in args.only:
             print(f"# {workload}", flush=True)
-            (scratch / f"{workload}.fa").symlink_to(args.folder.resolve() / f"{workload}.subject.fa")
+            (scratch / f"{workload}.fa").symlink_to(args.folder / f"{workload}.subject.fa")
             for tool in "blastp", "searcher":
                 prepare(tool, scratch / f"{workload}.fa")
             for part in args.parts or parts:

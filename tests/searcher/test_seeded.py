@@ -1,8 +1,10 @@
 """Seeded searches against exact ones and against planted sites, and the audit of their loss."""
 
+import itertools
 import json
 import shutil
 import subprocess
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from Bio.Seq import reverse_complement
 import searcher
 from searcher.align import boxes, seed_pool, windows
 from searcher.cli.blast import stand_in
+from searcher.pipeline.first_stage import exact as exact_stage
 from searcher.pipeline.first_stage import seeded as seeds
 from searcher.pipeline.first_stage import seeded_bases, seeded_residues
 from searcher.pipeline.messages import forecast
@@ -283,6 +286,17 @@ def test_a_long_exact_search_is_foretold_once(cli, tmp_path, monkeypatch, caplog
         caplog.clear()
         list(searcher.search(iter(PROTEINS[:40]), DATABASE, threads=2))
     assert caplog.text.count("will take over") == 1
+
+
+def test_a_forecast_is_corrected_by_the_pace_of_the_search(cli, tmp_path, monkeypatch):
+    queries = write_fasta(tmp_path / "q", [PROTEINS[0]] * 31)
+    monkeypatch.setattr(exact_stage, "BATCH_QUERIES", 1)
+    clock = itertools.count(0, 60)
+    monkeypatch.setattr(forecast, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+    notices = cli("search", queries, DATABASE, "--outfmt", 6).err
+    assert (
+        notices.count("will take") == notices.count("at its pace so far, this search will take about 31 minutes") == 1
+    )
 
 
 def test_the_audit_counts_what_the_two_searches_find(cli, tmp_path):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calib.methods.ungapped import ungapped_parameters
 from calib.runtime.errors import ScoringError
 from searcher.align.cutting import Bridge, bridged_parts, without_idle_ends
 from searcher.align.pairs import Paths
@@ -161,6 +162,7 @@ class Judge:
             log_usual_counts = math.log(USUAL_EVALUE) - significance.log_n_comparisons(query_rows, n)
             return significance.chance_scores(query_rows, np.maximum(log_counts, log_usual_counts), n)
         with contextlib.suppress(ScoringError):
-            # Karlin and Altschul's count of ungapped alignments, with a K of 0.1.
-            return np.maximum(np.log(0.1 * m * n) - log_counts, 0) / self.plan.system.ungapped.lambda_
+            # Without statistics, Karlin and Altschul's count of ungapped alignments takes their place.
+            ungapped = ungapped_parameters(self.plan.system)
+            return np.maximum(np.log(ungapped.K * m * n) - log_counts, 0) / ungapped.lambda_
         return np.zeros(len(query_rows))
