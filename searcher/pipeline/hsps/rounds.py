@@ -57,50 +57,73 @@ class Rounds(NamedTuple):
         return points
 
     def find(self, judge: Judge) -> HspLists:
-        scoring, n_pairs = judge.scoring, judge.scoring.letters.n_pairs
-        grid, budgets, standings = scoring.grid(is_traced=True), _budgets(scoring.pairs), Standings(judge)
-        min_points = cutoff_points = scoring.min_points(judge.wanted.min_scores)
-        is_at_chance_floor, is_over_budget = np.zeros((2, n_pairs), bool)
-        accepted, handed_over = [Hsps.none()], [Paths.none().records]
-
+        tables = _Tables(judge)
         active = judge.pairs_worth_aligning()
         while len(active):
-            ends = grid.best_ends(active, min_points[active])
-            is_found = ends["score"] >= min_points[active]
-            is_at_chance_floor[active] = (
-                ~is_found & (ends["score"] >= cutoff_points[active]) & standings.has_room[active]
-            )
-            ends, active = ends[is_found], active[is_found]
+            next_ends = tables.next_ends(active)
+            to_trace = tables.hand_over_repeats(next_ends, self.spares_redundant)
+            active = tables.take_paths(to_trace, self.prefers_longer)
+        judge.scoring.letters.n_cells += tables.grid.n_cells
 
-            is_repeat = is_over_budget[active] = budgets[active] < 0
-            if self.spares_redundant:
-                is_repeat |= overlap_better(ends, np.concatenate([hsps.records for hsps in accepted]))
-            handed_over.append(ends[is_repeat])
-            active = active[~is_repeat]
+        hsps, repeat_ends = stacked(tables.accepted), np.concatenate(tables.handed_over)
+        is_cut_short = tables.is_over_budget
+        if self.repeats and len(repeat_ends):
+            of_repeats = rows(hsps, np.isin(hsps.pair, repeat_ends["pair"]))
+            hsps = stacked([hsps, self.repeats.further_hsps(judge, repeat_ends, of_repeats)])
+            is_cut_short &= self.repeats.has_gaps  # without gaps, the list is now whole
+        return HspLists(hsps, tables.is_at_chance_floor, is_cut_short)
 
-            paths = grid.best_paths(active, min_points[active], self.prefers_longer).paths
-            verdicts = judge.verdicts(paths, min_points)
-            accepted.append(verdicts.accepted)
-            standings.add(verdicts.accepted, turned_down=paths.pair[~verdicts.passes_filters])
-            min_points = np.maximum(min_points, scoring.min_points(standings.scores_to_beat()))
 
-            goes_on = standings.has_room[paths.pair]
-            of_full_lists = rows(paths, ~goes_on)
-            limits = min_points[of_full_lists.pair], cutoff_points[of_full_lists.pair]
-            goes_on[~goes_on] = grid.may_have_rival(of_full_lists, *limits)
-            paths = rows(paths, goes_on)
-            active = paths.pair
-            if len(active):
-                grid.exclude(stacked([paths, verdicts.parts]))
-                budgets[active] -= _cells_to_fill_again(scoring.pairs, paths)
-        scoring.letters.n_cells += grid.n_cells
+class _Tables:
+    """The pairs' Smith-Waterman tables from round to round, with what has come of them. Each method is a step."""
 
-        hsps, next_ends = stacked(accepted), np.concatenate(handed_over)
-        if self.repeats and len(next_ends):
-            of_repeats = rows(hsps, np.isin(hsps.pair, next_ends["pair"]))
-            hsps = stacked([hsps, self.repeats.further_hsps(judge, next_ends, of_repeats)])
-            is_over_budget &= self.repeats.has_gaps  # without gaps, the list is now whole
-        return HspLists(hsps, is_at_chance_floor, is_over_budget)
+    def __init__(self, judge: Judge) -> None:
+        self._judge, self._scoring, self._standings = judge, judge.scoring, Standings(judge)
+        self.grid = judge.scoring.grid(is_traced=True)
+        self._budgets = _budgets(judge.scoring.pairs)
+        self._cutoff_points = judge.scoring.min_points(judge.wanted.min_scores)
+        self._min_points = self._cutoff_points  # that a pair's next path needs; they rise as its list fills
+        self.accepted = [Hsps.none()]
+        self.handed_over = [Paths.none().records]
+        self.is_at_chance_floor, self.is_over_budget = np.zeros((2, judge.scoring.letters.n_pairs), bool)
+
+    def next_ends(self, active: np.ndarray) -> np.ndarray:
+        """Gives the score and the ends of each active pair's next path, if that is worth finding."""
+        ends = self.grid.best_ends(active, self._min_points[active])
+        is_worth = ends["score"] >= self._min_points[active]
+        may_pass_cutoff = ends["score"] >= self._cutoff_points[active]
+        self.is_at_chance_floor[active] = may_pass_cutoff & ~is_worth & self._standings.has_room[active]
+        return ends[is_worth]
+
+    def hand_over_repeats(self, ends: np.ndarray, at_first_overlap: bool) -> np.ndarray:
+        """Ends the rounds of the pairs that have turned out to be repeats, and lists the others."""
+        pair = ends["pair"]
+        self.is_over_budget[pair] = self._budgets[pair] < 0
+        is_repeat = self.is_over_budget[pair]
+        if at_first_overlap:
+            is_repeat |= overlap_better(ends, np.concatenate([hsps.records for hsps in self.accepted]))
+        self.handed_over.append(ends[is_repeat])
+        return pair[~is_repeat]
+
+    def take_paths(self, selected: np.ndarray, prefers_longer: bool) -> np.ndarray:
+        """Traces and judges the next path of each selected pair, and lists the pairs that need another round."""
+        paths = self.grid.best_paths(selected, self._min_points[selected], prefers_longer).paths
+        verdicts = self._judge.verdicts(paths, self._min_points)
+        self.accepted.append(verdicts.accepted)
+        self._standings.add(verdicts.accepted, turned_down=paths.pair[~verdicts.passes_filters])
+        self._min_points = np.maximum(self._min_points, self._scoring.min_points(self._standings.scores_to_beat()))
+
+        is_full = ~self._standings.has_room[paths.pair]
+        full = paths.pair[is_full]
+        goes_on = np.ones(paths.n_paths, bool)
+        goes_on[is_full] = self.grid.may_have_rival(
+            rows(paths, is_full), self._min_points[full], margins=self._cutoff_points[full]
+        )
+        paths = rows(paths, goes_on)
+        if paths.n_paths:
+            self.grid.exclude(stacked([paths, verdicts.parts]))
+            self._budgets[paths.pair] -= _cells_to_fill_again(self._scoring.pairs, paths)
+        return paths.pair
 
 
 def _budgets(pairs: Pairs) -> np.ndarray:
