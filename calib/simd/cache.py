@@ -26,9 +26,13 @@ from numba.core import caching, compiler, serialize
 
 from calib.runtime.files import replacing
 from calib.runtime.notices import log
+from calib.simd.levels import own_level
 
 _LIBRARIES = {"numba", "llvmlite", "numpy", *sys.stdlib_module_names}  # their versions stand for their code
 _COMPILER_SETTINGS = "OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT"
+
+INSTALLED_CACHE = Path(__file__).parent / "compiled" / "kernels"
+"""`searcher compile` fills this for all users of the installation. A search reads it, and never writes there."""
 
 
 def cache_directory() -> Path | None:
@@ -114,11 +118,14 @@ def _announce_compiling() -> None:
 
 
 def _trusted_content(path: Path) -> bytes:
-    """Empty unless only this user or root can have written the file, since loading it runs its code."""
-    with open(path, "rb") as file:
-        status = os.fstat(file.fileno())
-        is_foreign = hasattr(os, "geteuid") and (status.st_uid not in (0, os.geteuid()) or status.st_mode & 0o022)
-        return b"" if is_foreign else file.read()
+    """Empty unless only this user, root or the installation's owner can have written the file, as it is code."""
+    try:
+        with open(path, "rb") as file:
+            status = os.fstat(file.fileno())
+            is_trusted = status.st_uid in (0, os.geteuid(), os.stat(__file__).st_uid) and not status.st_mode & 0o022
+            return file.read() if is_trusted else b""
+    except OSError:
+        return b""
 
 
 class DiskCache(caching.NullCache):
@@ -127,26 +134,42 @@ class DiskCache(caching.NullCache):
     def __init__(self, function: Callable[..., Any], policy: tuple[Any, ...]) -> None:
         self._function, self._policy = function, policy
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
-        directory = cache_directory()
-        if directory is None:
-            raise FileNotFoundError
+    def _name(self, signature: Any, target: tuple[str, str, str]) -> str:
+        """`target` has LLVM's names for the system, the CPU and its features."""
         key = [
             *_ingredients((self._function, tuple(signature), self._policy), [], set()),
             _described(DiskCache.save_overload.__code__),  # the layout of the file
             [repr(getattr(numba.config, name)) for name in _COMPILER_SETTINGS],
-            (sys.version, numba.__version__, llvmlite.__version__, codegen.magic_tuple(), signature),
+            (sys.version, numba.__version__, llvmlite.__version__, target, signature),
         ]
-        return directory / f"{self._function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+        return f"{self._function.__name__}-{hashlib.sha256(repr(key).encode()).hexdigest()[:24]}"
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        directory = cache_directory()
+        if directory is None:
+            raise FileNotFoundError
+        return directory / self._name(signature, codegen.magic_tuple())
+
+    def _names(self, signature: Any, codegen: Any) -> Iterator[str]:
+        """Code for this very CPU comes first, and then that for all CPUs of its level."""
+        system, cpu, features = codegen.magic_tuple()
+        yield self._name(signature, (system, cpu, features))
+        if level := own_level():
+            yield self._name(signature, (system, level.cpu, level.feature_text))
+
+    def saved(self, signature: Any, codegen: Any) -> bytes | None:
+        """The compiled form, if a sound file has it."""
+        for name in self._names(signature, codegen):
+            for directory in filter(None, (cache_directory(), INSTALLED_CACHE)):
+                content = _trusted_content(directory / name)
+                # Damaged machine code would crash, not raise.
+                if content[:32] == hashlib.sha256(content[32:]).digest():
+                    return content[32:]
+        return None
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            content = _trusted_content(self._path(signature, context.codegen()))
-        except OSError:
-            content = b""
-        # Damaged machine code would crash, not raise.
-        if content[:32] == hashlib.sha256(content[32:]).digest():
-            return compiler.CompileResult._rebuild(context, *pickle.loads(content[32:]))
+        if content := self.saved(signature, context.codegen()):
+            return compiler.CompileResult._rebuild(context, *pickle.loads(content))
         _announce_compiling()
         return None
 

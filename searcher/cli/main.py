@@ -18,7 +18,7 @@ from searcher.cli.terminal import say, showing_notices
 from searcher.shadowing import check_not_shadowed
 
 # Each command's module is imported when it is asked for, and imports numba or SQLAlchemy only when it runs.
-_OWN_COMMANDS = "search", "calibrate", "params", "makedb", "audit", "phase", "tail", "shims"
+_OWN_COMMANDS = "search", "calibrate", "params", "makedb", "audit", "phase", "tail", "shims", "compile"
 
 
 def _blast_commands() -> dict[str, click.Command]:

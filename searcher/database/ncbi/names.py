@@ -47,7 +47,7 @@ def _setting(path: str, section: str, key: str) -> str:
             if line.startswith("["):
                 is_in_section = line.strip("[] \t").upper() == section
             elif is_in_section and name.strip().upper() == key:
-                found = value.strip().strip('"')
+                found = re.sub(r"\s+[#;].*", "", value).strip().strip('"')
     return found
 
 

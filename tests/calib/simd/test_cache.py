@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+from calib.simd.levels import LEVELS, own_level
 from tests.samples import ROOT
 
 HEAD = "import numpy as np\nfrom calib.simd.compiler import inlined, kernel\n"
@@ -69,6 +70,16 @@ def test_a_file_that_is_damaged_or_that_others_could_write_is_not_loaded(run, tm
         assert run() == (111, True)
     else:
         assert run("import os; os.geteuid = lambda: 12345") == (111, True)
+
+
+@pytest.mark.skipif(not own_level(), reason="this CPU reaches none of the levels")
+def test_the_installations_kernels_serve_every_cpu_of_their_level_and_no_other(run, tmp_path):
+    image = {"NUMBA_CACHE_DIR": str(tmp_path / "image")}
+    installed = f"import calib.simd.cache as c; c.INSTALLED_CACHE = c.Path({str(tmp_path / 'image' / 'kernels')!r})"
+    other_level = next(level for level in LEVELS.values() if level != own_level())
+    assert run(**image, **other_level.environment) == run(installed, NUMBA_CACHE_DIR=str(tmp_path / "a")) == (111, True)
+    run(**image, **own_level().environment)
+    assert run(installed, NUMBA_CACHE_DIR=str(tmp_path / "b")) == (111, False)
 
 
 def test_a_user_without_a_home_compiles_each_time(run, tmp_path):
