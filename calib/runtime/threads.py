@@ -30,8 +30,8 @@ def thread_count(threads: int | None) -> int:
     if threads is None:
         n_cpus = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
         return math.ceil(min([n_cpus, *_cpu_quotas()]))
-    if not 1 <= threads <= MAX_THREADS:
-        raise OptionError(f"threads must be from 1 to {MAX_THREADS}, not {threads}")
+    if threads not in range(1, MAX_THREADS + 1):
+        raise OptionError(f"threads must be from 1 to {MAX_THREADS}, not {threads!r}")
     return threads
 
 

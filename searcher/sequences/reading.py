@@ -224,16 +224,16 @@ def _entries_by_source(source: Source) -> Iterator[tuple[str, Iterable[Entry]]]:
         yield name, entries(text_blocks(io.BytesIO(source)), name)
     elif isinstance(source, Record):
         yield name, [(source.title, source.letters if source.letters.isalpha() else source.letters.decode("latin-1"))]
-    elif hasattr(source, "seq"):
+    elif hasattr(source, "columns"):
+        raise InputError('cannot read sequences from a data frame; give two columns, as zip(frame["id"], frame["seq"])')
+    elif _is_biopython_record(source):
         yield name, [(title_of(source), letters_of(source.seq))]
     elif hasattr(source, "defined"):
         yield name, [("", letters_of(source))]
-    elif isinstance(source, Mapping):
+    elif isinstance(source, Mapping) or _is_labelled_series(source):
         yield name, itertools.starmap(_named_entry, source.items())
     elif isinstance(source, tuple) and _is_pair(source) and _is_plainly_an_id(source[0]):
         yield _GIVEN, [_named_entry(*source)]
-    elif hasattr(source, "columns"):
-        raise InputError('cannot read sequences from a data frame; give two columns, as zip(frame["id"], frame["seq"])')
     elif isinstance(source, Iterable):
         for part in source:
             yield from [(name, [_named_entry(*part)])] if _is_pair(part) else _entries_by_source(part)
@@ -244,9 +244,20 @@ def _entries_by_source(source: Source) -> Iterator[tuple[str, Iterable[Entry]]]:
         )
 
 
+def _is_biopython_record(value: Any) -> bool:
+    """A row of a data frame may have a `seq` too."""
+    return hasattr(value, "seq") and hasattr(value, "description")
+
+
+def _is_labelled_series(value: Any) -> bool:
+    """Whether it is a column of pandas that has ids as its index."""
+    return hasattr(value, "iloc") and all(isinstance(label, str) for label in value.index)
+
+
 def _is_pair(value: Any) -> bool:
     """Whether it is an id and a sequence, and not a list of two files or of two sequences."""
-    if not isinstance(value, list | tuple) or isinstance(value, Record) or len(value) != 2:
+    is_row = isinstance(value, list | tuple) or getattr(value, "ndim", None) == 1  # the latter of a NumPy table
+    if not is_row or isinstance(value, Record) or len(value) != 2:
         return False
     first, second = value
     if not isinstance(first, str):
@@ -265,7 +276,7 @@ def _is_plainly_an_id(word: Any) -> bool:
 def _named_entry(identifier: Any, sequence: Any) -> Entry:
     """A Biopython record keeps its description if it stands under its own id."""
     title = " ".join(str(identifier).split())
-    if hasattr(sequence, "seq"):
+    if _is_biopython_record(sequence):
         return title_of(sequence) if sequence.id == title else title, letters_of(sequence.seq)
     if hasattr(sequence, "defined"):
         return title, letters_of(sequence)

@@ -1,6 +1,7 @@
 """The Python API as it is met in a notebook."""
 
 from dataclasses import asdict
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -21,6 +22,7 @@ PROTEIN = translate(GENE)
     [
         ({"a b": PROTEIN, 7: PROTEIN.lower()}, ["a b", "7"]),
         ([("BRCA", PROTEIN)], ["BRCA"]),
+        (np.array([["BRCA", PROTEIN]], object), ["BRCA"]),
         ([["a", Seq(PROTEIN)], ("b", PROTEIN.encode()), PROTEIN], ["a", "b", "3"]),
         (("geneA.1", PROTEIN), ["geneA.1"]),
         (dict.fromkeys("ab", SeqRecord(Seq(PROTEIN), "a", description="a gene")), ["a gene", "b"]),
@@ -39,6 +41,7 @@ def test_queries_and_databases_may_be_dicts_or_pairs(sequences, titles):
     ("sequences", "cause"),
     [
         (7, "of type int; give a path"),
+        (SimpleNamespace(columns=["id", "seq"], seq=[PROTEIN]), "from a data frame; give two columns"),
         ({"a": float("nan")}, "the sequence of a must be a text"),
         ({"a": "a.fasta"}, "not FASTA text or the name of a file"),
         (("missing.fa", PROTEIN), "missing.fa: No such file"),
