@@ -1,5 +1,6 @@
 """The manual's examples run, and its links lead somewhere."""
 
+import doctest
 import re
 import shlex
 import shutil
@@ -34,6 +35,19 @@ def test_the_commands_on_the_example_data_run(cli):
     for command in commands:
         outcome = cli(*shlex.split(command))
         assert outcome.status == 0, (command, outcome.err)
+
+
+@pytest.mark.parametrize("page", [ROOT / "docs/searching.md"], ids=lambda page: page.name)
+def test_the_examples_print_what_the_page_shows(page, cli):
+    """`...` stands for what is left out, and white space may differ."""
+    blocks = re.findall(r"```console\n(.*?)```", page.read_text(), re.DOTALL)
+    assert blocks
+    for block in blocks:
+        for command, shown in re.findall(r"^\$ searcher (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
+            outcome = cli(*shlex.split(command))
+            assert outcome.status == 0, (command, outcome.err)
+            flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+            assert doctest.OutputChecker().check_output(shown, outcome.out, flags), (command, outcome.out)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
