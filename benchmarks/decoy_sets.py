@@ -7,6 +7,7 @@ the manual reports part 0: they share no query.
 
 import functools
 import re
+import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +15,8 @@ import numpy as np
 from peers import read_fasta
 
 from calib.scoring.background import ROBINSON
+from searcher import Scoring
+from searcher.systems.scoring import resolve
 
 DEBIAN = Path("/usr/share/doc")
 GENOMES = {
@@ -40,6 +43,7 @@ class Set(NamedTuple):
     is_false: np.ndarray | None = None
     is_true: np.ndarray | None = None
     """By query and subject, where some hits are true."""
+    scoring: Scoring = Scoring()
 
 
 @functools.cache
@@ -59,6 +63,38 @@ def scop(data, part, every=14):
     chosen = np.arange(len(domains))[7 * part :: every]
     is_true = (superfamilies[chosen, None] == superfamilies) & (chosen[:, None] != np.arange(len(domains)))
     return Set([domains[k] for k in chosen], domains, "blastp", folds[chosen, None] != folds, is_true)
+
+
+def scop_in_ten_letters(data, part):
+    """An alphabet that is neither DNA nor protein: the groups of Murphy, Wallqvist and Levy (2000), under BLOSUM62's
+    odds for the groups, in half bits."""
+    groups, blosum = ["LVIM", "C", "A", "G", "ST", "P", "FYW", "EDNQ", "KR", "H"], resolve(Scoring())
+    members = np.array([[letter in group for letter in blosum.letters] for group in groups]) * blosum.frequencies
+    shares = members / members.sum(axis=1, keepdims=True)
+    scores = 2 * np.log2(shares @ np.exp(blosum.ungapped.lambda_ * blosum.scores) @ shares.T)
+    letters, path = [group[0] for group in groups], Path(tempfile.gettempdir()) / "ten-letters.mat"
+    rows = (" ".join([letter, *map(str, row)]) for letter, row in zip(letters, scores.round().astype(int), strict=True))
+    path.write_text("\n".join([" ".join(["", *letters]), *rows, ""]))
+
+    recoding = str.maketrans({letter: group[0] for group in groups for letter in group})
+    scoring, domains = (
+        Scoring(path, 11, 1, background=dict(zip(letters, members.sum(axis=1), strict=True))),
+        scop(data, part, 28),
+    )
+    queries, subjects = (
+        [letters.translate(recoding) for letters in side] for side in (domains.queries, domains.subjects)
+    )
+    return domains._replace(queries=queries, subjects=subjects, scoring=scoring)
+
+
+def peptides(length, data, part, count=1500):
+    """Reversed pieces of vertebrate proteins, against those of E. coli."""
+    rng, sources = np.random.default_rng(part), [x for x in proteome(data, "vertebrates") if len(x) >= length]
+    chosen = [sources[k] for k in rng.integers(len(sources), size=count)]
+    starts = [rng.integers(len(letters) - length + 1) for letters in chosen]
+    return Set(
+        [x[start : start + length][::-1] for x, start in zip(chosen, starts, strict=True)], proteome(data, "ecoli")
+    )
 
 
 def proteome(data, name):
@@ -97,7 +133,8 @@ def random(frequencies, program, data, part):
     return Set(*(["".join(row) for row in side] for side in letters), program)
 
 
-SETS = {"SCOP": scop}
+SETS = {"SCOP": scop, "SCOP in 10 letters": scop_in_ten_letters}
+SETS |= {f"peptides of {length}": functools.partial(peptides, length) for length in (12, 25, 50)}
 for _name in "ecoli", "gallisepticum", "falciparum", *CLADES:
     SETS |= {f"{_name} {kind}": functools.partial(proteins, _name, kind) for kind in ("shuffled", "reversed")}
 for _program in "blastn", "blastx", "tblastn":

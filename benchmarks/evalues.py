@@ -21,19 +21,24 @@ def records(sequences):
     return [Record(str(k), letters.encode()) for k, letters in enumerate(sequences)]
 
 
+def found_pairs(sets, queries, subjects, evalues):
+    """The E-value of each false pair, and the number of true pairs that rank above 0.1 false ones per query."""
+    if sets.is_false is None:
+        return evalues, None
+    false = np.sort(evalues[sets.is_false[queries, subjects]])
+    return false, int((evalues[sets.is_true[queries, subjects]] < false[len(sets.queries) // 10]).sum())
+
+
 def judged(sets, thresholds=(0.1, 1, 10), **options):
-    """The E-value of each false pair, the pairs found, and the seconds."""
+    """What `found_pairs` gives, and the seconds."""
     database = searcher.open_database(records(sets.subjects))
-    options = {"program": sets.program, "max_target_seqs": len(sets.subjects), "evalue": max(thresholds), **options}
+    usual = {"program": sets.program, "scoring": sets.scoring, "max_target_seqs": len(sets.subjects)}
+    options = {**usual, "evalue": max(thresholds), **options}
     searcher.search(records(sets.queries[:3]), database, **options).to_columns()
     start = time.process_time()
     hits = searcher.search(records(sets.queries), database, **options).to_columns()
-    seconds, evalues = time.process_time() - start, hits["evalue"]
-    if sets.is_false is None:
-        return evalues, None, seconds
-    pairs = hits["query_id"].astype(int), hits["subject_id"].astype(int)
-    false = np.sort(evalues[sets.is_false[pairs]])
-    return false, int((evalues[sets.is_true[pairs]] < false[len(sets.queries) // 10]).sum()), seconds
+    seconds = time.process_time() - start
+    return *found_pairs(sets, hits["query_id"].astype(int), hits["subject_id"].astype(int), hits["evalue"]), seconds
 
 
 def ratios(false, n_queries, thresholds=(0.1, 1, 10)):
@@ -52,7 +57,7 @@ if __name__ == "__main__":
     for name, make in SETS.items():
         if any(word in name for word in args.only):
             own, cells = make(args.data, args.part), []
-            scoring = searcher.Scoring(args.matrix if own.program != "blastn" else None)
+            scoring = searcher.Scoring(args.matrix) if args.matrix and own.program != "blastn" else own.scoring
             for mode in args.modes:
                 false, found, seconds = judged(own, scoring=scoring, statistics=mode, threads=args.threads)
                 cells.append(

@@ -55,15 +55,20 @@ def log_expected(coefficients: np.ndarray, score: float, m: float, n: float) -> 
 
 
 @kernel
-def _fill_log_evalues(coefficients: np.ndarray, scores: np.ndarray, m: float, n: np.ndarray, out: np.ndarray) -> None:
+def _fill_log_evalues(
+    coefficients: np.ndarray, scores: np.ndarray, m: np.ndarray, n: np.ndarray, out: np.ndarray
+) -> None:
     for k in range(len(out)):
-        out[k] = log_expected(coefficients, scores[k], m, n[k])
+        out[k] = log_expected(coefficients, scores[k], m[k], n[k])
 
 
-def log_pair_evalues(coefficients: np.ndarray, scores: np.ndarray, m: float, n: np.ndarray) -> np.ndarray:
-    """ln E for a query of length m, at each score and subject length."""
-    out = np.empty(len(scores))
-    _fill_log_evalues(coefficients, np.array(scores, float), float(m), np.array(n, float), out)
+def log_pair_evalues(
+    coefficients: np.ndarray, scores: np.ndarray, m: np.ndarray | float, n: np.ndarray | float
+) -> np.ndarray:
+    """ln E at some scores, query lengths and subject lengths, which are broadcast against each other."""
+    arrays = np.broadcast_arrays(scores, m, n)
+    out = np.empty(arrays[0].shape)
+    _fill_log_evalues(coefficients, *(array.astype(float).flatten() for array in arrays), out.reshape(-1))
     return out
 
 

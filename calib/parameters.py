@@ -1,5 +1,6 @@
 """A parameter set: what every calibration method returns, the store keeps, and E-values are made from."""
 
+import hashlib
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -53,6 +54,14 @@ class Parameters:
     def __repr__(self) -> str:
         values = f"lambda {self.lambda_:.4g}, K {self.K:.3g}, alpha {self.alpha:.3g}, beta {self.beta:.3g}"
         return f"<Parameters for {self.system}: {values}; {self.source}>"
+
+    @property
+    def key(self) -> str:
+        """A digest of the system and the estimates. Sets that differ only in their units or their history share it."""
+        per_score = self.lambda_, self.alpha, self.length_variance, self.length_covariance
+        estimates = self.K, self.beta, *(value * self.system.span for value in per_score)
+        content = " ".join([self.system.key, str(self.length), *(f"{value + 0.0:.9g}" for value in estimates)])
+        return hashlib.sha256(content.encode()).hexdigest()[:16]
 
     def for_system(self, system: ScoringSystem) -> "Parameters":
         """The same set for a system with the same key, whose scores may be in other units."""

@@ -11,14 +11,17 @@ from db.fields import Fields
 from db.kinds import READERS, Result, kind_of, record_of
 
 FORMAT = "searcher parameters"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # which added corrections
 
 
 def exported(results: Sequence[Result]) -> bytes:
-    """One result to a line."""
-    parts = [f'"format": "{FORMAT}", "format_version": {FORMAT_VERSION}']
-    for kind in READERS:
-        lines = (json.dumps(record_of(each), separators=(",", ":")) for each in results if kind_of(each) == kind)
+    """One result to a line. Without corrections the file is of format 1, which every version reads."""
+    by_kind = {kind: [record_of(each) for each in results if kind_of(each) == kind] for kind in READERS}
+    if not by_kind["corrections"]:
+        del by_kind["corrections"]
+    parts = [f'"format": "{FORMAT}", "format_version": {FORMAT_VERSION if "corrections" in by_kind else 1}']
+    for kind, records in by_kind.items():
+        lines = (json.dumps(record, separators=(",", ":")) for record in records)
         parts.append(f'"{kind}": [' + ",".join(f"\n{line}" for line in lines) + "]")
     return ("{" + ",\n".join(parts) + "}\n").encode()
 

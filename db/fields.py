@@ -5,6 +5,8 @@ import re
 from collections.abc import Collection
 from typing import Any
 
+import numpy as np
+
 from calib.runtime.errors import InputError
 
 LARGEST = 1e15
@@ -45,6 +47,11 @@ class Fields:
     def number(self, name: str, low: float = -LARGEST, high: float = LARGEST) -> float:
         valid = is_number(self._content.get(name), low, high)
         return float(self._checked(name, valid, f"a number from {low:g} to {high:g}"))
+
+    def numbers(self, name: str, low: float, high: float) -> np.ndarray:
+        values = self._content.get(name)
+        valid = isinstance(values, list) and len(values) > 0 and all(is_number(value, low, high) for value in values)
+        return np.array(self._checked(name, valid, f"a list of numbers from {low:g} to {high:g}"), float)
 
     def whole(self, name: str, low: int = 0, high: int = 2**63 - 1) -> int:
         value = self._content.get(name)

@@ -52,3 +52,13 @@ class TailRow(ResultRow):
     length2: Mapped[int]
     best: Mapped[int]
     result: Mapped[dict[str, Any]] = mapped_column(JSON)
+
+
+class CorrectionRow(ResultRow):
+    __tablename__ = "corrections"
+
+    set_key: Mapped[str]
+    model: Mapped[str]
+    model_key: Mapped[str]
+    depth: Mapped[int]
+    curves: Mapped[list[dict[str, Any]]] = mapped_column(JSON)

@@ -2,9 +2,10 @@
 
 import functools
 import json
+import sqlite3
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from pathlib import Path
 
 import sqlalchemy as sa
@@ -12,7 +13,7 @@ from sqlalchemy.dialects.sqlite import insert
 
 from calib.runtime.errors import StoreError
 from db.locking import REVISIONS, begin, connected, failure
-from db.models import Base
+from db.models import Base, CorrectionRow
 from db.records import Record
 
 _compact_json = functools.partial(json.dumps, separators=(",", ":"))
@@ -20,34 +21,48 @@ _compact_json = functools.partial(json.dumps, separators=(",", ":"))
 _migrating = threading.Lock()
 
 
-def _upgrade(connection: sa.Connection) -> None:
+def _upgrade(connection: sa.Connection, path: Path) -> None:
     with _migrating:
         from alembic import command
         from alembic.config import Config
+        from alembic.util import CommandError
 
         config = Config(attributes={"connection": connection})
         config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
-        command.upgrade(config, "head")
+        try:
+            command.upgrade(config, "head")
+        except CommandError as error:
+            raise StoreError(f"the store {path} is damaged") from error
+
+
+def _begun(file: sqlite3.Connection) -> AbstractContextManager[sa.Connection]:
+    engine = sa.create_engine("sqlite://", creator=lambda: file, poolclass=sa.StaticPool, json_serializer=_compact_json)
+    return engine.begin()
 
 
 @contextmanager
 def transaction(path: Path, *, write: bool, patience: float) -> Iterator[sa.Connection | None]:
-    """One transaction on the current schema. A reader gets None from a store that is empty or absent."""
+    """One transaction on the current schema. A reader gets None from a store that is empty or absent.
+
+    Only a writer brings an older store up to date. A reader, who may have no right to, migrates a copy in memory.
+    """
     with connected(path, write=write) as file:
         if file is None:
             yield None
             return
-        engine = sa.create_engine(
-            "sqlite://", creator=lambda: file, poolclass=sa.StaticPool, json_serializer=_compact_json
-        )
         try:
-            with engine.begin() as connection:
+            with ExitStack() as stack:
+                connection = stack.enter_context(_begun(file))
                 revision = begin(file, path, write=write, patience=patience)
                 if revision is None and not write:
                     yield None
                     return
                 if revision != REVISIONS[-1]:
-                    _upgrade(connection)
+                    if not write:
+                        copy = stack.enter_context(closing(sqlite3.connect(":memory:")))
+                        file.backup(copy)
+                        connection = stack.enter_context(_begun(copy))
+                    _upgrade(connection, path)
                 yield connection
         except sa.exc.DBAPIError as error:
             raise failure(path, error.orig or error) from error
@@ -74,18 +89,22 @@ def ids(path: Path, patience: float) -> list[str]:
 
 
 def add(path: Path, rows: list[tuple[str, str, Record]], patience: float) -> int:
-    """Adds all or none of (table, system key, record). Returns how many were not there already."""
+    """Adds all or none of (table, system key, record). Returns how many sets and tails were not there already."""
     with transaction(path, write=True, patience=patience) as connection:
         assert connection is not None
-        statements = (
-            insert(Base.metadata.tables[table]).values({"system_key": key, **record}).on_conflict_do_nothing()
-            for table, key, record in rows
-        )
-        return sum(connection.execute(statement).rowcount for statement in statements)
+        n_new = 0
+        for table, key, record in rows:
+            statement = insert(Base.metadata.tables[table]).values({"system_key": key, **record})
+            n_inserted = connection.execute(statement.on_conflict_do_nothing()).rowcount
+            n_new += n_inserted if table != CorrectionRow.__tablename__ else 0
+        return n_new
 
 
-def delete(path: Path, ids: list[str], patience: float) -> int:
+def delete(path: Path, ids: list[str], set_keys: list[str], patience: float) -> int:
+    """Returns how many of the ids were there. The corrections of the sets with these keys go too."""
     with transaction(path, write=True, patience=patience) as connection:
         assert connection is not None
         tables = Base.metadata.tables.values()
-        return sum(connection.execute(sa.delete(table).where(table.c.id.in_(ids))).rowcount for table in tables)
+        count = sum(connection.execute(sa.delete(table).where(table.c.id.in_(ids))).rowcount for table in tables)
+        connection.execute(sa.delete(CorrectionRow).where(CorrectionRow.set_key.in_(set_keys)))
+        return count

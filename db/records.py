@@ -77,7 +77,7 @@ def _read_system(fields: Fields) -> ScoringSystem:
 
 
 def run_record(result: Any, particulars: Record) -> Record:
-    """The record of a parameter set or a tail: `particulars`, and the fields that `read_run` reads."""
+    """The record of any result: `particulars`, and the fields that `read_run` reads."""
     run = {name: getattr(result, name) for name in ("seed", "cells", "created", "version")}
     record = {**particulars, **run, "seconds": float(result.seconds), "system": _system_record(result.system)}
     # Through JSON and back, so that NumPy's types become Python's, and NaN becomes null.

@@ -1,5 +1,6 @@
 """The parameter store: one SQLite file, which many processes may use at once."""
 
+import contextlib
 import os
 from collections.abc import Iterable
 from pathlib import Path
@@ -7,12 +8,13 @@ from typing import Any
 
 import platformdirs
 
+from calib.correction.result import Correction
 from calib.parameters import Parameters
 from calib.runtime.errors import InputError, StoreError
 from calib.scoring.system import ScoringSystem
 from calib.tail.result import Tail
 from db.kinds import READERS, Result, id_of, kind_of, record_of
-from db.locking import REVISIONS, begin, connected
+from db.locking import begin, connected
 
 _ANY_BETTER_SET = "SELECT 1 FROM parameter_sets WHERE system_key = ? AND length IS NULL AND lambda_se < ? * lambda"
 
@@ -58,8 +60,12 @@ class Store:
         """Oldest first."""
         return self._select("tails", system)
 
+    def corrections(self, system: ScoringSystem | None = None) -> list[Correction]:
+        """Oldest first."""
+        return self._select("corrections", system)
+
     def ids(self) -> list[str]:
-        """Of every parameter set and tail, even one that is damaged."""
+        """Of every result, even one that is damaged."""
         from db import queries
 
         return queries.ids(self.path, self.patience)
@@ -72,13 +78,13 @@ class Store:
             if file is None or revision is None:
                 return rival
             bound = _relative_error(rival) if rival else float("inf")
-            if revision == REVISIONS[-1] and not file.execute(_ANY_BETTER_SET, (system.key, bound)).fetchone():
+            if not file.execute(_ANY_BETTER_SET, (system.key, bound)).fetchone():
                 return rival
         candidates = [rival, *self.parameter_sets(system)]
         return min((found for found in candidates if found and found.length is None), key=_relative_error, default=None)
 
     def add(self, results: Iterable[Result]) -> int:
-        """Saves all of them or none. Returns how many were new."""
+        """Saves all of them or none. Returns how many sets and tails were new; corrections are not counted."""
         from db import queries
 
         rows = []
@@ -92,11 +98,17 @@ class Store:
         return queries.add(self.path, rows, self.patience) if rows else 0
 
     def remove(self, results: Iterable[Result | str]) -> int:
-        """Removes these results, which may be given by their ids. Returns how many of them were there."""
+        """Removes these results, which may be given by their ids. Returns how many of them were there.
+
+        A parameter set takes its corrections with it.
+        """
         from db import queries
 
         ids = [result if isinstance(result, str) else id_of(result) for result in results]
-        return queries.delete(self.path, ids, self.patience)
+        set_keys = []
+        with contextlib.suppress(StoreError):  # a damaged set can be removed, though not read
+            set_keys = [parameters.key for parameters in self.parameter_sets() if id_of(parameters) in ids]
+        return queries.delete(self.path, ids, set_keys, self.patience)
 
     def _select(self, table: str, system: ScoringSystem | None) -> list[Any]:
         from db import queries

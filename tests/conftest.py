@@ -2,7 +2,11 @@ from typing import NamedTuple
 
 import pytest
 
+from calib.correction import measuring
 from searcher.cli.main import run
+from searcher.systems import corrections
+
+QUICK_CORRECTIONS = {}
 
 
 class Outcome(NamedTuple):
@@ -17,6 +21,14 @@ def store_path(tmp_path, monkeypatch):
     path = tmp_path / "store.sqlite"
     monkeypatch.setenv("SEARCHER_STORE", str(path))
     return path
+
+
+@pytest.fixture(autouse=True)
+def quick_corrections(request, monkeypatch):
+    """A correction takes seconds to measure, and few tests need it precise. Those are marked `full_corrections`."""
+    if not request.node.get_closest_marker("full_corrections"):
+        monkeypatch.setattr(measuring, "TILT_SIZE", measuring.TILT_SIZE // 16)
+        monkeypatch.setattr(corrections, "_measured", QUICK_CORRECTIONS)
 
 
 @pytest.fixture

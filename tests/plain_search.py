@@ -15,7 +15,8 @@ from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED, encode
 from searcher.sequences.dust import mask_dust
 from searcher.sequences.tantan import mask_tantan
 from searcher.settings import Dust
-from searcher.significance.tuning import BASES, PROTEINS, TRANSLATIONS
+from searcher.significance.tuning import BASES, OTHER_LETTERS, PROTEINS
+from tests.calib.correction.plain import plain_formula_score
 from tests.plain import best_path, full_table, plain_score, with_masks
 
 
@@ -98,7 +99,8 @@ class Twin:
         self.system, self.parameters, self.mode = search.system, search.parameters, search.settings.composition
         self.translates = search.program in ("blastx", "tblastx"), search.program in ("tblastn", "tblastx")
         self.is_dna, self.counts_stops = search.program == "blastn", any(self.translates)
-        self.tuning = BASES if self.is_dna else TRANSLATIONS if self.counts_stops else PROTEINS
+        self.tuning = {"nucleotide": BASES, "protein": PROTEINS, "other": OTHER_LETTERS}[self.system.matrix.kind]
+        self.correction = search._plan.space.correction
         self.table, self.steps = self.system.matrix.table, (sum(self.system.gaps), self.system.gaps.extend)
         self.codes = codes_of(self.system.letters + "*" * self.counts_stops)
         self.background = np.append(self.system.frequencies, [0.0] * self.counts_stops)
@@ -149,15 +151,12 @@ class Twin:
         ratio = lambda_ratio(self.log_odds, *sides)
         if self.counts_stops:
             return np.clip(ratio, 0.5, tuning.highest_ratio_with_stops)
-        if is_auto and ratio > 1:
-            return np.clip(ratio - tuning.ignored_rise, 1, tuning.highest_ratio)
-        return np.clip(ratio, 0.5, 1.1)
+        return np.clip(ratio, 0.5, 1 if is_auto else 1.1)
 
     def local_ratio(self, sides, whole_sides, path):
         tuning, p = self.tuning, self.background
         gapped = min(self.parameters.lambda_ / self.system.ungapped.lambda_, 1)
-        log_means = [math.log(p @ np.exp(x * self.log_odds) @ p) for x in (gapped, *np.linspace(0.3, 1.3, 1001))]
-        level = max(tuning.gap_share * log_means[0], tuning.lowest_mean_share * min(log_means))
+        level = tuning.gap_share * math.log(p @ np.exp(gapped * self.log_odds) @ p)
 
         def root(q, s, masked=(0 * p, 0 * p)):
             def excess(x):
@@ -168,21 +167,14 @@ class Twin:
             lowest = minimize_scalar(excess, bounds=(0, 2)).x
             return min(brentq(excess, lowest, 9), 2) if excess(lowest) < 0 else 0.0
 
-        def around(flank, are_masks_kept):
-            counts, masked = [], []
-            for codes, whole, start, end in zip(sides, whole_sides, path.start, path.end, strict=True):
-                near = codes[max(start - flank, 0) : end + flank]
-                counts.append(self.counts(near & LETTER) + tuning.local_pseudocounts * p)
-                masked.append(self.counts(near[near >= MASKED] & LETTER) * are_masks_kept * (p > 0))
-                if self.counts_stops:
-                    n_others, extra = counts[-1][:-1].sum() - tuning.local_pseudocounts, tuning.stop_pseudocounts
-                    per_letter = (counts[-1][-1] + extra * self.stops_per_letter(whole)) / (n_others + extra)
-                    counts[-1][-1] = counts[-1][:-1].sum() * per_letter
-            return root(*counts, masked) / root(p, p)
-
-        wide, narrow = tuning.wide_flank, tuning.narrow_flank
-        patch = max(around(wide, False) - around(narrow, False) - tuning.patch_allowance, 0)
-        return max(around(wide, True) + tuning.chance_allowance - patch, tuning.lowest_local_ratio)
+        counts, masked = [], []
+        for codes, whole, start, end in zip(sides, whole_sides, path.start, path.end, strict=True):
+            near = codes[max(start - tuning.flank, 0) : end + tuning.flank]
+            counts.append(self.counts(near & LETTER) + tuning.pseudocounts * p)
+            masked.append(self.counts(near[near >= MASKED] & LETTER) * (p > 0))
+            if self.counts_stops:
+                counts[-1][-1] += tuning.pseudocounts * self.stops_per_letter(whole)
+        return max(root(*counts, masked) / root(p, p), 0.5)
 
     def final_score(self, sides, whole_sides, ratio, path):
         (query, subject), tuning, parameters = sides, self.tuning, self.parameters
@@ -192,9 +184,9 @@ class Twin:
             ratio = min(ratio, self.local_ratio(sides, whole_sides, path))
         score = min(ratio * paired - cost, ratio * max(ratio, 1) * (paired - cost))
         if self.mode == "auto":
-            usual = min(max(parameters.alpha * score + parameters.beta, 1), len(query), len(subject))
-            longer, of_query = np.log([len(path.columns) / usual, len(query) / tuning.usual_query_length]).clip(-1, 1)
-            score += (tuning.length_credit * (1 + longer) + tuning.long_query_credit * of_query) / parameters.lambda_
+            usual = max(parameters.alpha * score + parameters.beta, self.system.ungapped.alpha * score, 1)
+            longer = np.log(len(path.columns) / min(usual, len(query), len(subject))).clip(-1, 1)
+            score += tuning.length_credit * (1 + longer) / parameters.lambda_
         return score
 
     def best_of_pair(self, query, subject, to_beat):
@@ -223,12 +215,11 @@ class Twin:
     def search(self, query, subjects):
         """For every subject: ln E, the final score, and where the alignment starts in its two frames."""
         n_letters = sum(map(len, subjects)) / (3 if self.translates[1] else 1)
-        is_continuous = self.mode == "auto" or (self.mode == "rescale" and not self.is_dna)
-        lattice = -math.expm1(-self.parameters.lambda_) / self.parameters.lambda_ if is_continuous else 1
         for subject in subjects:
             score, frame_pairs = 0, list(itertools.product(self.frames(query, True), self.frames(subject, False)))
             for frames in frame_pairs:
                 if (found := self.best_of_pair(*frames, score))[0] > score:
                     (score, start), (m, n) = found, map(len, frames)
             n_pairs = len(frame_pairs) * (n_letters / n if self.is_dna or self.translates[1] else len(subjects))
-            yield log_pair_evalue(self.parameters, score, m, n) + math.log(n_pairs * lattice), score, *start
+            corrected = plain_formula_score(self.correction, score, m, n)
+            yield log_pair_evalue(self.parameters, corrected, m, n) + math.log(n_pairs), score, *start

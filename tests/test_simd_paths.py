@@ -18,6 +18,7 @@ FEATURES = {
     "portable": [],
 }
 KERNEL_TESTS = [
+    "tests/calib/dp/test_path_sums.py",
     "tests/calib/dp/test_peaks.py",
     "tests/calib/simd/test_lanes.py",
     "tests/searcher/align",

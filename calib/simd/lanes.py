@@ -130,6 +130,25 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def gather(_: Any, table: Any, rows: Any, columns: Any, index: Any) -> Any:
+    """The vector of table[rows[k] + columns[index + k]], by flat indices. `rows` and `columns` are unsigned."""
+    lanes = Lanes(table.dtype)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def entry(array_type: Any, array: Any, at: Any) -> Any:
+            return builder.load(_address(context, builder, array_type, array, at, 1))
+
+        result = ir.Constant(lanes.llvm, ir.Undefined)
+        for lane in range(lanes.count):
+            row = builder.zext(entry(rows, args[1], I64(lane)), I64)
+            column = builder.zext(entry(columns, args[2], builder.add(args[3], I64(lane))), I64)
+            result = builder.insert_element(result, entry(table, args[0], builder.add(row, column)), I32(lane))
+        return result
+
+    return lanes(table, rows, columns, types.int64), emit
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
     if array.layout != "C" or vector != Lanes(array.dtype):
         return None

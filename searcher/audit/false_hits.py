@@ -63,17 +63,27 @@ class Audit:
         return self.with_fit is not None and not self.with_fit.is_off
 
     @property
+    def deciding_level(self) -> Level:
+        """Of the levels that are surely too high, or else too low, that with the most hits promised. Failing those,
+        the level with the most hits promised of all."""
+        too_high = [level for level in self.levels if level.low > TOLERANCE]
+        too_low = [level for level in self.levels if level.high < 1 / TOLERANCE and level.promised >= MIN_PROMISED]
+        return (too_high or too_low or self.levels)[-1]
+
+    @property
     def verdict(self) -> str:
         """One of honest, optimistic, conservative and inconclusive."""
-        telling = [level for level in self.levels if level.promised >= MIN_PROMISED]
-        if any(level.low > TOLERANCE for level in self.levels):
+        level = self.deciding_level
+        if level.low > TOLERANCE:
             return "optimistic"
-        if any(level.high < 1 / TOLERANCE for level in telling):
-            return "conservative"
-        if not telling:
+        spans_a_limit = any(level.low < limit < level.high for limit in (1 / TOLERANCE, TOLERANCE))
+        # More decoys would add little to a narrow interval, even if a limit falls within it.
+        is_wide = level.high > TOLERANCE * level.low
+        if level.promised < MIN_PROMISED or (spans_a_limit and is_wide):
             return "inconclusive"
-        # The level with most hits must be shown to be right. The others need only not be shown to be wrong.
-        return "honest" if telling[-1].low >= 1 / TOLERANCE and telling[-1].high <= TOLERANCE else "inconclusive"
+        if level.ratio > TOLERANCE:
+            return "optimistic"
+        return "conservative" if level.ratio < 1 / TOLERANCE else "honest"
 
 
 def audit(

@@ -31,20 +31,33 @@ if TYPE_CHECKING:
 @plot_option
 @json_option
 def calibrate(scoring: "Scoring", plot: str | None, as_json: bool, **options: Any) -> None:
-    """Estimate a scoring system's statistics, and store them."""
+    """Estimate a scoring system's statistics, store them, and say how far they can be trusted."""
+    from searcher.pipeline.planning.measured import Corrections, default_settings
+    from searcher.report.statistics.correction import correction_summary
     from searcher.report.statistics.parameter_set import describe, summary
     from searcher.report.statistics.plots import check_plot_path
+    from searcher.report.statistics.verdict import finite_length_verdict, verdict
     from searcher.systems import calibration
 
     if plot is not None:
         check_plot_path(plot, options["store"])
+    store, corrections = calibration.open_store(options["store"]), []
     with progress_bar() as progress:
         parameters = calibration.calibrate(scoring, progress=progress, **options)
+        if parameters.length:
+            judged = finite_length_verdict(parameters, scoring)
+        else:
+            used = calibration.preferred_set(parameters, store)
+            source = Corrections(calibration.OptionalStore(store), options["threads"], progress)
+            correction = source.correction(default_settings(used), used)
+            judged = verdict(parameters, scoring, used, correction)
+            corrections = [correction] if used.key == parameters.key else []
     if as_json:
-        echo(json.dumps(summary(parameters) | {"evidence": parameters.evidence}))
+        more = {"evidence": parameters.evidence, "corrections": list(map(correction_summary, corrections))}
+        echo(json.dumps(summary(parameters) | {"verdict": judged.word} | more))
     else:
-        echo(describe(parameters), nl=False)
+        echo(f"{judged}\n\n{describe(parameters, corrections or None)}", nl=False)
     if plot is not None:
         from searcher.report.statistics.calibration_plot import plot_parameters
 
-        plot_parameters(parameters, plot)
+        plot_parameters(parameters, plot, corrections[0] if corrections else None)

@@ -13,7 +13,9 @@ from searcher.cli.options import Command, json_option, plot_option, scoring_opti
 from searcher.cli.terminal import echo, say
 
 if TYPE_CHECKING:
+    from calib.correction.result import Correction
     from calib.parameters import Parameters
+    from calib.tail.result import Tail
     from db.kinds import Result
     from searcher.systems.scoring import Scoring
 
@@ -52,12 +54,12 @@ def _filter_options(default_sources: tuple[str, ...]) -> Command:
     return decorate
 
 
-def _results(store: str | None, sources: Collection[str]) -> list["Result"]:
+def _results(store: str | None, sources: Collection[str]) -> list["Parameters | Tail"]:
     from db.published.tables import published_sets
     from db.shipped.sets import shipped_sets
     from db.store import Store
 
-    results: list[Result] = []
+    results: list[Parameters | Tail] = []
     if "published" in sources:
         results += published_sets()
     if "shipped" in sources:
@@ -77,6 +79,8 @@ def _matches(
     method: str | None,
     tails: bool,
 ) -> bool:
+    from calib.tail.result import Tail
+
     system, its_method = result.system, getattr(result, "method", None)
     costs = [cost / system.matrix.scale for cost in system.gaps] if system.gaps else [None, None]
     return (
@@ -85,7 +89,7 @@ def _matches(
         and gap_extend in (None, costs[1])
         and not (ungapped and system.gaps)
         and method in (None, its_method)
-        and not (tails and its_method)
+        and (isinstance(result, Tail) or not tails)
     )
 
 
@@ -97,7 +101,7 @@ def _completed(prefix: str, ids: Iterable[str]) -> str | None:
     return found.pop() if found else None
 
 
-def _by_id(prefixes: Iterable[str], store: str | None) -> list["Result"]:
+def _by_id(prefixes: Iterable[str], store: str | None) -> list["Parameters | Tail"]:
     from db.kinds import id_of
 
     known = {id_of(result): result for result in _results(store, _SOURCES)}
@@ -166,14 +170,17 @@ def _for_search(scoring: "Scoring", store: str | None) -> "Parameters":
 @plot_option
 @json_option
 def show(prefix: str | None, scoring: "Scoring", store: str | None, plot: str | None, as_json: bool) -> None:
-    """Show a parameter set or a tail with its evidence.
+    """Show a parameter set with its measured correction and its evidence, or a tail.
 
     Give the start of its ID, or else a scoring system to see the set that `search` would use.
     """
     from calib.parameters import Parameters
+    from db.store import Store
     from searcher.cli.tail import show_tail
+    from searcher.report.statistics.correction import correction_summary
     from searcher.report.statistics.parameter_set import describe
     from searcher.report.statistics.plots import check_plot_path
+    from searcher.systems.corrections import corrections_of
     from searcher.systems.scoring import Scoring
 
     if prefix is not None and scoring != Scoring():
@@ -185,15 +192,32 @@ def show(prefix: str | None, scoring: "Scoring", store: str | None, plot: str | 
         show_tail(found, store, plot, as_json)
         return
     about = _set_summary(found)
+    corrections = None if found.length or found.source == "published" else corrections_of(found, Store(store))
     if as_json:
-        echo(json.dumps(about | {"evidence": found.evidence}))
+        summaries = [correction_summary(correction) for correction in corrections or ()]
+        echo(json.dumps(about | {"evidence": found.evidence, "corrections": summaries}))
     else:
         origin = f"published by NCBI in {found.version}" if found.source == "published" else found.source
-        echo(f"Set {about['id']}, {origin}\n{describe(found)}", nl=False)
+        echo(f"Set {about['id']}, {origin}\n{describe(found, corrections)}", nl=False)
     if plot:
         from searcher.report.statistics.calibration_plot import plot_parameters
 
-        plot_parameters(found, plot)
+        plot_parameters(found, plot, corrections[0] if corrections else None)
+
+
+def _corrections_to_export(
+    found: list["Parameters | Tail"], store: str | None, filters: dict[str, Any] | None
+) -> list["Correction"]:
+    """The stored corrections of these sets, and any others that match the filters, as those of shipped sets may."""
+    from calib.parameters import Parameters
+    from db.store import Store
+
+    set_keys = {result.key for result in found if isinstance(result, Parameters)}
+    return [
+        correction
+        for correction in Store(store).corrections()
+        if correction.set_key in set_keys or (filters is not None and _matches(correction, **filters))
+    ]
 
 
 @params.command()
@@ -212,7 +236,7 @@ def export(
 ) -> None:
     """Write results as JSON, for `import`.
 
-    These are the results with the given IDs, or else all that match the filters.
+    These are the results with the given IDs, or else all that match the filters. A set takes its corrections along.
     """
     from db.exchange import exported
     from db.store import Store
@@ -222,13 +246,15 @@ def export(
     found = [result for result in found if _matches(result, **filters)]
     if any(getattr(result, "source", None) == "published" for result in found):
         raise OptionError("NCBI's published values are kept out of stores; `params list --json` prints them")
+    is_whole_store = not prefixes and "stored" in sources
+    content = exported([*found, *_corrections_to_export(found, store, filters if is_whole_store else None)])
     if out is None or out == "-":
-        echo(exported(found).decode(), nl=False)
+        echo(content.decode(), nl=False)
         return
     check_not_store(out, Store(store).path)
     check_replaceable(out)
     with writing(out) as stream:
-        stream.write(exported(found))
+        stream.write(content)
     _report_counts(f"exported {len(found)} to {out}", as_json, exported=len(found))
 
 
@@ -238,6 +264,7 @@ def export(
 @json_option
 def import_(files: tuple[str, ...], store: str | None, as_json: bool) -> None:
     """Add the results in files that `export` wrote. If any is faulty, none is added."""
+    from calib.correction.result import Correction
     from db.exchange import imported
     from db.store import Store
 
@@ -250,7 +277,7 @@ def import_(files: tuple[str, ...], store: str | None, as_json: bool) -> None:
             raise InputError(f"{name}: over the limit of {_MAX_IMPORT_BYTES >> 20} MB for an export file")
         results += imported(content, name)
     n_new = Store(store).add(results)
-    n_known = len(results) - n_new
+    n_known = sum(not isinstance(result, Correction) for result in results) - n_new
     _report_counts(f"imported {n_new}; {n_known} already stored", as_json, imported=n_new, already_stored=n_known)
 
 

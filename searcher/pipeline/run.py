@@ -10,7 +10,6 @@ import numpy as np
 from calib.runtime.errors import OptionError
 from calib.runtime.notices import Progress, log, no_progress
 from calib.runtime.threads import thread_count
-from calib.tail.surface import NO_SURFACE
 from searcher.batches.queries import Query
 from searcher.database.opening import open_database, packed_of
 from searcher.database.organisms import of_wanted_organisms
@@ -22,6 +21,7 @@ from searcher.pipeline.messages.counts import Counts
 from searcher.pipeline.messages.forecast import Forecast
 from searcher.pipeline.messages.notices import Notices
 from searcher.pipeline.plan import Job
+from searcher.pipeline.planning.measured import Corrections
 from searcher.pipeline.planning.plans import DatabaseSize, make_plan, with_rounds
 from searcher.pipeline.planning.program import choose, read_queries
 from searcher.pipeline.schedule import FinishedGroup, finished_groups
@@ -29,9 +29,8 @@ from searcher.pipeline.workers import JobChange, Workers, local_workers
 from searcher.sequences.reading import Source
 from searcher.sequences.translation import codon_table
 from searcher.settings import Options, Settings
-from searcher.systems.calibration import StoreName, parameters_for
+from searcher.systems.calibration import OptionalStore, StoreName, parameters_for
 from searcher.systems.scoring import Scoring, ScoringChoice, as_scoring
-from searcher.systems.tails import surface_for
 
 
 class Search:
@@ -72,19 +71,19 @@ class Search:
         elif settings.inclusion_evalue != Settings.inclusion_evalue:
             log.warning("--inclusion-evalue has no effect without --iterations")
 
-        self.parameters, tails = None, NO_SURFACE
+        self.parameters, optional_store = None, OptionalStore(store)
         if settings.statistics != "none":
             published = settings.blast is not None
             self.parameters = parameters_for(
-                self.system, store=store, threads=threads, progress=progress, published=published
+                self.system, store=optional_store, threads=threads, progress=progress, published=published
             )
-            if settings.statistics == "tail":
-                tails = surface_for(self.parameters, store, threads, progress)
+        # The BLAST+ commands keep BLAST's E-values.
+        correction_for = None if settings.blast else Corrections(optional_store, threads, progress).table
 
         size = DatabaseSize(self.database.n_sequences, self.database.n_letters)
-        self._plan = make_plan(self.settings, self.system, self.parameters, size, tails)
+        self._plan = make_plan(self.settings, self.system, self.parameters, size, correction_for)
         if has_rounds:
-            self._plan = with_rounds(self._plan, self.settings, size)
+            self._plan = with_rounds(self._plan, self.settings, size, correction_for)
         self._starts: Iterable[Start] = given.under(self._plan) if given else map(Start, self._records)
 
     def __repr__(self) -> str:

@@ -60,7 +60,7 @@ def fit(job: Job, queries: Queries, chunk_letters: int) -> Fitted:
 
         sample = Sample(high_scores, min_neg_log_p, n_pairs, threshold_scores)
         n_comparisons = plan.space.n_sequences * plan.space.n_frames
-        fits = fit_queries(sample, plan.parameters, by_window.log_lattice_factor, n_comparisons, plan.tuning)
+        fits = fit_queries(sample, plan.parameters, n_comparisons, plan.tuning)
     return Fitted(fits[query_of_row], counts)
 
 
@@ -96,7 +96,7 @@ def _aligned_share(plan: Plan, n_targets: int) -> float:
 def _pair_significance(plan: Plan, query_lengths: np.ndarray) -> Significance:
     """Makes the statistics of a search with one target, under the stored parameters."""
     assert plan.parameters
-    one_pair = SearchSpace(1, 1, 1, by_length=False, continuous_scores=plan.space.continuous_scores)
+    one_pair = SearchSpace(1, 1, 1, by_length=False, correction=plan.space.correction)
     return Significance(plan.parameters, one_pair, query_lengths)
 
 
@@ -109,7 +109,7 @@ def _high_scores(
     if not task.targets.n_windows:
         return stacked(found)
     # Whole-number scores are spread evenly over their step, since ties would pile up at the threshold.
-    step = 0 if plan.space.continuous_scores else plan.system.span
+    step = plan.system.span if plan.model.has_whole_scores else 0
     threshold = math.exp(-min_neg_log_p)
     candidate_threshold = plan.model.candidate_evalue(1.0) * threshold
 

@@ -46,7 +46,7 @@ class Adjusted:
     """These tell which pairs get a rescaled matrix in place of an adjusted one."""
 
     has_proof = False
-    is_continuous = False
+    has_whole_scores = False
 
     def ratios(self, queries: MaskedQueries, targets: Targets, candidates: Candidates) -> np.ndarray:
         return self.rescaled.ratios(queries, targets, candidates)

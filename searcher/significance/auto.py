@@ -18,7 +18,7 @@ from searcher.batches.masking import ALL_MASKS
 from searcher.significance.composition import stops_per_letter
 from searcher.significance.local_bias import NO_STOPS, CountedLetters, LocalView, local_roots
 from searcher.significance.model import PairScoring
-from searcher.significance.rescaled import Rescaled
+from searcher.significance.rescaled import LOWEST_RATIO, Rescaled
 from searcher.significance.tuning import Tuning
 
 
@@ -36,8 +36,7 @@ def local_equation(letters: CountedLetters, parameters: Parameters, tuning: Tuni
     (gapped_mean,) = letters.mean_odds(np.array([gapped_ratio]))
     trials = np.linspace(0.3, 1.3, 1001)
     log_means = np.log(letters.mean_odds(trials))
-    # Near the linear regime, the aim stays well above the lowest mean, so that most pairs still have a root.
-    log_mean = max(tuning.gap_share * math.log(gapped_mean), tuning.lowest_mean_share * log_means.min())
+    log_mean = tuning.gap_share * math.log(gapped_mean)
 
     rising = slice(int(log_means.argmin()), None)
     rough_root = np.interp(log_mean, log_means[rising], trials[rising])
@@ -53,7 +52,7 @@ class Auto(Rescaled):
 
     @property
     def most_credit(self) -> float:
-        return (2 * self.tuning.length_credit + self.tuning.long_query_credit) / self.parameters.lambda_
+        return 2 * self.tuning.length_credit / self.parameters.lambda_
 
     def final_scores(self, scoring: PairScoring, paths: Paths) -> np.ndarray:
         ratios = np.minimum(scoring.ratio[paths.pair], self._local_ratios(scoring, paths))
@@ -74,27 +73,18 @@ class Auto(Rescaled):
             stops[0] = stops_per_letter(letters.query_counts(ALL_MASKS, pair))
             stops[1] = stops_per_letter(letters.stored_target_counts(pair))
 
-        view = LocalView(
-            tuning.wide_flank,
-            tuning.narrow_flank,
-            tuning.local_pseudocounts,
-            tuning.stop_pseudocounts,
-            self._equation.log_mean,
-        )
+        view = LocalView(tuning.flank, tuning.pseudocounts, self._equation.log_mean)
         roots = local_roots(
             pair_of_each_path, letters.positions_in_context(paths), stops, view, self.composition.letters
         )
-        wide_masked, wide, narrow = (each.clip(0, 2) / self._equation.background_root for each in roots)
-        patch = np.maximum(wide - narrow - tuning.patch_allowance, 0)
-        return np.maximum(wide_masked + tuning.chance_allowance - patch, tuning.lowest_local_ratio)
+        return np.maximum(roots / self._equation.background_root + tuning.chance_allowance, LOWEST_RATIO)
 
     def _length_credits(self, scoring: PairScoring, paths: Paths, scores: np.ndarray) -> np.ndarray:
         """Remote relatives align over more columns than chance does at the same score, and are credited for that."""
-        parameters, tuning = self.parameters, self.tuning
-        query_lengths = scoring.letters.query_lengths[paths.pair]
-        shorter_lengths = np.minimum(query_lengths, scoring.letters.target_lengths[paths.pair])
-        chance_lengths = (parameters.alpha * scores + parameters.beta).clip(1, shorter_lengths)
-
-        for_alignment = tuning.length_credit * (1 + np.log(paths.records["length"] / chance_lengths).clip(-1, 1))
-        for_query = tuning.long_query_credit * np.log(query_lengths / tuning.usual_query_length).clip(-1, 1)
-        return (for_alignment + for_query) / parameters.lambda_
+        parameters, letters = self.parameters, scoring.letters
+        shorter_lengths = np.minimum(letters.query_lengths, letters.target_lengths)[paths.pair]
+        # The line alpha x + beta falls to nothing at low scores, whose alignments are as long as those without gaps.
+        gapped_lengths = parameters.alpha * scores + parameters.beta
+        chance_lengths = np.maximum(gapped_lengths, parameters.system.ungapped.alpha * scores).clip(1, shorter_lengths)
+        log_excess = np.log((paths.records["length"] / chance_lengths).clip(1 / math.e, math.e))
+        return self.tuning.length_credit * (1 + log_excess) / parameters.lambda_

@@ -1,16 +1,19 @@
-"""From the score of a pair to its E-value in a search."""
+"""From the score of a pair to its E-value in a search.
+
+A final score goes through the measured correction, and then through the formula of lambda, K, alpha and beta.
+"""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from calib.evalue import tail_coefficients
+from calib.correction.table import NO_CORRECTION, Table, formula_score, lowest_reported_score
+from calib.evalue import log_expected, tail_coefficients
 from calib.parameters import Parameters
-from calib.simd.compiler import inlined, kernel
+from calib.simd.compiler import kernel
 from calib.simd.widths import MAX_SCORE
-from calib.tail.surface import NO_SURFACE, log_measured
 
 # The columns of `tail_coefficients`: lambda, ln K, and then the terms that correct for the sequences' lengths.
 _LAMBDA, _LOG_K, _LENGTH_TERMS = 0, 1, slice(2, None)
@@ -30,12 +33,10 @@ class SearchSpace:
     """Whether a subject's share of the E-value follows its length. Otherwise all subjects have the same."""
     classic: bool = False
     """Whether to use BLAST's older correction, which takes one length off the query and off every subject."""
-    continuous_scores: bool = False
-    """Whether scores are spread evenly between the whole numbers that K was calibrated on."""
     given: float | None = None
     """The user's own product of the effective lengths, which takes the place of all the rest."""
-    tails: np.ndarray = field(default_factory=lambda: NO_SURFACE)
-    """The measured surface that takes the place of the formula for a pair."""
+    correction: Table = NO_CORRECTION
+    """The measured correction, which turns a final score into the score that the formula is given."""
 
 
 class _Formula(NamedTuple):
@@ -44,22 +45,18 @@ class _Formula(NamedTuple):
     coefficients: np.ndarray
     query_lengths: np.ndarray
     """These two have a row for each query row."""
-    tails: np.ndarray
-
-
-@inlined
-def _log_count(formula: _Formula, query_row: int, score: float, target_length: float) -> float:
-    """Gives ln of the number of chance alignments with this score or more that one pair is expected to have."""
-    query_length = formula.query_lengths[query_row]
-    return log_measured(formula.coefficients[query_row], formula.tails, score, query_length, target_length)
+    correction: Table
 
 
 @kernel
 def _fill_log_counts(
     formula: _Formula, query_rows: np.ndarray, scores: np.ndarray, target_lengths: np.ndarray, out: np.ndarray
 ) -> None:
+    """Gives ln of the number of chance alignments with its score or more that each pair is expected to have."""
     for k in range(len(out)):
-        out[k] = _log_count(formula, query_rows[k], scores[k], target_lengths[k])
+        m, n = formula.query_lengths[query_rows[k]], target_lengths[k]
+        corrected = formula_score(formula.correction, scores[k], m, n)
+        out[k] = log_expected(formula.coefficients[query_rows[k]], corrected, m, n)
 
 
 @kernel
@@ -67,26 +64,34 @@ def _fill_chance_scores(
     formula: _Formula,
     query_rows: np.ndarray,
     log_counts: np.ndarray,
-    target_lengths: np.ndarray,
+    shortest: np.ndarray,
+    longest: np.ndarray,
     step: float,
     out: np.ndarray,
 ) -> None:
-    """Finds the highest multiple of `step` that chance reaches more than exp(log_count) times, or else 0."""
+    """Finds a score that chance reaches more than exp(log_count) times in any target of these lengths, or else 0.
+
+    The formula's count rises with the target's length. So it is the highest such multiple of `step` for the shortest
+    target, taken back through the correction at whichever length gives least.
+    """
     guess = 1  # in steps; neighbouring pairs have similar answers, so each starts from the last
     for k in range(len(out)):
-        nats_per_step = formula.coefficients[query_rows[k], _LAMBDA] * step
+        coefficients, m = formula.coefficients[query_rows[k]], formula.query_lengths[query_rows[k]]
+        nats_per_step = coefficients[_LAMBDA] * step
         low, high, n_tries = 0, int(MAX_SCORE / step), 0
         while low < high:
             # The logarithm is nearly a line of slope -lambda. Where it is not, bisection takes over.
             guess = max(min(guess, high), low + 1) if n_tries < 6 else min((low + high + 1) // 2, 4 * low + 256)
-            excess = _log_count(formula, query_rows[k], guess * step, target_lengths[k]) - log_counts[k]
+            excess = log_expected(coefficients, guess * step, m, shortest[k]) - log_counts[k]
             if excess > 0:
                 low = guess
             else:
                 high = guess - 1
             guess += int(max(min(excess / nats_per_step, 1e9), -1e9))
             n_tries += 1
-        out[k], guess = low * step, low
+        guess = low
+        final_score = lowest_reported_score(formula.correction, low * step, m, shortest[k], longest[k])
+        out[k] = max(final_score, 0.0) if low else 0.0
 
 
 class Significance:
@@ -103,14 +108,9 @@ class Significance:
         # NCBI's values for some nucleotide scorings hold for even scores only.
         self._is_for_even_scores = bool(parameters.evidence.get("round_down_even"))
 
-        coefficients, tails = np.tile(tail_coefficients(parameters), (self.n_rows, 1)), space.tails
-        self.log_lattice_factor = 0.0
-        """Scores that are spread over their step come exp(this) times as often as K says. A fit allows for that."""
+        coefficients = np.tile(tail_coefficients(parameters), (self.n_rows, 1))
         if fits is not None:
-            coefficients[:, [_LAMBDA, _LOG_K]], tails = fits[:, :2], NO_SURFACE
-        elif space.continuous_scores:
-            nats_per_step = parameters.lambda_ * self._span
-            self.log_lattice_factor = math.log(-math.expm1(-nats_per_step) / nats_per_step)
+            coefficients[:, [_LAMBDA, _LOG_K]] = fits[:, :2]
 
         lengths = query_lengths.astype(float)
         sizes = np.full(self.n_rows, float(space.n_letters if space.by_length else space.n_sequences))
@@ -124,7 +124,7 @@ class Significance:
         if has_effective_lengths:
             coefficients[:, _LENGTH_TERMS] = 0.0
         self._ignores_target_lengths = space.by_length and has_effective_lengths
-        self._formula = _Formula(coefficients, lengths, tails)
+        self._formula = _Formula(coefficients, lengths, space.correction)
         self._log_sizes = np.log(sizes * space.n_frames)
 
     def log_evalues(self, query_rows: np.ndarray, scores: np.ndarray, target_lengths: np.ndarray) -> np.ndarray:
@@ -135,7 +135,7 @@ class Significance:
             target_lengths = np.ones_like(target_lengths)
         log_counts = np.empty(len(scores))
         _fill_log_counts(self._formula, query_rows, scores.astype(float), target_lengths.astype(float), log_counts)
-        return log_counts + self.log_lattice_factor + self.log_n_comparisons(query_rows, target_lengths)
+        return log_counts + self.log_n_comparisons(query_rows, target_lengths)
 
     def bit_scores(self, query_rows: np.ndarray, scores: np.ndarray) -> np.ndarray:
         coefficients = self._formula.coefficients
@@ -145,14 +145,20 @@ class Significance:
         self, query_rows: np.ndarray, evalue: float, target_lengths: np.ndarray, longest: np.ndarray | None = None
     ) -> np.ndarray:
         """Gives scores at or below which no target of these lengths, or of any up to `longest`, reaches the E-value."""
-        log_n_comparisons = self.log_n_comparisons(query_rows, target_lengths if longest is None else longest)
-        return self.chance_scores(query_rows, math.log(evalue) - log_n_comparisons, target_lengths)
+        longest = target_lengths if longest is None else longest
+        log_counts = math.log(evalue) - self.log_n_comparisons(query_rows, longest)
+        return self._chance_scores(query_rows, log_counts, target_lengths, longest)
 
     def chance_scores(self, query_rows: np.ndarray, log_counts: np.ndarray, target_lengths: np.ndarray) -> np.ndarray:
         """Gives the highest scores that more than exp(log_counts) chance alignments of a pair are expected to reach."""
+        return self._chance_scores(query_rows, log_counts, target_lengths, target_lengths)
+
+    def _chance_scores(
+        self, query_rows: np.ndarray, log_counts: np.ndarray, shortest: np.ndarray, longest: np.ndarray
+    ) -> np.ndarray:
         scores, step = np.empty(len(query_rows)), self._span / _STEPS_PER_SPAN
-        log_counts = log_counts - self.log_lattice_factor
-        _fill_chance_scores(self._formula, query_rows, log_counts, target_lengths.astype(float), step, scores)
+        lengths = shortest.astype(float), longest.astype(float)
+        _fill_chance_scores(self._formula, query_rows, log_counts, *lengths, step, scores)
         return scores
 
     def log_n_comparisons(self, query_rows: np.ndarray, target_lengths: np.ndarray) -> np.ndarray:

@@ -36,9 +36,7 @@ class Sample(NamedTuple):
     """Each query's score at the threshold, against a target of the usual length."""
 
 
-def fit_queries(
-    sample: Sample, stored: Parameters, log_lattice_factor: float, n_comparisons: float, tuning: Tuning
-) -> np.ndarray:
+def fit_queries(sample: Sample, stored: Parameters, n_comparisons: float, tuning: Tuning) -> np.ndarray:
     """Gives a row of N_FIT_COLUMNS for each query, which makes `n_comparisons` in the whole search."""
     high, n_queries = sample.high_scores, len(sample.n_pairs)
     n_high = np.bincount(high.query, minlength=n_queries)
@@ -48,8 +46,7 @@ def fit_queries(
     threshold_nats = sample.threshold_scores * stored.lambda_
     samples = Samples(starts_of(n_high), n_high.cumsum(), sample.n_pairs.clip(1), threshold_nats, prior_changes)
     neg_log_p = high.neg_log_p[sort_order(high.query, high.neg_log_p)]
-    excess = tuning.middling_excess
-    changes = fit_changes(neg_log_p - excess, sample.min_neg_log_p - excess, samples, tuning.prior_width)
+    changes = fit_changes(neg_log_p, sample.min_neg_log_p, samples, tuning.prior_width)
 
     # The caution turns the fitted line around the score that has this chance.
     turning_chance = min(max(tuning.caution_chance, tuning.caution_evalue / n_comparisons), 1)
@@ -58,7 +55,7 @@ def fit_queries(
     log_k_change = changes.log_k - tuning.caution * turning_nats
 
     lambda_ = stored.lambda_ * (1 + lambda_change)
-    log_k = math.log(stored.K) + log_lattice_factor + log_k_change
+    log_k = math.log(stored.K) + log_k_change
     return np.column_stack([lambda_, log_k, stored.lambda_ * changes.lambda_se, changes.log_k_se])
 
 

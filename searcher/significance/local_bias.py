@@ -67,19 +67,9 @@ class CountedLetters(NamedTuple):
 class LocalView(NamedTuple):
     """How the letters around an alignment are judged. `Tuning` and `LocalEquation` explain the fields."""
 
-    wide_flank: int
-    narrow_flank: int
+    flank: int
     pseudocounts: float
-    stop_pseudocounts: float
     log_mean: float
-
-
-class LocalRoots(NamedTuple):
-    """The roots of each path: with its wide flanks under the masks and without them, and with its narrow flanks."""
-
-    wide_masked: np.ndarray
-    wide: np.ndarray
-    narrow: np.ndarray
 
 
 class _Scratch(NamedTuple):
@@ -101,19 +91,14 @@ def _count(codes: np.ndarray, letters: CountedLetters, view: LocalView, frame_st
     for column in range(counts.shape[1]):
         counts[_ALL, column] = view.pseudocounts * letters.background[column]
         counts[_MASKED, column] = 0.0
-    n_counted = 0
     for code in codes:
         column = letters.column_of_code[code & LETTER]
         if column >= 0:
             counts[_ALL, column] += 1
             counts[_MASKED, column] += code & MASKED > 0
-            n_counted += 1
     if frame_stops != NO_STOPS:
-        # Alignments avoid stop codons, so the few near one are mixed with those of the whole frame.
-        n_stops = counts[_ALL, -1]
-        n_others = n_counted - n_stops
-        mixed_stops = view.stop_pseudocounts * frame_stops + n_stops
-        counts[_ALL, -1] = (n_others + view.pseudocounts) * mixed_stops / (view.stop_pseudocounts + n_others)
+        # Alignments avoid stop codons, so the added letters come with as many as the whole frame has.
+        counts[_ALL, -1] += view.pseudocounts * frame_stops
         counts[_MASKED, -1] = 0.0
 
 
@@ -144,15 +129,13 @@ def _fill_histogram(pairs: Pairs, pair: Any, start: int, end: int, letters: Coun
 
 
 @inlined
-def _apply_masks(letters: CountedLetters, histogram: np.ndarray) -> bool:
-    """Moves the masked pairs with a positive score to the level of 0. Tells whether there are any."""
-    zero, n_moved = letters.level_of_points[-letters.lowest_points], 0.0
+def _apply_masks(letters: CountedLetters, histogram: np.ndarray) -> None:
+    """Moves the masked pairs with a positive score to the level of 0."""
+    zero = letters.level_of_points[-letters.lowest_points]
     for level in range(zero + 1, len(letters.nats_of_level)):
         n_masked = histogram[_MASKED, level]
         histogram[_ALL, zero] += n_masked
         histogram[_ALL, level] = max(histogram[_ALL, level] - n_masked, 0.0)
-        n_moved += n_masked
-    return n_moved > 0
 
 
 @kernel
@@ -163,34 +146,27 @@ def _fill_local_roots(
     view: LocalView,
     letters: CountedLetters,
     scratch: _Scratch,
-    roots: LocalRoots,
+    roots: np.ndarray,
 ) -> None:
     for k in range(len(paths)):
         path, pair = paths[k], pairs.records[k]
         query = pairs.queries[pair.query : pair.query + pair.m]
         subject = pairs.subjects[pair.subject : pair.subject + pair.n]
-        for flank in view.wide_flank, view.narrow_flank:
-            start, end = max(path.query_start - flank, 0), min(path.query_end + flank, pair.m)
-            around_query = query[start : start if pair.is_profile else end]
-            around_subject = subject[max(path.subject_start - flank, 0) : path.subject_end + flank]
-            _count(around_query, letters, view, stops[0, k], scratch.query_counts)
-            _count(around_subject, letters, view, stops[1, k], scratch.subject_counts)
-            _fill_histogram(pairs, pair, start, end, letters, scratch)
-
-            roots.narrow[k] = root(scratch.histogram[_ALL], letters.nats_of_level, view.log_mean)
-            if flank == view.wide_flank:
-                roots.wide_masked[k] = roots.wide[k] = roots.narrow[k]
-                if _apply_masks(letters, scratch.histogram):
-                    roots.wide_masked[k] = root(scratch.histogram[_ALL], letters.nats_of_level, view.log_mean)
-            if flank == view.narrow_flank:  # which may be the wide one too
-                break
+        start, end = max(path.query_start - view.flank, 0), min(path.query_end + view.flank, pair.m)
+        around_query = query[start : start if pair.is_profile else end]
+        around_subject = subject[max(path.subject_start - view.flank, 0) : path.subject_end + view.flank]
+        _count(around_query, letters, view, stops[0, k], scratch.query_counts)
+        _count(around_subject, letters, view, stops[1, k], scratch.subject_counts)
+        _fill_histogram(pairs, pair, start, end, letters, scratch)
+        _apply_masks(letters, scratch.histogram)
+        roots[k] = root(scratch.histogram[_ALL], letters.nats_of_level, view.log_mean)
 
 
 def local_roots(
     pairs: Pairs, paths: np.ndarray, stops: np.ndarray, view: LocalView, letters: CountedLetters
-) -> LocalRoots:
+) -> np.ndarray:
     """Path k lies in pair k. `stops` has each whole frame's share of stop codons or NO_STOPS, by side and path."""
-    roots = LocalRoots(*np.empty((3, len(paths))))
+    roots = np.empty(len(paths))
     _fill_local_roots(pairs, paths, stops, view, letters, _Scratch.of(letters), roots)
     return roots
 

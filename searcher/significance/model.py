@@ -59,8 +59,8 @@ class ScoreModel(Protocol):
         """Whether the ceilings always hold. If they do not, they only pick the pairs that are worth aligning."""
 
     @property
-    def is_continuous(self) -> bool:
-        """Whether final scores are spread evenly between the whole numbers that K was calibrated on."""
+    def has_whole_scores(self) -> bool:
+        """Whether final scores are whole numbers, so that many pairs tie."""
 
     def ratios(self, queries: MaskedQueries, targets: Targets, candidates: Candidates) -> np.ndarray:
         """Gives the factor that the compositions of each candidate's two sequences put on its scores."""

@@ -21,7 +21,7 @@ class Plain:
     """Final scores are rounded down to a multiple of this. BLAST drops the half points of megablast's gap costs."""
 
     has_proof = True
-    is_continuous = False
+    has_whole_scores = True
 
     def ratios(self, queries: MaskedQueries, targets: Targets, candidates: Candidates) -> np.ndarray:
         return np.ones(candidates.n_rows)

@@ -40,12 +40,11 @@ class Rescaled:
     nats_per_point: float
     near_identity: NearIdentity | None
     composition: Composition
-    is_continuous: bool
     highest_ratio: float
     pseudocounts: float = NO_PSEUDOCOUNTS
-    ignored_rise: float = 0.0
 
     has_proof = True
+    has_whole_scores = False
 
     @property
     def most_credit(self) -> float:
@@ -61,7 +60,6 @@ class Rescaled:
         self, queries: MaskedQueries, masks: int, query_rows: np.ndarray, target_counts: np.ndarray
     ) -> np.ndarray:
         ratios = self.composition.ratios(queries, masks, query_rows, target_counts, self.pseudocounts)
-        ratios -= (ratios - 1).clip(0, self.ignored_rise)
         return ratios.clip(LOWEST_RATIO, self.highest_ratio)
 
     def ceilings(self, candidates: Candidates) -> np.ndarray:

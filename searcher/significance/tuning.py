@@ -1,6 +1,6 @@
 """Every constant that was tuned on real sequences, in one table with a row for each kind of sequence.
 
-The plan picks a row. docs/composition.md explains the corrections, and benchmarks/evalues.py --part 1 gave the values.
+The plan picks a row. docs/composition.md explains them, and benchmarks/constants.py shows what each is worth.
 A nat is the score that lowers an E-value by a factor of e.
 """
 
@@ -11,37 +11,20 @@ from dataclasses import dataclass, replace
 class Tuning:
     """The defaults are the row for proteins."""
 
-    # The ratio of two whole sequences, under `auto`.
-    pseudocounts: float = 50.0
+    # The ratios of `auto`: that of the two whole sequences, and that of the letters around an alignment.
+    pseudocounts: float = 30.0
     """So many letters of the background are added to each composition, which spares mild bias."""
-    ignored_rise: float = 0.04
-    """A ratio is lowered toward 1 by up to this much: unlike compositions seldom go with kinship."""
-    highest_ratio: float = 1.04
     highest_ratio_with_stops: float = 1.2
-    """This takes its place in translations, also under `rescale`. Stop codons alone give a ratio of 1.08."""
+    """Only translations get a ratio above 1, also under `rescale`. Stop codons alone give a ratio of 1.08."""
+    flank: int = 60
+    """So many letters on each side of the alignment count in its local ratio."""
+    chance_allowance: float = 0.0
+    """This is added to the local ratio."""
+    gap_share: float = 0.65
+    """This sets the equation that the local lambda solves. See `auto.local_equation`."""
 
-    # The ratio around an alignment, under `auto`.
-    wide_flank: int = 60
-    narrow_flank: int = 20
-    """The letters on each side of the alignment that count. The narrow view notices a patch within the wide one."""
-    local_pseudocounts: float = 45.0
-    stop_pseudocounts: float = 60.0
-    """So many letters with the whole frame's share of stop codons are added to the stop codons that are seen."""
-    chance_allowance: float = 0.003
-    """This is added to the ratio: an alignment is picked for its likeness, so chance alone lowers its ratio."""
-    patch_allowance: float = 0.05
-    """The narrow view counts only by as much as its ratio lies more than this below the wide one's."""
-    lowest_local_ratio: float = 0.3
-    gap_share: float = 0.85
-    lowest_mean_share: float = 0.7
-    """These two set the equation that the local lambda solves. See `auto.local_equation`."""
-
-    # The credit for length, under `auto`, in nats.
-    length_credit: float = 0.34
-    """An alignment as long as chance makes one of its score earns this. One e times as long earns double."""
-    long_query_credit: float = 0.06
-    usual_query_length: int = 200
-    """A query e times the usual length earns the credit, since ratios correct long proteins too much."""
+    length_credit: float = 0.4
+    """An alignment as long as chance makes one of its score earns so many nats. One e times as long earns double."""
 
     near_identical_share: float = 0.8
     """A pair that reaches this share of the lower of its two self scores is aligned without low-complexity masks."""
@@ -73,8 +56,6 @@ class Tuning:
     bias_slope: float = 0.8
     """Rescaling costs a strongly biased query's high scores too much. So where the mean ratio of its pairs lies
     below the mild one, the prior's lambda rises by the slope times the difference."""
-    middling_excess: float = 0.18
-    """Under `auto`, the sample's scores come exp(this) times as often as the highest scores would suggest."""
 
     # A margin of safety on a fitted lambda.
     caution: float = 0.0
@@ -94,26 +75,14 @@ class Tuning:
 
 PROTEINS = Tuning()
 
-TRANSLATIONS = replace(PROTEINS, length_credit=0.2, middling_excess=0.15)
+BASES = replace(PROTEINS, pseudocounts=12.0, flank=0, length_credit=0.0)
 
-BASES = replace(
-    PROTEINS,
-    pseudocounts=25.0,
-    ignored_rise=0.0,
-    wide_flank=0,
-    narrow_flank=0,
-    local_pseudocounts=20.0,
-    chance_allowance=0.021,
-    length_credit=0.0,
-    long_query_credit=0.0,
-    middling_excess=0.0,
-)
+OTHER_LETTERS = replace(PROTEINS, length_credit=0.0)
 
 # A profile's own fit takes care of mild bias. Its lambda is lower than its matrix's, its chance scores have a heavier
 # tail than a sample can show, and one false subject spoils the later rounds.
 PROFILES = replace(
     PROTEINS,
-    pseudocounts=100.0,
     chance_allowance=0.06,
     sample_factor=2,
     prior_lambda_change=-0.07,

@@ -1,8 +1,9 @@
 """Parameters for a scoring system: simulated on request, or looked up for a search."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 from calib.methods.estimate import estimate
 from calib.parameters import Parameters
@@ -15,6 +16,7 @@ from db.store import Store
 from searcher.systems.scoring import Scoring, resolve
 
 StoreName = Store | str | os.PathLike[str] | None
+Found = TypeVar("Found")
 
 _SEARCH_PATIENCE = 3.0  # seconds; a search can do without the store, so it does not wait long for a lock
 
@@ -45,21 +47,37 @@ def calibrate(
     parameters = estimate(
         system, method=method, precision=precision, seed=seed, threads=threads, progress=progress, **method_options
     )
-    save_or_warn(store, parameters)
+    OptionalStore(store).save(parameters)
     return parameters
 
 
-def save_or_warn(store: Store, result: Result) -> None:
-    try:
-        store.add([result])
-    except StoreError as error:
-        log.warning("%s; the result was not saved", error)
+class OptionalStore:
+    """A store for work that can do without it. A failure gives one warning, and is not tried again."""
+
+    def __init__(self, store: StoreName) -> None:
+        self._store = store if isinstance(store, Store) else Store(store, patience=_SEARCH_PATIENCE)
+        self._can_read = self._can_write = True
+
+    def read(self, look_up: Callable[[Store], Found]) -> Found | None:
+        try:
+            return look_up(self._store) if self._can_read else None
+        except StoreError as error:
+            log.warning("%s; going on without it", error)
+            self._can_read = self._can_write = False
+            return None
+
+    def save(self, result: Result) -> None:
+        try:
+            self._store.add([result] if self._can_write else [])
+        except StoreError as error:
+            log.warning("%s; the result was not saved", error)
+            self._can_write = False
 
 
 def parameters_for(
     system: ScoringSystem,
     *,
-    store: StoreName = None,
+    store: StoreName | OptionalStore = None,
     threads: int | None = None,
     progress: Progress = no_progress,
     published: bool = False,
@@ -75,20 +93,25 @@ def parameters_for(
             return found
     if system.gaps is None:
         return _timeless(estimate(system))
-    if not isinstance(store, Store):
-        store = Store(store, patience=_SEARCH_PATIENCE)
-    found = shipped_for(system)
-    try:
-        found = store.most_precise(system, found)
-    except StoreError as error:
-        log.warning("%s; going on without it", error)
-        store = None
+    if not isinstance(store, OptionalStore):
+        store = OptionalStore(store)
+    shipped = shipped_for(system)
+    found = store.read(lambda opened: opened.most_precise(system, shipped)) or shipped
     if found is None:
         log.info("calibrating %s, which has no stored parameters", system)
         found = estimate(system, threads=threads, progress=progress)
-        if store:
-            save_or_warn(store, found)
+        store.save(found)
     return _timeless(found.for_system(system))
+
+
+def preferred_set(new: Parameters, store: Store) -> Parameters:
+    """The set that searches will use for a system that has just been calibrated, even if that could not be saved."""
+    system = new.system
+    if system.gaps is None:
+        return estimate(system)
+    older = store.most_precise(system, shipped_for(system))
+    is_older_used = older is not None and older.lambda_se / older.lambda_ <= new.lambda_se / new.lambda_
+    return older.for_system(system) if older and is_older_used else new
 
 
 def _timeless(parameters: Parameters) -> Parameters:

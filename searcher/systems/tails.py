@@ -3,17 +3,11 @@
 import math
 from dataclasses import replace
 
-import numpy as np
-
-from calib.parameters import Parameters
-from calib.runtime.errors import OptionError, StoreError
+from calib.runtime.errors import OptionError
 from calib.runtime.notices import Progress, log, no_progress
 from calib.scoring.system import ScoringSystem
 from calib.tail.result import Request, Tail
-from calib.tail.surface import DEPTH, GRID, PRECISION, Curves, make_surface
-from db.shipped.tails import shipped_curves
-from db.store import Store
-from searcher.systems.calibration import StoreName, open_store, save_or_warn
+from searcher.systems.calibration import OptionalStore, StoreName, open_store
 from searcher.systems.scoring import Scoring, resolve
 
 
@@ -41,13 +35,13 @@ def tail(
     highest = best * min(request.length, request.length2) * int(system.scores.max())
     if score is not None and not 0 <= score <= highest:
         raise OptionError(f"at these lengths a score under {system} lies from 0 to {highest}, and cannot be {score:g}")
-    store = open_store(store)
-    found = _reused_or_measured(system, request, store, threads, progress)
+    optional_store = OptionalStore(open_store(store))
+    found = _reused_or_measured(system, request, optional_store, threads, progress)
     if score is not None and found.log10_p_value(score) is None and found.log10_tail[-1] <= -depth:
         # Only a few distinct requests can arise, so that one deeper run serves the neighbouring scores too.
         stride = math.ceil(found.scores[-1] / system.span / 4)
         deeper = replace(request, reach=stride * math.ceil(score / system.span / stride))
-        found = _reused_or_measured(system, deeper, store, threads, progress)
+        found = _reused_or_measured(system, deeper, optional_store, threads, progress)
     if not all(rung.converged for rung in found.rungs[1:]):
         log.warning("the coldest chains did not converge, so the result ends at score %d", found.scores[-1])
     elif found.log10_tail[-1] > -depth and found.scores[-1] + found.step <= highest:
@@ -57,54 +51,18 @@ def tail(
     return found
 
 
-def surface_for(parameters: Parameters, store: StoreName, threads: int | None, progress: Progress) -> np.ndarray:
-    """The tails over the grid of lengths: shipped, stored, or measured now and saved one by one."""
-    system = parameters.system
-    return make_surface(
-        parameters, shipped_curves(system) or measured_curves(system, open_store(store), threads, progress)
-    )
-
-
-def measured_curves(system: ScoringSystem, store: Store | None, threads: int | None, progress: Progress) -> Curves:
-    from calib.tail.measuring import measure
-
-    requests, tails = [Request(m, n, depth=DEPTH, precision=PRECISION) for m, n in GRID], {}
-    try:
-        tails = {stored.request: stored for stored in (store.tails(system) if store else ())}
-    except StoreError as error:
-        log.warning("%s; going on without it", error)
-        store = None
-    if missing := [request for request in requests if request not in tails]:
-        log.info("measuring the tails of %s at %d pairs of lengths, once; that takes minutes", system, len(missing))
-    costs = [request.length * request.length2 + 4000 for request in missing]
-    for number, request in enumerate(missing):
-        progress("measuring tails", sum(costs[:number]) / sum(costs))
-        tails[request] = measure(system, request, threads=threads)
-        if store:
-            save_or_warn(store, tails[request])
-    progress("measuring tails", 1.0)
-    found = map(tails.__getitem__, requests)
-    return {point: (each.bin_width * system.span, each.log10_tail) for point, each in zip(GRID, found, strict=True)}
-
-
 def _reused_or_measured(
-    system: ScoringSystem, request: Request, store: Store, threads: int | None, progress: Progress
+    system: ScoringSystem, request: Request, store: OptionalStore, threads: int | None, progress: Progress
 ) -> Tail:
-    try:
-        for stored in store.tails(system):
-            if stored.request == request:
-                log.info("reusing the stored tail for lengths %d and %d", request.length, request.length2)
-                return replace(stored, system=system)
-        usable = True
-    except StoreError as error:
-        log.warning("%s; going on without it", error)
-        usable = False
+    for stored in store.read(lambda opened: opened.tails(system)) or ():
+        if stored.request == request:
+            log.info("reusing the stored tail for lengths %d and %d", request.length, request.length2)
+            return replace(stored, system=system)
     from calib.tail.measuring import measure
 
     single = None
     if request.best > 1:
         single = _reused_or_measured(system, replace(request, best=1, reach=0), store, threads, progress)
     measured = measure(system, request, single=single, threads=threads, progress=progress)
-    if usable:
-        save_or_warn(store, measured)
+    store.save(measured)
     return measured

@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 from calib.runtime.errors import InputError
 from db.exchange import exported, imported
 from db.kinds import id_of
-from tests.db.samples import FIXTURES, a_set, dna
+from tests.db.samples import FIXTURES, a_correction, a_set, dna
 
 FIRST_VERSION = (FIXTURES / "export-1.json").read_bytes()
+SECOND_VERSION = (FIXTURES / "export-2.json").read_bytes()
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=300)
 json_values = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5),
@@ -35,6 +36,13 @@ def test_an_export_of_the_first_version_is_read():
     assert all(id_of(result).encode() in FIRST_VERSION for result in (parameters, tail))
 
 
+def test_an_export_of_the_second_version_is_read_and_only_corrections_need_it():
+    parameters, correction = imported(SECOND_VERSION, "file")
+    assert (correction.set_key, correction.curves[0].errors.tolist()) == (parameters.key, [0.04, 0.04, 0.05])
+    assert exported([parameters, correction]) == SECOND_VERSION
+    assert json.loads(exported([parameters]))["format_version"] == 1
+
+
 def test_export_and_import_undo_each_other():
     content = exported([a_set(system=dna(gaps=None, name="é"), evidence={"a": [0.1]}), *imported(FIRST_VERSION, "")])
     assert exported(imported(content, "file")) == content
@@ -54,6 +62,8 @@ def test_a_set_may_be_edited_once_it_has_no_id_and_no_evidence():
         (FIRST_VERSION.replace(b'"format_version": 1', b'"format_version": 99'), "format is 99, from a newer"),
         (FIRST_VERSION.replace(b'"K":0.7', b'"K":0.8'), "entry 1 of parameter_sets: it has changed"),
         (FIRST_VERSION.replace(b'"best":1', b'"best":99'), "entry 1 of tails: best must be"),
+        (SECOND_VERSION.replace(b"7.25", b"7.26"), "entry 1 of corrections: it has changed"),
+        (exported([a_correction(curves=(a_correction().curves[0]._replace(errors=np.ones(2)),))]), "an error for each"),
         (edited(evidence={"counts": 3}), "id no longer matches"),
         (edited(K=-1), "K must be a number"),
         (edited(K=float("nan")), "NaN"),
@@ -93,7 +103,7 @@ def test_arbitrary_bytes_give_results_or_our_own_error(noise, place, n_cut):
 
 
 @seeded
-@given(st.data(), st.sampled_from([FIRST_VERSION, edited()]), json_values)
+@given(st.data(), st.sampled_from([FIRST_VERSION, SECOND_VERSION, edited()]), json_values)
 def test_any_value_in_any_field_gives_results_or_our_own_error(data, content, value):
     def places(node):
         for key in node if isinstance(node, dict) else range(min(len(node), 2)):

@@ -103,6 +103,20 @@ def test_a_store_of_the_first_version_opens(store):
     assert store.add([a_set(seed=5)]) == 1
 
 
+def test_reading_an_older_store_leaves_it_as_it_is_even_if_it_is_read_only(store):
+    shutil.copyfile(FIXTURES / "store-1.sqlite", store.path)
+    store.path.chmod(0o444)
+    assert (len(store.parameter_sets()), len(store.tails()), store.corrections()) == (1, 1, [])
+    assert store.path.read_bytes() == (FIXTURES / "store-1.sqlite").read_bytes()
+
+
+def test_a_store_of_the_second_version_opens(store):
+    shutil.copyfile(FIXTURES / "store-2.sqlite", store.path)
+    ((parameters,), (correction,)) = store.parameter_sets(), store.corrections(dna())
+    assert correction.set_key == parameters.key
+    assert correction.curves[0].nats.tolist() == [5.5, 6.5, 7.25]
+
+
 def test_a_lookup_imports_sqlalchemy_only_for_a_set_that_it_needs_and_never_alembic(store):
     store.add([a_set()])
     script = """if True:

@@ -42,6 +42,7 @@ def transcript(cli, commands):
     return "".join(parts).replace(VERSION, "VERSION")
 
 
+@pytest.mark.full_corrections
 @pytest.mark.parametrize("name", CASES)
 def test_output_is_the_stored_one(name, cli):
     printed, stored = transcript(cli, CASES[name]).encode(), OUTPUTS / f"{name}.txt"

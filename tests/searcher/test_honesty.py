@@ -8,6 +8,8 @@ import pytest
 
 from searcher import Scoring, open_database, search
 from searcher.audit.decoys import make_decoys
+from searcher.audit.false_hits import Audit, Level
+from searcher.report.statistics.audit import describe
 from tests.samples import CUSTOM_MATRIX, DATABASE, random_dna, random_letters, records, write_fasta
 
 
@@ -23,6 +25,7 @@ def assert_honest(found, n_queries, thresholds=(1, 10)):
         assert 0.8 * promised - 2 * math.sqrt(promised) < observed < 1.25 * promised + 2 * math.sqrt(promised)
 
 
+@pytest.mark.full_corrections
 @pytest.mark.parametrize(
     ("scoring", "options"),
     [
@@ -70,6 +73,23 @@ def test_audit_exposes_uncorrected_scores_on_biased_proteins(cli, tmp_path):
 
 def test_audit_of_two_queries_is_inconclusive(cli):
     assert "Verdict: inconclusive" in cli("audit", DATABASE, "--queries", 2, "--decoys", "markov").out
+
+
+@pytest.mark.parametrize(
+    ("low", "ratio", "high", "words"),
+    [
+        (1.45, 1.53, 1.6, "optimistic. At E <= 10, chance hits are 1.53 times as common as promised (1.45 to 1.60)"),
+        (1.4, 1.47, 1.55, "so E-values are too small: read 10 as 14.7."),
+        (0.6, 0.65, 0.7, "conservative. At E <= 10, chance hits are 0.65 times"),
+        (0.95, 1.02, 1.1, "honest. At E <= 10, chance hits are 1.02 times as common as promised (0.95 to 1.10)."),
+        (0.9, 1.5, 2.4, "inconclusive"),
+    ],
+)
+def test_audit_says_how_far_off_the_evalues_are_unless_the_interval_is_wide(low, ratio, high, words):
+    level = Level(10, 3000, round(3000 * ratio), ratio, low, high)
+    report = describe(Audit("db", "BLOSUM62 11/1", "blastp", "auto", "shuffle", 300, 1, [level], np.empty(0)))
+    assert words in report
+    assert ("inconclusive" in report) == (high > 2 * low)
 
 
 def test_decoys_keep_what_they_should():

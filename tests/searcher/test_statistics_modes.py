@@ -7,12 +7,9 @@ import numpy as np
 import pytest
 
 import searcher
-from calib.tail import surface
+from calib.evalue import log_pair_evalue
 from searcher.pipeline import schedule
-from searcher.significance.evalues import SearchSpace, Significance
-from searcher.systems import tails
 from searcher.systems.calibration import parameters_for
-from searcher.systems.scoring import resolve
 from tests.plain import mutated
 from tests.samples import DATABASE, PROTEINS, QUERY, random_dna, random_letters, records, write_fasta
 
@@ -86,34 +83,16 @@ def test_tail_gives_the_measured_p_value_between_the_lengths_of_the_grid(matrix,
         )
         if truth := measured.log10_p_value(hit.score):
             assert abs(hit.log_evalue / math.log(10) - truth[0]) < math.log10(3)
-            assert plain.evalue > 30 * hit.evalue
+            formula = log_pair_evalue(parameters_for(measured.system), hit.score, m, n)
+            assert hit.log_evalue + math.log(30) < formula > plain.log_evalue > hit.log_evalue
             n_compared += 1
     assert n_compared >= 4
 
 
-def test_tail_falls_with_the_score_and_joins_the_formula_for_long_sequences():
-    parameters, scores = parameters_for(resolve(searcher.Scoring())), np.arange(1.0, 600)
-    measured = tails.surface_for(parameters, None, 1, None)
-
-    def log_evalues(m, n, table=measured):
-        significance = Significance(parameters, SearchSpace(1, 1, 1, False, tails=table), np.array([m]))
-        return significance.log_evalues(np.zeros(len(scores), int), scores, np.full(len(scores), n))
-
-    for m, n in (8, 8), (9, 10**7), (33, 47), (300, 20), (500, 600):
-        assert (np.diff(log_evalues(m, n)) < 0).all()
-        assert log_evalues(m, n) == pytest.approx(log_evalues(n, m))
-    assert np.array_equal(log_evalues(560, 900), log_evalues(560, 900, surface.NO_SURFACE))
-    assert log_evalues(559, 900)[20:] == pytest.approx(log_evalues(560, 900)[20:], abs=0.1)
-
-
-def test_tails_of_another_system_are_measured_once_and_stored(cli, monkeypatch):
-    for module in surface, tails:
-        monkeypatch.setattr(module, "GRID", [(8, 8), (8, 20), (16, 16), (30, 30)])
-    monkeypatch.setattr(surface, "SHORTER_LENGTHS", (8, 16, 30))
-    monkeypatch.setattr(tails, "DEPTH", 12.0)
+def test_the_tail_of_another_system_is_measured_once_and_stored(cli):
     arguments = "search", QUERY, DATABASE, "--matrix", "PAM70", "--statistics", "tail", "--outfmt", 6
     cold, warm = cli(*arguments), cli(*arguments)
-    assert "measuring the tails of PAM70 10/1 at 4 pairs" in cold.err
+    assert "measuring the chance scores of PAM70 10/1" in cold.err
     assert "measuring" not in warm.err
     assert cold.out == warm.out != ""
-    assert len(searcher.open_store().tails()) == 4
+    assert [correction.depth for correction in searcher.open_store().corrections()] == [35]

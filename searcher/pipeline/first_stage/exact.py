@@ -26,7 +26,6 @@ BATCH_QUERIES, BATCH_LETTERS = 8192, 1 << 21
 FEWEST_CELLS = 1 << 27  # of a task
 CANDIDATES_PER_HIT = 50  # a ceiling lets about so many chance pairs through for each that is reported
 MOST_LOOSE_CANDIDATES = 1 << 16  # for one query, that upper bounds may let through in place of exact scores
-TAIL_MARGIN = 2.0  # on the E-value: a measured one need not quite rise with the length within a class of lengths
 
 
 class ExactScan(NamedTuple):
@@ -105,7 +104,7 @@ def _min_points(plan: Plan, queries: QueryWindows, target_lengths: np.ndarray) -
     if queries.fits is None:
         lengths, row_of_window = np.unique(lengths, return_inverse=True)
     significance = Significance(plan.parameters, plan.space, lengths, queries.fits)
-    evalue = plan.candidate_evalue(plan.limits.evalue) * (TAIL_MARGIN if len(plan.space.tails) else 1)
+    evalue = plan.candidate_evalue(plan.limits.evalue)
     min_points = min_points_table(plan.model, significance, evalue, target_lengths)[row_of_window]
 
     # The exact matches of a short query are kept whatever their E-value, so that the user can be told of them.

@@ -14,23 +14,21 @@ from searcher.significance.model import ScoreModel
 from searcher.significance.near_identical import BLAST_BITS, DRAFT_DROP_BITS, ByAlignment, BySelfScore, NearIdentity
 from searcher.significance.plain import Plain
 from searcher.significance.rescaled import HIGHEST_RATIO, Rescaled
-from searcher.significance.tuning import BASES, PROFILES, PROTEINS, TRANSLATIONS, Tuning
+from searcher.significance.tuning import BASES, OTHER_LETTERS, PROFILES, PROTEINS, Tuning
 
 
 def _is_translated(settings: Settings) -> bool:
     return any(side.is_translated for side in PROGRAMS[settings.program])
 
 
-def tuning_for(settings: Settings, *, for_profiles: bool) -> Tuning:
+def tuning_for(settings: Settings, system: ScoringSystem, *, for_profiles: bool) -> Tuning:
     """Picks the row of constants, and takes out those that belong to another `--composition`."""
     if for_profiles:
         tuning = PROFILES
     elif settings.program == "blastn":
         tuning = BASES
     else:
-        tuning = TRANSLATIONS if _is_translated(settings) else PROTEINS
-    if settings.composition != "auto":
-        tuning = replace(tuning, middling_excess=0.0)
+        tuning = PROTEINS if system.matrix.kind == "protein" else OTHER_LETTERS
     if settings.composition == "off":
         tuning = replace(tuning, prior_width=tuning.prior_width * tuning.uncorrected_prior_width)
     return tuning
@@ -69,8 +67,6 @@ def model_for(
         nats_per_point=system.ungapped.lambda_ * scores.unit,
         near_identity=near_identity,
         composition=Composition.of(system, scores, counts_stops=counts_stops),
-        # With four letters, the ratios of whole sequences are too near 1 to move a score off its whole number.
-        is_continuous=not is_dna,
         highest_ratio=tuning.highest_ratio_with_stops if counts_stops else HIGHEST_RATIO,
     )
     if is_adjusted:
@@ -79,9 +75,10 @@ def model_for(
         return rescaled
 
     assert parameters, "without statistics, `auto` has become `off`"
-    rescaled = replace(rescaled, is_continuous=True, pseudocounts=tuning.pseudocounts)
+    rescaled = replace(rescaled, pseudocounts=tuning.pseudocounts)
     if not counts_stops:
-        rescaled = replace(rescaled, highest_ratio=tuning.highest_ratio, ignored_rise=tuning.ignored_rise)
+        # Unlike compositions seldom go with kinship, so they earn nothing.
+        rescaled = replace(rescaled, highest_ratio=1.0)
     return Auto(**vars(rescaled), parameters=parameters, tuning=tuning)
 
 

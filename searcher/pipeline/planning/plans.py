@@ -1,14 +1,13 @@
 """From settings to a plan, by searcher's own rules or by BLAST's."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
+from calib.correction.table import NO_CORRECTION, Table
 from calib.parameters import Parameters
 from calib.scoring.profile import Prior
 from calib.scoring.system import ScoringSystem
-from calib.tail.surface import NO_SURFACE
 from searcher.align.profile_scan import ProfileScanner
 from searcher.align.scan import Scanner
 from searcher.align.scores import PlainScores
@@ -30,10 +29,11 @@ from searcher.pipeline.planning.masks import masking_for
 from searcher.pipeline.planning.models import model_for, near_identity_for, tuning_for
 from searcher.settings import PROGRAMS, Settings, Side
 from searcher.significance.evalues import SearchSpace
-from searcher.significance.model import ScoreModel
 from searcher.significance.near_identical import DRAFT_DROP_BITS
 
 PROFILE_SUBJECTS = 500  # that a round may find, however few are reported
+
+CorrectionFor = Callable[[Settings, Parameters], Table]
 
 
 class DatabaseSize(NamedTuple):
@@ -46,19 +46,20 @@ def make_plan(
     system: ScoringSystem,
     parameters: Parameters | None,
     size: DatabaseSize,
-    tails: np.ndarray = NO_SURFACE,
+    correction_for: CorrectionFor | None = None,
     *,
     for_profiles: bool = False,
 ) -> Plan:
-    """The settings have their program chosen."""
+    """The settings have their program chosen. Without `correction_for`, E-values are the formula's alone."""
+    correction = correction_for(settings, parameters) if correction_for and parameters else NO_CORRECTION
     query, subject = _sides(settings, system)
     scores = PlainScores.of(system)
     masking = masking_for(settings, system, scores)
-    tuning = tuning_for(settings, for_profiles=for_profiles)
+    tuning = tuning_for(settings, system, for_profiles=for_profiles)
     near_identity = None if for_profiles else near_identity_for(settings, system, parameters, scores, tuning)
     model = model_for(settings, system, parameters, scores, tuning, near_identity)
     first_stage, hsp_finder = _ways_to_find(settings, system, parameters, scores, masking)
-    space = _search_space(settings, system, model, size, tails)
+    space = _search_space(settings, system, size, correction)
     return Plan(
         query=query,
         subject=subject,
@@ -81,7 +82,7 @@ def make_plan(
     )
 
 
-def with_rounds(first: Plan, settings: Settings, size: DatabaseSize) -> Plan:
+def with_rounds(first: Plan, settings: Settings, size: DatabaseSize, correction_for: CorrectionFor | None) -> Plan:
     """Adds the rules of an iterated search to the plan for its first round.
 
     Profiles are always judged by searcher's own rules, with a fit for each, and their scores are never adjusted.
@@ -94,7 +95,8 @@ def with_rounds(first: Plan, settings: Settings, size: DatabaseSize) -> Plan:
         evalue=max(settings.evalue, settings.inclusion_evalue, NEAR_MISS_EVALUE),
         max_subjects=max(settings.max_target_seqs, PROFILE_SUBJECTS),
     )
-    profile_plan = replace(make_plan(native, first.system, first.parameters, size, for_profiles=True), limits=limits)
+    profile_plan = make_plan(native, first.system, first.parameters, size, correction_for, for_profiles=True)
+    profile_plan = replace(profile_plan, limits=limits)
     iteration = Iteration(
         n_rounds=settings.iterations,
         inclusion_evalue=settings.inclusion_evalue,
@@ -133,9 +135,7 @@ def _limits(settings: Settings, subject: Side) -> Limits:
     )
 
 
-def _search_space(
-    settings: Settings, system: ScoringSystem, model: ScoreModel, size: DatabaseSize, tails: np.ndarray
-) -> SearchSpace:
+def _search_space(settings: Settings, system: ScoringSystem, size: DatabaseSize, correction: Table) -> SearchSpace:
     query, subject = _sides(settings, system)
     n_letters = settings.dbsize or size.n_letters
     n_aligned_letters = n_letters / subject.letter_size
@@ -148,8 +148,7 @@ def _search_space(
         n_letters=n_aligned_letters,
         n_frames=len(query.frames) * len(subject.frames),
         by_length=subject.is_nucleotide,
-        continuous_scores=model.is_continuous,
-        tails=tails,
+        correction=correction,
     )
 
 

@@ -6,14 +6,28 @@ import numpy as np
 
 from searcher.audit.false_hits import TOLERANCE, Audit
 
-_MEANINGS = {
-    "honest": f"Chance hits are as common as the E-values promise, within a factor of {TOLERANCE}.",
-    "optimistic": "Chance hits are more common than the E-values promise. Use a stricter cut-off, "
-    "or keep masking and composition at their defaults.",
-    "conservative": "Chance hits are rarer than the E-values promise. Hits are safe, and weak true ones may be missed.",
-    "inconclusive": f"The decoys cannot tell whether E-values are right within a factor of {TOLERANCE}. "
-    "More queries would narrow the intervals.",
+_ADVICE = {
+    "honest": f"That is within a factor of {TOLERANCE} of the promise, which seldom changes a conclusion.",
+    "optimistic": "Use a stricter cut-off, or keep masking and composition at their defaults.",
+    "conservative": "Hits are safe, and weak true ones may be missed.",
+    "inconclusive": f"That cannot tell whether E-values are right within a factor of {TOLERANCE}. "
+    "More queries would narrow it.",
 }
+
+
+def _in_words(audit: Audit) -> str:
+    """How far off the E-values are, at the level that decides the verdict."""
+    level = audit.deciding_level
+    if not level.observed:
+        return f"No chance hit has E <= {level.evalue:g}, where {level.promised:.3g} were promised."
+    found = (
+        f"At E <= {level.evalue:g}, chance hits are {level.ratio:.2f} times as common as promised "
+        f"({level.low:.2f} to {level.high:.2f})"
+    )
+    if level.low <= 1 <= level.high or audit.verdict == "inconclusive":
+        return f"{found}."
+    side = "small" if level.ratio > 1 else "large"
+    return f"{found}, so E-values are too {side}: read {level.evalue:g} as {level.evalue * level.ratio:.3g}."
 
 
 def describe(audit: Audit) -> str:
@@ -28,7 +42,8 @@ def describe(audit: Audit) -> str:
             for level in audit.levels
         ),
         "",
-        f"Verdict: {audit.verdict}. {_MEANINGS[audit.verdict]}",
+        f"Verdict: {audit.verdict}. {_in_words(audit)}",
+        _ADVICE[audit.verdict],
     ]
     if audit.with_fit and audit.recommends_fit:
         ratios = ", ".join(f"{level.ratio:.2f}" for level in audit.with_fit.levels)

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from calib.correction.result import Correction
 from calib.parameters import Parameters
+from searcher.report.statistics.correction import draw_correction
 from searcher.report.statistics.evidence import Evidence
 from searcher.report.statistics.parameter_set import with_error
 from searcher.report.statistics.plots import figure, plain
@@ -14,7 +16,7 @@ _DATA, _FIT = "C0", "C1"
 _POINTS = {"fmt": "o", "markersize": 3, "color": _DATA, "elinewidth": 0.8}
 
 
-def plot_parameters(parameters: Parameters, path: str | os.PathLike[str]) -> None:
+def plot_parameters(parameters: Parameters, path: str | os.PathLike[str], correction: Correction | None = None) -> None:
     evidence = Evidence(parameters)
     if evidence.levels:
         panels = [_edge_moment, _prefactor, _global_length]
@@ -22,9 +24,12 @@ def plot_parameters(parameters: Parameters, path: str | os.PathLike[str]) -> Non
         panels = [_by_cutoff, _tail, _local_length] if evidence.cutoffs else [_optimal_scores, _local_length]
     else:
         panels = [_law]
-    with figure(path, len(panels)) as all_axes:
-        for panel, axes in zip(panels, all_axes, strict=True):
+    with figure(path, len(panels) + (correction is not None)) as all_axes:
+        for panel, axes in zip(panels, all_axes, strict=False):
             panel(axes, parameters, evidence)
+        if correction is not None:
+            draw_correction(all_axes[-1], parameters, correction)
+        for axes in all_axes:
             axes.legend()
         length = f", length {parameters.length}" if parameters.length else ""
         all_axes[0].figure.suptitle(plain(f"{parameters.system}: {parameters.method}{length}"))

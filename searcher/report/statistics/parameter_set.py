@@ -1,12 +1,14 @@
 """A parameter set in words, and as the object of `--json`."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any
 
+from calib.correction.result import Correction
 from calib.methods.batches import ESTIMATES
 from calib.methods.ungapped import ungapped_parameters
 from calib.parameters import Parameters
 from calib.scoring.system import ScoringSystem
+from searcher.report.statistics.correction import describe_corrections
 from searcher.report.statistics.evidence import Evidence
 from searcher.report.statistics.text_table import text_table
 
@@ -56,12 +58,15 @@ def _estimates(parameters: Parameters) -> dict[str, float]:
     return found | {"H": parameters.H, "H_se": parameters.H * parameters.alpha_se / parameters.alpha}
 
 
-def describe(parameters: Parameters) -> str:
+def describe(parameters: Parameters, corrections: Sequence[Correction] | None = None) -> str:
+    """`corrections` is None for a set that searches never correct."""
     estimates = _estimates(parameters)
     lines = [*_heading(parameters), ""]
     for name, meaning in _MEANINGS.items():
         value, error = estimates[name], estimates[f"{name}_se"]
         lines.append(f"  {name.replace('_', ' '):<18} {with_error(value, error):<24} {meaning}")
+    if corrections is not None:
+        lines += ["", *describe_corrections(parameters, corrections)]
     if notes := [*_checks(parameters)]:
         lines += ["", *notes]
     return "\n".join([*lines, *_tables(Evidence(parameters))]).rstrip() + "\n"

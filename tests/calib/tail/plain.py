@@ -37,16 +37,21 @@ def exact_distribution(system, m, n, best):
 def exact_best_distribution(system, length):
     """The same for the best score alone, in arrays over all pairs at once, which makes millions affordable."""
     sequences = np.array(list(itertools.product(range(len(system.letters)), repeat=length)))
-    opening, extension = gap_steps(system.gaps)
-    top = zero = np.zeros((len(sequences), len(sequences)), np.int8)
-    h, down = [zero] * (length + 1), [zero] * length
-    for x in sequences.T:
+    scores = best_scores(system.scores.astype(np.int8), gap_steps(system.gaps), sequences[:, None], sequences[None])
+    chances = system.frequencies[sequences].prod(axis=1)
+    return np.bincount(scores.ravel(), np.outer(chances, chances).ravel())
+
+
+def best_scores(scores, steps, queries, subjects):
+    """The Smith-Waterman score of many pairs at once. Letters run along the last axis, and the others broadcast."""
+    opening, extension = steps
+    top = zero = np.zeros(np.broadcast_shapes(queries.shape[:-1], subjects.shape[:-1]), scores.dtype)
+    h, down = [zero] * (subjects.shape[-1] + 1), [zero] * subjects.shape[-1]
+    for x in np.moveaxis(queries, -1, 0):
         above, h, across = h, [zero], zero
-        for j, y in enumerate(sequences.T):
+        for j, y in enumerate(np.moveaxis(subjects, -1, 0)):
             across = np.maximum(across - extension, h[j] - opening)
             down[j] = np.maximum(down[j] - extension, above[j + 1] - opening)
-            paired = above[j] + system.scores.astype(np.int8)[x][:, y]
-            h.append(np.maximum(np.maximum(paired, 0), np.maximum(across, down[j])))
+            h.append(np.maximum(np.maximum(above[j] + scores[x, y], 0), np.maximum(across, down[j])))
             top = np.maximum(top, h[-1])
-    chances = system.frequencies[sequences].prod(axis=1)
-    return np.bincount(top.ravel(), np.outer(chances, chances).ravel())
+    return top

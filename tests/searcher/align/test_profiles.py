@@ -97,16 +97,14 @@ def test_roots_are_those_of_all_pairs_of_letters(is_profile):
     subject[40:120] |= MASKED
     tables = (rows, 12, 1, 0, np.zeros(1, int)) if is_profile else (TABLE[None], 12, 1)
     pairs, path = Pairs.of(spans([query]), spans([subject]), *tables), np.array([(0, 0, 70, 110, 20, 60, 40, 0)], PATH)
-    found = np.ravel(local_roots(pairs, path, np.full((2, 1), NO_STOPS), LocalView(60, 20, 45.0, 60.0, -0.02), LETTERS))
+    (found,) = local_roots(pairs, path, np.full((2, 1), NO_STOPS), LocalView(60, 45.0, -0.02), LETTERS)
 
-    def expected(flank, is_masked):
-        near, own = slice(70 - flank, 110 + flank), subject[max(20 - flank, 0) : 60 + flank]
-        both = np.vstack([rows[near], TABLE[PRIOR.codes]])
-        weights = np.append(np.ones(len(rows[near])), 45 * PRIOR.background)
-        masks = np.append(query[near] >= MASKED, np.zeros(20)), counted(own - MASKED)
-        return plain_root(both, weights, counted(own & 31) + 45 * PRIOR.background, -0.02, is_masked and masks)
-
-    assert found == pytest.approx([expected(60, True), expected(60, False), expected(20, False)], rel=1e-6)
+    near, around_subject = slice(70 - 60, 110 + 60), subject[: 60 + 60]
+    both = np.vstack([rows[near], TABLE[PRIOR.codes]])
+    weights = np.append(np.ones(len(rows[near])), 45 * PRIOR.background)
+    masks = np.append(query[near] >= MASKED, np.zeros(20)), counted(around_subject - MASKED)
+    expected = plain_root(both, weights, counted(around_subject & 31) + 45 * PRIOR.background, -0.02, masks)
+    assert found == pytest.approx(expected, rel=1e-6)
     if is_profile:
         counts = counted(subject & 31) * 1.0
         assert profile_roots(pairs, counts[None], 0.0, LETTERS) == pytest.approx(

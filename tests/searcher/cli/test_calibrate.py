@@ -79,3 +79,19 @@ def test_phase_finds_usual_costs_logarithmic(cli):
     report = cli("phase", *DNA).out
     assert "Regime: logarithmic" in report
     assert "growth per letter    -" in report
+
+
+@pytest.mark.parametrize(
+    ("options", "opening", "next_command"),
+    [
+        ("--ungapped", "this set can be trusted: lambda and K are exact", "search QUERY DATABASE --ungapped"),
+        ("--gap-open 11", "this set can be trusted: lambda is known to 0.", "search QUERY DATABASE --gap-open 11"),
+        ("--gap-open 14 --cutoff 15 --precision 0.1", "this set is only rough", "calibrate --gap-open 14"),
+        ("--reward 2 --method direct --length 50 --precision 0.05", "this set describes two", "calibrate --reward 2"),
+    ],
+)
+def test_the_report_opens_with_a_verdict_and_what_to_run_next(cli, options, opening, next_command):
+    verdict, commands = cli("calibrate", *options.split()).out.split("\n\n")[0].split("\nNext:\n")
+    assert verdict.startswith(f"Verdict: {opening}")
+    assert commands.startswith(f"  searcher {next_command}")
+    assert ("Searches keep to a set" in verdict.replace("\n", " ")) == (options == "--gap-open 11")
