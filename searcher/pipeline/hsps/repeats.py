@@ -59,8 +59,10 @@ class Repeats(NamedTuple):
         most_points[selected] = next_ends["score"]
 
         def disjoint(paths: Paths) -> Paths:
-            """A path with more points than the next best one has run into a path that the rounds have found."""
-            return rows(paths, paths.records["score"] <= most_points[paths.pair])
+            """A path with more points than the next best one has run into a path that the rounds have found. One
+            without points is empty: its anchor lies under a mask."""
+            points = paths.records["score"]
+            return rows(paths, (points > 0) & (points <= most_points[paths.pair]))
 
         if self.has_gaps:
             drafts, drops = self._drafts(judge, selected), self._drop_points(FINAL_DROP_BITS, judge.scoring.unit)
