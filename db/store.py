@@ -39,6 +39,8 @@ class Store:
     """
 
     def __init__(self, path: str | os.PathLike[str] | None = None, *, patience: float = 30.0) -> None:
+        if not isinstance(path, str | os.PathLike | None):
+            raise StoreError(f"store takes a path or a Store, not a value of type {type(path).__name__}")
         named = path or os.environ.get("SEARCHER_STORE")
         self.path = Path(os.path.expanduser(named)) if named else _default_path()
         self.patience = patience

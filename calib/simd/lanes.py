@@ -7,31 +7,24 @@ NUMBA_CPU_NAME and NUMBA_CPU_FEATURES select a narrower one. NUMBA_BOUNDSCHECK=1
 """
 
 import ctypes
-import platform
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, types
-from numba.core import cgutils, codegen
+from numba import types
+from numba.core import cgutils
 from numba.extending import intrinsic, models, register_model
 from numpy.typing import DTypeLike
 
 from calib.simd.compiler import CHECKED
+from calib.simd.levels import instruction_set
 
 I8, I32, I64 = ir.IntType(8), ir.IntType(32), ir.IntType(64)
 LOOKUP_ENTRIES = 32
 
 
-def _instruction_set() -> str:
-    if platform.machine().lower() in ("aarch64", "arm64"):
-        return "portable" if config.CPU_NAME == "generic" else "neon"
-    features = (codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES).split(",")
-    return next((name for name in ("avx512vbmi", "avx512bw", "avx2", "ssse3") if f"+{name}" in features), "portable")
-
-
-INSTRUCTION_SET = _instruction_set()
+INSTRUCTION_SET = instruction_set()
 VECTOR_BYTES = {"avx512vbmi": 64, "avx512bw": 64, "avx2": 32}.get(INSTRUCTION_SET, 16)
 
 
