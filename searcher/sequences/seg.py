@@ -20,7 +20,9 @@ UNIT = 2.0**32  # logarithms are in fixed point, so that running sums do not dri
 
 _RESIDUE = np.full(32, OTHER, np.uint8)
 _RESIDUE[codes_of(AMINO_ACIDS)] = range(20)
-_LOG = (np.log(np.arange(4096).clip(1)) * UNIT).astype(np.int64)
+# NCBI's SEG takes its factorials' logarithms to six decimals, and that rounding decides between equal chances.
+_LOG_FACTORIALS = np.rint(np.log(np.arange(4096).clip(1)).cumsum().round(6) * UNIT).astype(np.int64)
+_LOG, _LOG_LETTERS = np.diff(_LOG_FACTORIALS, prepend=0), round(math.log(OTHER) * UNIT)
 
 
 @inlined
@@ -48,12 +50,12 @@ def _least_likely(codes: np.ndarray, start: int, end: int, counts: np.ndarray) -
     counts[CENSUS] = OTHER
     log_p = 0
     for at in range(start, end):
-        log_p += _log(at - start + 1) - _log(OTHER) - _recount(counts, _RESIDUE[codes[at] & 31], 1)
+        log_p += _log(at - start + 1) - _LOG_LETTERS - _recount(counts, _RESIDUE[codes[at] & 31], 1)
     least, best, left, right = log_p, (start, end), start, end
     # Sweeps to and fro, one letter shorter each time, so that each step changes the counts by one or two letters.
     for trim in range(1, min(MAX_TRIM, end - start - 1)):
         rightward = left == start
-        log_p -= _log(right - left) - _log(OTHER)
+        log_p -= _log(right - left) - _LOG_LETTERS
         left, right, gone = (left, right - 1, right - 1) if rightward else (left + 1, right, left)
         log_p -= _recount(counts, _RESIDUE[codes[gone] & 31], -1)
         for step in range(trim + 1):

@@ -59,6 +59,13 @@ def test_seg_equals_its_definition(seg):
         assert set(np.flatnonzero(codes[start:end] & MASKED)) == plain_seg(letters, seg)
 
 
+def test_of_two_equally_unlikely_stretches_seg_masks_the_one_that_segmasker_does():
+    masked = "AKAMLKFtlvvllptpplpeliittcliFLAKFlavgfgawgfggvlISKFKAFTPFSC"  # F and the second stretch tie with it
+    codes = encode(masked.upper().encode())
+    mask_seg(codes, np.array([0, len(codes)]), Seg(12, 2.2, 2.5))
+    assert (codes & MASKED > 0).tolist() == [letter.islower() for letter in masked]
+
+
 def plain_tantan(codes):
     """Forward and backward with whole matrices. State 0 is the background, and state k a repeat of period k."""
     odds, starts = model()
