@@ -186,7 +186,7 @@ def fitted_odds(log_odds: np.ndarray, p: np.ndarray, q: np.ndarray, entropy: flo
     return out
 
 
-def _published_name(system: ScoringSystem) -> str | None:
+def published_name(system: ScoringSystem) -> str | None:
     """The name of the matrix of NCBI's that has this system's scores, if there is one."""
     for name in BLAST_STOP_SCORES if system.letters == AMINO_ACIDS else ():
         if np.array_equal(named_matrix(name).among(AMINO_ACIDS) * system.span, system.scores):
@@ -196,7 +196,7 @@ def _published_name(system: ScoringSystem) -> str | None:
 
 def target_odds(system: ScoringSystem) -> tuple[np.ndarray, np.ndarray]:
     """ln(Q / P P') and P: from the published target frequencies Q, or else as the scores imply them."""
-    if not (name := _published_name(system)):
+    if not (name := published_name(system)):
         return system.ungapped.lambda_ * system.scores, system.frequencies
     lines = resources.files("calib").joinpath("target_frequencies.tsv").read_text().splitlines()
     lower = np.zeros((20, 20))
@@ -230,7 +230,7 @@ class Adjuster:
         self._per_nat = SCALE / (system.ungapped.lambda_ * system.span)
         self._ratio = LambdaRatio(_rounded(self._log_odds * self._per_nat) / self._per_nat)
         self._plain = _rounded(system.matrix.table * (SCALE / system.span))
-        name = _published_name(system)
+        name = published_name(system)
         if as_blast and name:
             (stop,), (against_letter, against_stop) = codes_of("*"), BLAST_STOP_SCORES[name]
             self._plain[stop, : len(LETTERS)] = self._plain[: len(LETTERS), stop] = against_letter

@@ -168,6 +168,14 @@ def distinct(*keys: np.ndarray) -> Groups:
     return Groups(order[equal.firsts], group_of_row)
 
 
+def best_of_group(scores: np.ndarray, *keys: np.ndarray) -> np.ndarray:
+    """Gives for each row the row with the highest score among those with the same keys. The first wins a tie."""
+    best_first = np.argsort(-scores, kind="stable")
+    groups, best_rows = distinct(*(key[best_first] for key in keys)), np.empty_like(best_first)
+    best_rows[best_first] = best_first[groups.first_rows[groups.group_of_row]]
+    return best_rows
+
+
 def sort_order(*keys: np.ndarray) -> np.ndarray:
     """Gives the rows in the order of the first key, then of the second, and so on. Equal rows keep their order."""
     return np.lexsort(keys[::-1])

@@ -15,7 +15,7 @@ from searcher.align.pairs import PATH, Pairs, Paths, cell_score
 from searcher.align.reach import LanePairs, Reach, Room, extend, trace_back
 from searcher.arrays import Spans, runs, slices, sort_order, stacked
 
-ANCHOR_WINDOW = 11  # BLAST anchors an alignment at the end of its segment's best window of so many letters
+ANCHOR_WINDOW = 11  # BLAST anchors an alignment in the middle of its segment's best window of so many letters
 SLICE_ROWS = 1 << 17  # for one call of a kernel: about 10 ms
 FIRST_MOVES = 1 << 17  # vectors for whose moves there is room at first
 
@@ -106,7 +106,7 @@ def _anchor_offset(pairs: Pairs, segment: Any) -> int:
             i, j = i - ANCHOR_WINDOW, j - ANCHOR_WINDOW
             window_score -= cell_score(pairs.tables, pair, i, query[i], subject[j])
         if k >= ANCHOR_WINDOW - 1 and window_score > best:
-            best, offset = window_score, k + 1
+            best, offset = window_score, k + 1 - ANCHOR_WINDOW // 2
     return offset
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from calib.simd.compiler import inlined, kernel
+from calib.simd.widths import MAX_SCORE
 from searcher.align.pairs import PAIRED, PATH, QUERY_ONLY, SUBJECT_ONLY, Pairs, Paths, cell_score
 from searcher.arrays import Spans, ranges
 
@@ -98,32 +99,38 @@ def bridged_parts(pairs: Pairs, paths: Paths, bridge: Bridge) -> Paths:
 
 
 @kernel
-def _trim(pairs: Pairs, paths: Paths, trims_start: bool, trims_end: bool) -> None:
+def _trim(pairs: Pairs, paths: Paths, trims_start: bool, trims_end: bool, seed_score: int) -> None:
     """Changes the paths' records, and the starts of their columns."""
     for k in range(len(paths.records)):
         path, first_column = paths.records[k], paths.columns.starts[k]
         pair = pairs.records[path.pair]
         place = last_zero = start = end = _Place(first_column, path.query_start, path.subject_start)
-        previous_kind, last_gap, score, best = PAIRED, -1, 0, 0
+        previous_kind, last_gap, score, best, lowest_since_best = PAIRED, -1, 0, 0, 0
         while place.at < first_column + path.length:
             kind = paths.columns.letters[place.at]
             if kind != PAIRED:
                 last_gap = place.at
-            elif score == 0 and trims_start:
+            elif score == 0 and trims_start and best < seed_score:
                 last_zero = place
             score += _column_score(pairs, pair, place, kind, previous_kind)
             place, previous_kind = _after(place, kind), kind
             # megablast, which keeps an idle start, may also keep an idle end that has a gap.
             keeps_idle_end = not trims_end or (not trims_start and last_gap >= end.at)
-            if score > best or (score == best and keeps_idle_end):
-                best, start, end = score, last_zero, place
+            lowest_since_best = min(lowest_since_best, score)
+            if score > best or (score == best and (keeps_idle_end or score - lowest_since_best >= seed_score)):
+                best, lowest_since_best, start, end = score, score, last_zero, place
         if best > 0 and best == score:
             paths.columns.starts[k], path.query_start, path.subject_start = start
             path.length, path.query_end, path.subject_end = end.at - start.at, end.i, end.j
 
 
-def without_idle_ends(pairs: Pairs, paths: Paths, trims_start: bool, trims_end: bool) -> Paths:
-    """Takes off each path's first and last stretch that adds nothing to its score. `gap_opens` is not renewed."""
+def without_idle_ends(
+    pairs: Pairs, paths: Paths, trims_start: bool, trims_end: bool, seed_score: int = MAX_SCORE
+) -> Paths:
+    """Takes off each path's first and last stretch that adds nothing to its score. `gap_opens` is not renewed.
+
+    A stretch stays if a part of it scores `seed_score`: BLAST would have a seed there, and would extend from that.
+    """
     records, starts = paths.records.copy(), paths.columns.starts.copy()
-    _trim(pairs, Paths(records, paths.columns._replace(starts=starts)), trims_start, trims_end)
+    _trim(pairs, Paths(records, paths.columns._replace(starts=starts)), trims_start, trims_end, seed_score)
     return Paths(records, Spans(paths.columns.letters, starts, starts + records["length"]))

@@ -5,7 +5,7 @@ import numpy as np
 from calib.simd.bits import WORD_LETTERS
 from searcher.align.extension import ENDS, MAXIMA, MINIMA, STARTS, Extender, unlimited_seeds
 from searcher.align.seed_pool import BIN_BITS
-from searcher.arrays import distinct, ranks, runs, sort_order
+from searcher.arrays import best_of_group, ranks, runs, sort_order
 
 CHAIN_DIAGONALS, CHAIN_GAP = 64, 512  # within which seeds are taken to belong to one alignment
 
@@ -113,11 +113,7 @@ def _without_shared_ends(found: np.ndarray) -> np.ndarray:
 
 def _best_at(found: np.ndarray, corner: tuple[str, str]) -> np.ndarray:
     """For each alignment, the row of the best that has the same start, or the same end. The first wins a tie."""
-    best_first = np.argsort(-found["score"], kind="stable")
-    same_corner = distinct(*(found[name][best_first] for name in ("pair", *corner)))
-    best_rows = np.empty(len(found), np.int64)
-    best_rows[best_first] = best_first[same_corner.first_rows[same_corner.group_of_row]]
-    return best_rows
+    return best_of_group(found["score"], *(found[name] for name in ("pair", *corner)))
 
 
 def _are_best_at(found: np.ndarray, corner: tuple[str, str]) -> np.ndarray:

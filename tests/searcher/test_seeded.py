@@ -205,6 +205,28 @@ def test_a_piece_whose_extension_runs_into_a_better_alignment_is_listed_too(step
     assert seeded == exact
 
 
+def test_every_good_piece_of_one_extension_is_listed_once():
+    rng = np.random.default_rng(9)
+    # The first piece has the best seed, and each valley costs more than the piece before it scores.
+    first, second, rest = random_dna(rng, 40), random_dna(rng, 35), random_dna(rng, 900)
+    rest = rest, "".join("CGTA"["ACGT".index(base)] if k % 15 == 14 else base for k, base in enumerate(rest))
+    query, subject = (
+        records([first + valley * 27 + second + valley * 24 + own]) for valley, own in zip("AC", rest, strict=True)
+    )
+    options = {"max_hsps": 0, "evalue": 1e-10, "mask": False, "composition": "off", "program": "blastn"}
+    exact, seeded = (rows(query, subject, seeded=way, **options) for way in (False, True))
+    assert [row["identities"] for row in exact] == [840, 40, 35]
+    assert seeded == exact
+
+
+def test_an_idle_end_stays_if_it_has_a_seed_of_its_own(cli, tmp_path):
+    rng = np.random.default_rng(10)
+    start, middle, end = (random_dna(rng, length) for length in (18, 200, 18))
+    files = [write_fasta(tmp_path / base, records([start + base * 12 + middle + base * 12 + end])) for base in "AC"]
+    flags = "-seeded", "-task", "blastn", "-dust", "no", "-max_hsps", "1", "-outfmt", "6 length score"
+    assert cli("blastn", "-query", files[0], "-subject", files[1], *flags).out == "260\t400\n"
+
+
 def test_an_ungapped_blastn_drops_idle_ends_and_stops_at_blasts_drop(cli, tmp_path):
     rng = np.random.default_rng(8)
     first, second = random_dna(rng, 100), random_dna(rng, 90)

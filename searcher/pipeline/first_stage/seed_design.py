@@ -23,19 +23,30 @@ from searcher.settings import BlastRules
 # For residues, classes and words are made so that these chances hold under the scoring system's own frequencies.
 CLASS_CHANCE = 0.11  # that two random letters share a class
 WORD_CHANCE = 2e-5  # that two random places share a word
-LIKENESS_CHANCE = 0.01  # that a chance word has enough like letters around it
-N_SHAPES = 4
 RESIDUE_DROP_BITS = 9  # the fall in score that ends the ungapped check of a seed
 CLASS_SIZE = 16  # a letter's number in its class has four bits
 
 # For bases, BLAST's: the ungapped score that a seed needs, and the falls in score that end an extension.
 TRIGGER_BITS, TRIAL_DROP_BITS, FINAL_DROP_BITS, GAPLESS_DROP_BITS = 27, 30, 100, 20
+MEGABLAST_GAPLESS_DROP_BITS = 40  # megablast's own grows with the sequences, to this for 10 kb against a bacterium
 DEFAULT_WORD_SIZE = 11
 SHORTEST_INDEXED, LONGEST_INDEXED = 11, 16  # letters of the word that stands for a longer run
 SPACED_WORD = "101101100101101101"  # dc-megablast's default, which skips the third bases of codons
 
 _NEVER = -(2**30)
 _STAND_INS = "EFIJL"  # no nucleotide uses these letters, so they can stand for A, C, G, T and N under a mask
+
+
+class Effort(NamedTuple):
+    """How hard the seeds of residues are sought."""
+
+    n_shapes: int
+    likeness_chance: float
+    """The share of chance words that have enough like letters around them."""
+
+
+# The BLAST+ commands try harder, as the usual effort misses 1 in 500 of the strong hits between distant proteomes.
+USUAL_EFFORT, BLAST_EFFORT = Effort(4, 0.01), Effort(5, 0.03)
 
 
 class ChanceScores(NamedTuple):
@@ -94,6 +105,8 @@ class BaseSeeds(NamedTuple):
     extension: Extension
     trial_drop: int
     trims: Trims
+    reports_whole: bool
+    """Whether an extension is reported whole where blastn would, though a part scores more. megablast never does."""
 
 
 def letter_classes(system: ScoringSystem) -> list[list[int]]:
@@ -137,8 +150,8 @@ def _class_bytes(system: ScoringSystem, classes: list[list[int]], no_class: int)
     return numbered
 
 
-def _min_likeness(class_chance: float, identity_chance: float, weight: int) -> np.ndarray:
-    """Gives the likeness that chance words reach only with LIKENESS_CHANCE, for each number of letters up to a window.
+def _min_likeness(class_chance: float, identity_chance: float, weight: int, share: float) -> np.ndarray:
+    """Gives the likeness that only this share of chance words reaches, for each number of letters up to a window.
 
     A letter counts 2 if it is the same on both sides, and 1 if it is of the same class, as those of the word all are.
     """
@@ -146,12 +159,12 @@ def _min_likeness(class_chance: float, identity_chance: float, weight: int) -> n
     of_word_letter = np.append(0, of_any_letter[1:]) / class_chance
     chances, min_likeness = np.ones(1), []
     for n_letters in range(WORD_LETTERS + 1):
-        min_likeness.append(np.searchsorted(chances.cumsum(), 1 - LIKENESS_CHANCE))
+        min_likeness.append(np.searchsorted(chances.cumsum(), 1 - share))
         chances = np.convolve(chances, of_word_letter if n_letters < weight else of_any_letter)
     return np.array(min_likeness, np.uint8)
 
 
-def residue_seeds(system: ScoringSystem, scores: PlainScores) -> ResidueSeeds:
+def residue_seeds(system: ScoringSystem, scores: PlainScores, effort: Effort) -> ResidueSeeds:
     classes, frequencies, chance = letter_classes(system), system.frequencies, ChanceScores.of(system, scores)
     class_chance = sum(frequencies[members].sum() ** 2 for members in classes)
     weight = round(math.log(WORD_CHANCE) / math.log(min(class_chance, 0.9)))
@@ -166,8 +179,8 @@ def residue_seeds(system: ScoringSystem, scores: PlainScores) -> ResidueSeeds:
         subject_bytes=subject_bytes[UNCHANGED & LETTER].astype(np.uint8),
         table=table,
         n_classes=len(classes),
-        shapes=spaced_shapes(weight, N_SHAPES),
-        min_likeness=_min_likeness(class_chance, frequencies @ frequencies, weight),
+        shapes=spaced_shapes(weight, effort.n_shapes),
+        min_likeness=_min_likeness(class_chance, frequencies @ frequencies, weight, effort.likeness_chance),
         chance=chance,
         drop=drop_points(RESIDUE_DROP_BITS, chance.nats_per_point),
     )
@@ -208,7 +221,7 @@ def _with_stand_ins(table: np.ndarray, cap: int) -> tuple[np.ndarray, np.ndarray
 
 def _final_drop_bits(system: ScoringSystem, rules: BlastRules | None) -> float:
     if rules and system.gaps is None:
-        return GAPLESS_DROP_BITS
+        return MEGABLAST_GAPLESS_DROP_BITS if rules.is_greedy else GAPLESS_DROP_BITS
     return max(rules.final_drop_bits, TRIAL_DROP_BITS) if rules and rules.final_drop_bits else FINAL_DROP_BITS
 
 
@@ -218,6 +231,8 @@ def base_seeds(
     """`lambda_` is that of the alignments, with their gaps. Two letters under a mask score at most `cap`."""
     codes, table = _with_stand_ins(scores.table, cap)
     drop = drop_points(_final_drop_bits(system, rules), lambda_ * scores.unit)
+    if rules and system.gaps is None:
+        drop += 1  # BLAST rounds this one up
     trims = Trims(start=False, end=False)
     if rules:
         trims = Trims(start=not rules.is_greedy or system.gaps is None, end=True)
@@ -229,4 +244,5 @@ def base_seeds(
         extension=Extension.of(table, scores.steps, drop),
         trial_drop=min(drop_points(TRIAL_DROP_BITS, lambda_ * scores.unit), drop),
         trims=trims,
+        reports_whole=rules is not None and not rules.is_greedy,
     )

@@ -90,7 +90,7 @@ class Linking(NamedTuple):
         positions = (links[name] for name in ("query_start", "query_end", "subject_start", "subject_end"))
         order = sort_order(*strands, *positions, windows.query_row, windows.target)
         links, hsps = links[order], rows(hsps, order)
-        groups = self._groups(letters, hsps.pair, runs(*(key[order] for key in strands)))
+        groups = self._groups(letters, hsps.pair, runs(*(key[order] for key in strands)), cutoff)
         if self.uneven_rule:
             log_evalues = link_unevenly(links, groups, self.uneven_rule)
         else:
@@ -116,7 +116,9 @@ class Linking(NamedTuple):
         given_lengths = targets.subjects.lengths(targets.subjects_of(target))
         return np.maximum(given_lengths // (self.subject_letter_size * self.length_divisor), 1)
 
-    def _groups(self, letters: PairLetters, pair_of_link: np.ndarray, on_same_strands: Runs) -> np.ndarray:
+    def _groups(
+        self, letters: PairLetters, pair_of_link: np.ndarray, on_same_strands: Runs, cutoff: Cutoff
+    ) -> np.ndarray:
         groups, pair = np.zeros(len(on_same_strands.firsts), GROUP), pair_of_link[on_same_strands.firsts]
         groups["first"], groups["end"] = on_same_strands.firsts, on_same_strands.firsts + on_same_strands.sizes
         m, n = letters.query_lengths[pair], self._subject_lengths(letters.targets, letters.candidates.target[pair])
@@ -129,10 +131,12 @@ class Linking(NamedTuple):
         groups["log_pair_space"] = np.log(query_room * subject_room)
         groups["log_search_space"] = np.log(self.space.given or query_room * database_room)
         if not self.uneven_rule:
-            groups["small_gap_score"], groups["large_gap_score"] = self._even_cutoffs(m, n)
+            cutoff_scores = cutoff.scores(letters.candidates.query_row[pair], letters.target_lengths[pair])
+            lowest_scores = np.floor(np.minimum(cutoff_scores, self.min_score)) + 1
+            groups["small_gap_score"], groups["large_gap_score"] = self._even_cutoffs(m, n, lowest_scores)
         return groups
 
-    def _even_cutoffs(self, m: np.ndarray, n: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _even_cutoffs(self, m: np.ndarray, n: np.ndarray, lowest_scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Gives the scores above which BLAST takes an alignment into a chain with small gaps, and with large."""
         lambda_, k = self.parameters.lambda_, self.parameters.K
         chance_length = np.rint(np.log(k * m * n) / self.parameters.system.ungapped.H)
@@ -144,7 +148,7 @@ class Linking(NamedTuple):
         def cutoffs(n_places: np.ndarray | float) -> np.ndarray:
             return np.floor(np.log(per_place * n_places) / lambda_) + 1
 
-        small = np.maximum(cutoffs(WINDOW**2 / SMALL_GAP_WEIGHT), math.floor(self.min_score) + 1)
+        small = np.maximum(cutoffs(WINDOW**2 / SMALL_GAP_WEIGHT), lowest_scores)
         large = cutoffs(query_room * subject_room / 4 / np.where(has_small_gaps, 1 - SMALL_GAP_WEIGHT, 1))
         return np.where(has_small_gaps, small, 0), large
 

@@ -1,7 +1,8 @@
 """The alignments of the seeded BLAST+ commands on proteins and translations. They end where BLAST's X-drop ends them.
 
-A region's gapless segments are first extended under the plain matrix, into *drafts*. Each draft becomes a candidate of
-its own, so that it can get its own masks and matrix, and is then aligned again from its anchor with a wider drop.
+The gapless segments that BLAST's words lead to are first extended under the plain matrix, into *drafts*. Each draft
+becomes a candidate of its own, so that it can get its own masks and matrix, and is then aligned again from its anchor
+with a wider drop. A region's best segment is always tried, even if those words miss it.
 """
 
 import math
@@ -9,12 +10,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calib.adjustment import published_name
+from calib.scoring.system import ScoringSystem
 from calib.simd.widths import MAX_SCORE
 from searcher.align.anchored import Anchors, Extents, are_redundant, extend_segments, paths_through
-from searcher.align.pairs import Paths
+from searcher.align.pairs import Pairs, Paths
 from searcher.align.segments import gapless_segments
+from searcher.align.two_hits import TwoHitRule, two_hit_segments
 from searcher.align.windows import Windows
-from searcher.arrays import distinct, rows, runs, sort_order, stacked
+from searcher.arrays import best_of_group, distinct, rows, runs, sort_order, stacked
 from searcher.batches.candidates import DRAFT, Candidates
 from searcher.batches.letters import PairLetters
 from searcher.batches.masking import USER_MASKS
@@ -22,19 +26,64 @@ from searcher.pipeline.first_stage.seed_design import ChanceScores, drop_points
 from searcher.pipeline.group import Group
 from searcher.pipeline.hsps.finder import HspLists
 from searcher.pipeline.hsps.judge import USUAL_EVALUE, Hsps, Judge
+from searcher.pipeline.plan import Plan
+from searcher.settings import Side
 from searcher.significance.model import PairScoring
 from searcher.significance.near_identical import DRAFT_DROP_BITS
 
 # BLAST's, in bits: the score with which a segment is extended, and the falls that end a segment and a final alignment.
 TRIGGER_BITS, SEGMENT_DROP_BITS, FINAL_DROP_BITS = 22, 7, 25
-TRIGGER_CHANCE = 0.05  # in a small region, a segment is extended as soon as chance gives its score this seldom
+BEST_CHANCE = 0.05  # in a small region, the best segment is extended as soon as chance gives its score this seldom
+BEST_EVALUE = 1e-3  # without gaps, a best segment that the words miss needs this E-value, so that it joins few chains
+ADJUSTED_EVALUE_MARGIN = 5.0  # BLAST's on the E-value of a draft, if its matrix will be adjusted and not just rescaled
 BORDER = 200  # letters of a translation on each side of a draft that BLAST aligns, if it makes a matrix for them
+
+# BLAST's score for a word of proteins, and its window for two words. Other matrices get BLOSUM62's, in their own units.
+BLAST_WORDS = {"BLOSUM45": (14, 60), "BLOSUM80": (12, 25), "PAM30": (16, 15), "PAM70": (14, 20)}
+USUAL_WORDS, USUAL_NATS = (11, 40), 0.3176
+
+
+def two_hit_rule(system: ScoringSystem, chance: ChanceScores, query: Side, subject: Side) -> TwoHitRule:
+    name = published_name(system)
+    word_score, window = BLAST_WORDS.get(name or "", USUAL_WORDS)
+    word_score += 2 if subject.is_translated else 1 if query.is_translated else 0
+    if not name:
+        word_score = round(word_score * USUAL_NATS / chance.nats_per_point)
+    return TwoHitRule(word_score, window, drop_points(SEGMENT_DROP_BITS, chance.nats_per_point))
+
+
+class _Segments(NamedTuple):
+    """Rows of type PATH."""
+
+    from_words: np.ndarray
+    missed: np.ndarray
+    """The best segment of each pair, where it is better than all of those."""
+
+
+def _find_segments(pairs: Pairs, rule: TwoHitRule, min_points: np.ndarray, min_best_points: np.ndarray) -> _Segments:
+    segments = gapless_segments(pairs, np.minimum(min_points, min_best_points), rule.drop)
+    from_words = two_hit_segments(pairs, segments, min_points, rule)
+    to_beat = min_best_points - 1
+    np.maximum.at(to_beat, from_words["pair"], from_words["score"])
+    better = segments[segments["score"] > to_beat[segments["pair"]]]
+    better = better[sort_order(better["pair"], -better["score"])]
+    return _Segments(from_words, better[runs(better["pair"]).firsts])
+
+
+def _overlap_on_diagonal(segments: np.ndarray, one_of_each_pair: np.ndarray) -> np.ndarray:
+    """Marks the segments that share letters with their pair's one, where it has one."""
+    if not len(one_of_each_pair):
+        return np.zeros(len(segments), bool)
+    other = one_of_each_pair.take(one_of_each_pair["pair"].searchsorted(segments["pair"]), mode="clip")
+    shift = other["query_start"] - segments["query_start"]
+    is_on_diagonal = (other["pair"] == segments["pair"]) & (shift == other["subject_start"] - segments["subject_start"])
+    return is_on_diagonal & (-other["length"] < shift) & (shift < segments["length"])
 
 
 class GaplessSegments(NamedTuple):
     """Finds the alignments of a search without gaps. All pairs must have the plain table."""
 
-    chance: ChanceScores
+    rule: TwoHitRule
 
     @property
     def context(self) -> int:
@@ -50,20 +99,27 @@ class GaplessSegments(NamedTuple):
         return scoring.grid(is_traced=False).best_scores()
 
     def find(self, judge: Judge) -> HspLists:
-        min_points = judge.scoring.min_points(judge.wanted.min_scores)
-        drop = drop_points(SEGMENT_DROP_BITS, self.chance.nats_per_point)
-        segments = gapless_segments(judge.scoring.pairs, min_points, drop)
+        scoring, letters, cutoff = judge.scoring, judge.scoring.letters, judge.wanted.cutoff
+        min_points = scoring.min_points(judge.wanted.min_scores)
+        clear_scores = cutoff._replace(evalue=BEST_EVALUE).scores(letters.candidates.query_row, letters.target_lengths)
+        found = _find_segments(
+            scoring.pairs, self.rule, min_points, np.maximum(scoring.min_points(clear_scores), min_points)
+        )
+        segments = np.append(found.from_words[~_overlap_on_diagonal(found.from_words, found.missed)], found.missed)
         return _whole_lists(judge, judge.verdicts(Paths.without_gaps(segments), min_points).accepted)
 
 
 class Drafts(NamedTuple):
     """Finds the alignments of a search with gaps."""
 
+    rule: TwoHitRule
     chance: ChanceScores
     lambda_: float
     """That of the alignments with their gaps, for each unit of score."""
     final_drop_bits: float
     adjusts_matrices: bool
+    evalue_margin: float
+    """BLAST keeps the drafts whose E-values are up to so many times the cut-off."""
 
     @property
     def context(self) -> int:
@@ -90,60 +146,65 @@ class Drafts(NamedTuple):
 
     def _drafted(self, group: Group, letters: PairLetters) -> Candidates:
         plan, regions, pairs = group.job.plan, letters.candidates, letters.plain_pairs(USER_MASKS)
-        # A draft may score far less than its final alignment, so the cut-off for drafts is never strict.
-        cutoff = plan.candidate_cutoff(group.cutoff)
-        cutoff = cutoff._replace(evalue=max(cutoff.evalue, USUAL_EVALUE))
-        min_scores = plan.min_scores(cutoff, regions.query_row, letters.target_lengths)
-        min_points = (min_scores / plan.scores.unit).astype(np.int64) + 1
 
-        by_chance = (np.log(regions.cells / TRIGGER_CHANCE) + self.chance.log_k) / self.chance.nats_per_point
-        triggers = np.minimum(by_chance.astype(np.int64), self.chance.points_of_bit_score(TRIGGER_BITS))
-        triggers = np.minimum(triggers, min_points).clip(1)
-        segments = gapless_segments(pairs, triggers, drop_points(SEGMENT_DROP_BITS, self.chance.nats_per_point))
+        def points_above(scores: np.ndarray) -> np.ndarray:
+            return (scores / plan.scores.unit).astype(np.int64) + 1
+
+        # BLAST keeps only the drafts that come near the cut-off. Their final scores may be far higher, so we keep more.
+        blasts_cutoff = group.cutoff._replace(evalue=self.evalue_margin * group.cutoff.evalue)
+        blasts_min_points = points_above(blasts_cutoff.scores(regions.query_row, letters.target_lengths))
+        our_cutoff = group.cutoff._replace(evalue=max(plan.candidate_evalue(group.cutoff.evalue), USUAL_EVALUE))
+        min_points = points_above(plan.min_scores(our_cutoff, regions.query_row, letters.target_lengths))
+
+        triggers = np.minimum(self.chance.points_of_bit_score(TRIGGER_BITS), blasts_min_points)
+        by_chance = (np.log(regions.cells / BEST_CHANCE) + self.chance.log_k) / self.chance.nats_per_point
+        segments = _find_segments(pairs, self.rule, triggers, np.clip(by_chance.astype(np.int64), 1, triggers))
         drop = int(DRAFT_DROP_BITS * math.log(2) / (self.lambda_ * plan.scores.unit))
-        found = extend_segments(pairs, segments, min_points, drop)
+        found = stacked([extend_segments(pairs, some, min_points, drop) for some in segments])
+        found = rows(found, sort_order(found.records["pair"]))
         found = rows(found, ~are_redundant(found.records, found.records["pair"], found.records["pair"]))
-        return self._candidates(group, letters, found)
 
-    def _candidates(self, group: Group, letters: PairLetters, found: Extents) -> Candidates:
-        plan, region = group.job.plan, found.records["pair"]
+        # A draft that BLAST would not have must not change the windows, and so the matrices, of the others.
+        region = found.records["pair"]
+        is_blasts = found.records["score"] >= blasts_min_points[region]
+        company = np.where(is_blasts, region, regions.n_rows + np.arange(len(region)))
+        return self._candidates(group.job.plan, letters, found, company)
+
+    def _candidates(self, plan: Plan, letters: PairLetters, found: Extents, company: np.ndarray) -> Candidates:
+        """Makes a candidate of each draft. Those of one `company` share their windows if they lie close."""
+        region = found.records["pair"]
         regions = rows(letters.candidates, region)
         in_query, in_target = regions.query_windows, regions.target_windows
         query_spans = in_query.parts(found.records["query_start"], found.records["query_end"])
         target_spans = in_target.parts(found.records["subject_start"], found.records["subject_end"])
         query_anchors, target_anchors = in_query.starts + found.i, in_target.starts + found.j
         if self.adjusts_matrices:
-            m, n = letters.query_lengths[region], letters.target_lengths[region]
-            in_query = (
-                _around(query_spans, region, m) if plan.query.is_translated else Windows.whole(in_query.sequence, m)
-            )
-            in_target = (
-                _around(target_spans, region, n) if plan.subject.is_translated else Windows.whole(in_target.sequence, n)
-            )
+            in_query = _adjusted_windows(plan.query, query_spans, company, letters.query_lengths[region])
+            in_target = _adjusted_windows(plan.subject, target_spans, company, letters.target_lengths[region])
 
         drafts = np.zeros(len(region), DRAFT)
         drafts["i"], drafts["j"] = query_anchors - in_query.starts, target_anchors - in_target.starts
         own = drafts["own"]
         own["score"] = found.records["score"]
-        own["query_start"], own["query_end"] = query_spans.starts - in_query.starts, query_spans.ends - in_query.starts
-        own["subject_start"] = target_spans.starts - in_target.starts
-        own["subject_end"] = target_spans.ends - in_target.starts
-        best_first = np.argsort(-own["score"], kind="stable")
-        same_window = distinct(region[best_first], in_query.starts[best_first], in_target.starts[best_first])
-        drafts["leader"][best_first] = own[best_first[same_window.first_rows[same_window.group_of_row]]]
+        for side, spans, windows in ("query", query_spans, in_query), ("subject", target_spans, in_target):
+            own[f"{side}_start"], own[f"{side}_end"] = spans.starts - windows.starts, spans.ends - windows.starts
+        drafts["leader"] = own[best_of_group(own["score"], company, in_query.starts, in_target.starts)]
         candidates = Candidates.of(in_query, in_target, regions.points, regions.certainty)
         return candidates._replace(ratio=regions.ratio, draft=drafts)
 
 
-def _around(spans: Windows, region: np.ndarray, lengths: np.ndarray) -> Windows:
-    """Widens each span by the BORDER, and then to all the spans of its region that it touches, directly or not."""
-    if not spans.n_windows:
-        return spans
-    order = sort_order(region, spans.starts)
+def _adjusted_windows(side: Side, spans: Windows, company: np.ndarray, lengths: np.ndarray) -> Windows:
+    """Gives the letters that BLAST aligns under an adjusted matrix, for drafts with these spans.
+
+    A protein is taken whole. In a translation each span gets a BORDER, and joins those of its company that it touches.
+    """
+    if not side.is_translated or not spans.n_windows:
+        return Windows.whole(spans.sequence, lengths)
+    order = sort_order(company, spans.starts)
     starts, ends = np.maximum(spans.starts - BORDER, 0)[order], np.minimum(spans.ends + BORDER, lengths)[order]
-    region_offsets = region[order] * (lengths.max() + 1)  # keep the regions apart on one line
-    furthest_ends = np.maximum.accumulate(region_offsets + ends)
-    follows_gap = np.append(True, (region_offsets + starts)[1:] > furthest_ends[:-1])
+    offsets = company[order] * (lengths.max() + 1)  # keep the companies apart on one line
+    furthest_ends = np.maximum.accumulate(offsets + ends)
+    follows_gap = np.append(True, (offsets + starts)[1:] > furthest_ends[:-1])
     touching = runs(follows_gap.cumsum())
     joined = Windows(spans.sequence, np.empty_like(starts), np.empty_like(ends))
     joined.starts[order] = starts[touching.firsts].repeat(touching.sizes)

@@ -14,14 +14,21 @@ from searcher.align.scores import PlainScores
 from searcher.batches.masking import Masking
 from searcher.pipeline.first_stage.exact import ExactScan
 from searcher.pipeline.first_stage.listed import ListedPairs
-from searcher.pipeline.first_stage.seed_design import DEFAULT_WORD_SIZE, ChanceScores, base_seeds, residue_seeds
+from searcher.pipeline.first_stage.seed_design import (
+    BLAST_EFFORT,
+    DEFAULT_WORD_SIZE,
+    USUAL_EFFORT,
+    ChanceScores,
+    base_seeds,
+    residue_seeds,
+)
 from searcher.pipeline.first_stage.seeded import SeededBases, SeededResidues
 from searcher.pipeline.first_stage.tasks import FirstStage
 from searcher.pipeline.hsps.extension import Extensions
 from searcher.pipeline.hsps.finder import HspFinder
 from searcher.pipeline.hsps.repeats import Repeats
 from searcher.pipeline.hsps.rounds import Rounds
-from searcher.pipeline.hsps.xdrop import FINAL_DROP_BITS, Drafts, GaplessSegments
+from searcher.pipeline.hsps.xdrop import ADJUSTED_EVALUE_MARGIN, FINAL_DROP_BITS, Drafts, GaplessSegments, two_hit_rule
 from searcher.pipeline.iterated.family import NEAR_MISS_EVALUE
 from searcher.pipeline.plan import Iteration, Limits, Plan
 from searcher.pipeline.planning.links import linking_for
@@ -162,7 +169,7 @@ def _ways_to_find(
         return ExactScan(faster_flag="-seeded" if rules else "--seeded"), rounds
     lambda_ = (parameters or system.ungapped).lambda_
     if not is_dna:
-        words = residue_seeds(system, scores)
+        words = residue_seeds(system, scores, BLAST_EFFORT if rules else USUAL_EFFORT)
         return SeededResidues(words), _blast_finder(settings, system, words.chance, lambda_) or rounds
     word_size = settings.word_size or DEFAULT_WORD_SIZE
     seeds = base_seeds(system, scores, lambda_, masking.cap, word_size, rules)
@@ -183,6 +190,9 @@ def _blast_finder(settings: Settings, system: ScoringSystem, chance: ChanceScore
     rules, adjusts_matrices = settings.blast, settings.composition != "off"
     if not rules:
         return None
+    rule = two_hit_rule(system, chance, *PROGRAMS[settings.program])
     if system.gaps is None:
-        return None if adjusts_matrices else GaplessSegments(chance)
-    return Drafts(chance, lambda_, max(rules.final_drop_bits or FINAL_DROP_BITS, DRAFT_DROP_BITS), adjusts_matrices)
+        return None if adjusts_matrices else GaplessSegments(rule)
+    final_drop_bits = max(rules.final_drop_bits or FINAL_DROP_BITS, DRAFT_DROP_BITS)
+    evalue_margin = ADJUSTED_EVALUE_MARGIN if settings.composition == "adjust" else 1.0
+    return Drafts(rule, chance, lambda_, final_drop_bits, adjusts_matrices, evalue_margin)

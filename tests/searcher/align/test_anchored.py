@@ -12,6 +12,7 @@ from searcher.align.pairs import HIDDEN, PATH, Pairs
 from searcher.align.paths import measure
 from searcher.align.quick_identity import quick_identities
 from searcher.align.segments import gapless_segments
+from searcher.align.two_hits import TwoHitRule, two_hit_segments
 from searcher.arrays import Spans
 from tests.plain import NEVER, mutated
 
@@ -65,6 +66,41 @@ def test_segments_are_the_best_stretches_of_every_diagonal_without_a_deep_fall(s
     found = gapless_segments(pairs_of(queries, subjects, table), min_scores, drop)
     assert len(expected) > 20
     assert sorted(found[["pair", "query_start", "subject_start", "length", "score"]].tolist()) == sorted(expected)
+
+
+def plain_two_hits(scores, is_same, min_score, rule):
+    def reach(steps, start, floor):
+        """The best score and its number of letters, and the letters that are read before the last."""
+        sums = start + np.append(0, steps).cumsum()
+        is_end = (np.maximum.accumulate(sums) - sums >= rule.drop) | (sums <= floor)
+        n_read = np.argmax(np.append(is_end[1:], True))
+        return sums[: n_read + 1].max(), sums[: n_read + 1].argmax(), n_read
+
+    hits = [k for k in range(len(scores) - 2) if scores[k : k + 3].sum() >= rule.word_score or is_same[k : k + 3].all()]
+    while hits:
+        first, hits = hits[0], [hit for hit in hits if hit >= hits[0] + 3]
+        if hits and hits[0] - first < rule.window:
+            middle = hits[0] + np.append(0, scores[hits[0] : hits[0] + 3]).cumsum().argmax()
+            (score, n_left, _), n_right = reach(scores[:middle][::-1], 0, NEVER), 0
+            if middle - n_left <= first + 3:
+                score, n_right, n_read = reach(scores[middle:], score, 0)
+                hits = [hit for hit in hits[1:] if hit >= middle + n_read - 2]
+            if score >= min_score:
+                yield middle - n_left, n_left + n_right, score
+
+
+def test_the_two_hit_rule_finds_what_its_twin_does():
+    rng, rule = np.random.default_rng(5), TwoHitRule(word_score=9, window=12, drop=7)
+    table, query = table_of(rng), rng.integers(0, 8, 300)
+    subject = mutated(rng, query, 8, 0.3)
+    pairs, expected = pairs_of([query], [subject], table), []
+    scores, is_same = table[np.ix_(query, subject)], query[:, None] == subject
+    for diagonal in range(1 - len(subject), len(query)):
+        for start, length, score in plain_two_hits(scores.diagonal(-diagonal), is_same.diagonal(-diagonal), 14, rule):
+            expected.append((max(diagonal, 0) + start, max(-diagonal, 0) + start, length, score))
+    found = two_hit_segments(pairs, gapless_segments(pairs, np.array([1]), rule.drop), np.array([14]), rule)
+    assert len(expected) > 20
+    assert sorted(found[["query_start", "subject_start", "length", "score"]].tolist()) == sorted(expected)
 
 
 def plain_reach(query, subject, table, drop):

@@ -124,3 +124,12 @@ def test_a_subject_is_spared_its_masks_where_blast_takes_it_for_near_identical(c
     subject = "".join("X" if k in changed else letter for k, letter in enumerate(query))
     words = line("blastp", query, subject, "-max_hsps", "1")
     assert cli(*words, *seeded).out == real(*words) != ""
+
+
+@needs_blast
+def test_an_extension_into_a_better_part_without_a_seed_is_one_row_as_in_blast(line, shim):
+    piece, part = gene(5, 10)[0], gene(6, 100)[0]
+    changed = "".join("CGTA"["ACGT".index(base)] if k % 9 == 4 else base for k, base in enumerate(part))
+    words = line("blastn", piece + "A" * 25 + part, piece + "C" * 25 + changed, "-task", "blastn", "-dust", "no")
+    assert shim([*words, "-evalue", "1e-5"]) == real(*words, "-evalue", "1e-5")
+    assert column(shim([*words, "-evalue", "1e-5"]), "qstart") == [1]
