@@ -5,9 +5,10 @@ import numpy as np
 from calib.simd.bits import WORD_LETTERS
 from searcher.align.extension import ENDS, MAXIMA, MINIMA, STARTS, Extender, unlimited_seeds
 from searcher.align.seed_pool import BIN_BITS
-from searcher.arrays import best_of_group, ranks, runs, sort_order
+from searcher.arrays import best_of_group, ranges, ranks, runs, sort_order
 
 CHAIN_DIAGONALS, CHAIN_GAP = 64, 512  # within which seeds are taken to belong to one alignment
+MOST_BEHIND = 64  # seeds that are tried again in the remnant of one alignment
 
 
 def alignments_from_seeds(extender: Extender, pairs: np.ndarray, seeds: np.ndarray, scores: np.ndarray) -> np.ndarray:
@@ -35,8 +36,8 @@ def alignments_from_seeds(extender: Extender, pairs: np.ndarray, seeds: np.ndarr
     is_first_try = np.arange(len(found)) < len(first_tries)
     found = found[is_first_try | (_are_best_at(found, STARTS) & _are_best_at(found, ENDS))]
 
-    # An alignment that has run into a better one may have a good piece of its own before that.
-    remnants = _remnant_seeds(found, pairs)
+    # An alignment that has run into a better one may have good pieces of its own before that.
+    remnants = _with_seeds_behind(_remnant_seeds(found, pairs), seeds)
     extender.extend(_pairs_of(remnants, pairs, budgets), remnants, np.zeros(len(remnants), int), keeps_apart=False)
     found = _without_shared_ends(found)
     if len(remnants := _passing(remnants, pairs)):
@@ -102,8 +103,28 @@ def _remnant_seeds(found: np.ndarray, pairs: np.ndarray) -> np.ndarray:
         seeds[row_limit][bars_rows] = winner_i[bars_rows]
         seeds[column_limit][~bars_rows] = winner_j[~bars_rows]
         parts.append(seeds[np.maximum(n_free_rows, n_free_columns) > 0])
-    seeds = np.concatenate(parts)
-    return seeds[sort_order(seeds["pair"], seeds["j"])]
+    return np.concatenate(parts)
+
+
+def _with_seeds_behind(remnants: np.ndarray, seeds: np.ndarray) -> np.ndarray:
+    """Adds the seeds that lie between each of these and its limit, since a remnant may have several pieces."""
+    if not len(remnants):
+        return remnants
+    # A remnant's seed has one limit that is no end of its sequence. The room up to that is taken as a square.
+    is_limited_below = remnants["min_i"] + remnants["min_j"] > 0
+    room_above = np.minimum(remnants["max_i"] - remnants["i"], remnants["max_j"] - remnants["j"])
+    room_below = np.minimum(remnants["i"] - remnants["min_i"], remnants["j"] - remnants["min_j"])
+    room = np.where(is_limited_below, room_below, room_above)
+    first_i, first_j = (remnants[name] - room * is_limited_below for name in ("i", "j"))
+
+    keys, pair_keys = seeds["pair"].astype(np.int64) << 32 | seeds["j"], remnants["pair"].astype(np.int64) << 32
+    firsts = keys.searchsorted(pair_keys + first_j)
+    counts = np.minimum(keys.searchsorted(pair_keys + first_j + room) - firsts, MOST_BEHIND)
+    behind, near = remnants.repeat(counts), seeds[ranges(firsts, counts)]
+    behind["i"], behind["j"] = near["i"], near["j"]
+    offsets = near["i"] - first_i.repeat(counts)
+    both = np.append(remnants, behind[(offsets >= 0) & (offsets < room.repeat(counts))])
+    return both[sort_order(both["pair"], both["j"])]
 
 
 def _without_shared_ends(found: np.ndarray) -> np.ndarray:

@@ -205,6 +205,18 @@ def test_a_piece_whose_extension_runs_into_a_better_alignment_is_listed_too(step
     assert seeded == exact
 
 
+@pytest.mark.parametrize("step", [1, -1], ids=["before", "after"])
+def test_two_pieces_whose_extension_runs_into_a_better_alignment_are_both_listed(step):
+    rng = np.random.default_rng(11)
+    outer, inner, rest = ("G" + random_dna(rng, length) + "G" for length in (43, 36, 900))
+    sides = outer + inner + rest, outer + "A" * 48 + inner + "A" * 40 + rest
+    query, subject = (records([side[::step]]) for side in sides)
+    options = {"max_hsps": 0, "evalue": 1e-10, "mask": False, "composition": "off", "program": "blastn"}
+    exact, seeded = (rows(query, subject, seeded=way, **options) for way in (False, True))
+    assert len(exact) == 3
+    assert seeded == exact
+
+
 def test_every_good_piece_of_one_extension_is_listed_once():
     rng = np.random.default_rng(9)
     # The first piece has the best seed, and each valley costs more than the piece before it scores.
