@@ -13,26 +13,40 @@ LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 
 @functools.lru_cache(maxsize=8)
 def tail_coefficients(parameters: Parameters) -> np.ndarray:
-    """lambda, ln K, then slope and intercept of the aligned length's mean, variance and covariance.
+    """lambda, ln K, then the slope and the intercept of five terms: the mean and the variance of the length that is
+    aligned in the query, its covariance with the length in the subject, and that length's mean and variance.
 
     The intercepts follow from the ungapped slopes (Park et al. 2012). Estimates made at a finite length
     have the edge effect in them already, so all their slopes are zero. The array is shared: copy it to change it.
     """
     if parameters.length is not None:
-        return np.array([parameters.lambda_, math.log(parameters.K), *[0.0] * 6])
+        return np.array([parameters.lambda_, math.log(parameters.K), *[0.0] * 10])
     system = parameters.system
     both_ends = 2 * sum(system.gaps or ())
-    slopes = np.array([parameters.alpha, parameters.length_variance, parameters.length_covariance])
-    intercepts = both_ends * (np.array([system.ungapped.alpha, *[system.ungapped.length_variance] * 2]) - slopes)
+    alpha, variance = parameters.alpha, parameters.length_variance
+    slopes = np.array([alpha, variance, parameters.length_covariance, alpha, variance])
+    alpha, variance = system.ungapped.alpha, system.ungapped.length_variance
+    ungapped_slopes = np.array([alpha, variance, variance, alpha, variance])
+    if system.frameshifts and parameters.base_lengths:
+        # The DNA's length counts bases, three to a codon.
+        dna, covariance = slice(0, 2) if system.frameshifts.in_query else slice(3, 5), 2
+        slopes[dna] = parameters.base_lengths.alpha, parameters.base_lengths.variance
+        ungapped_slopes[dna] *= 3, 9
+        slopes[covariance] *= 3
+        ungapped_slopes[covariance] *= 3
+    intercepts = both_ends * (ungapped_slopes - slopes)
     return np.array([parameters.lambda_, math.log(parameters.K), *np.column_stack([slopes, intercepts]).ravel()])
 
 
 @inlined
-def _room(length: float, mean: float, deviation: float) -> tuple[float, float, float]:
-    """The expected positive part of `length` less a normal variable, and the chance that it is positive.
+def _room(length: float, terms: np.ndarray, score: float, lambda_: float) -> tuple[float, float, float]:
+    """The expected positive part of `length` less the aligned length, and the chance that it is positive.
 
-    Both are to be multiplied by exp of the third value, which keeps them from underflowing.
+    Both are to be multiplied by exp of the third value, which keeps them from underflowing. The aligned length is
+    normal, and `terms` are the slope and the intercept of its mean and of its variance.
     """
+    mean = terms[0] * score + terms[1]
+    deviation = math.sqrt(max(2 * terms[2] / lambda_, terms[2] * score + terms[3], 1e-12))
     z = (length - mean) / deviation
     log_density = -0.5 * z * z - LOG_ROOT_TWO_PI
     if z > -20:
@@ -46,11 +60,9 @@ def _room(length: float, mean: float, deviation: float) -> tuple[float, float, f
 def log_expected(coefficients: np.ndarray, score: float, m: float, n: float) -> float:
     """ln E for one pair of random sequences (Park et al. 2012)."""
     lambda_, log_k = coefficients[0], coefficients[1]
-    mean = coefficients[2] * score + coefficients[3]
-    variance = max(2 * coefficients[4] / lambda_, coefficients[4] * score + coefficients[5], 1e-12)
     covariance = max(2 * coefficients[6] / lambda_, coefficients[6] * score + coefficients[7], 0.0)
-    room_m, chance_m, log_m = _room(m, mean, math.sqrt(variance))
-    room_n, chance_n, log_n = _room(n, mean, math.sqrt(variance))
+    room_m, chance_m, log_m = _room(m, coefficients[2:], score, lambda_)
+    room_n, chance_n, log_n = _room(n, coefficients[8:], score, lambda_)
     return log_k - lambda_ * score + math.log(room_m * room_n + covariance * chance_m * chance_n) + log_m + log_n
 
 

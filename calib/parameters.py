@@ -2,12 +2,24 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from calib.runtime.version import VERSION
 from calib.scoring.system import ScoringSystem
 
 Source = Literal["simulated", "stored", "shipped", "published", "fitted"]
+
+
+class BaseLengths(NamedTuple):
+    """Under frameshifts, how the mean and the variance of an alignment's length in bases grow per unit of score."""
+
+    alpha: float
+    variance: float
+    alpha_se: float
+    variance_se: float
+
+    def times(self, factor: float) -> "BaseLengths":
+        return BaseLengths(*(value * factor for value in self))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -33,6 +45,8 @@ class Parameters:
     beta_se: float = 0.0
     length_variance_se: float = 0.0
     length_covariance_se: float = 0.0
+    base_lengths: BaseLengths | None = None
+    """Set if the system has frameshifts. The other lengths then count residues, and the covariance is with codons."""
     length: int | None = None
     """None if the estimates are asymptotic. Otherwise they hold for sequences of this length, edge effects included."""
     source: Source = "simulated"
@@ -69,4 +83,6 @@ class Parameters:
         per_score = ("lambda_", "alpha", "length_variance", "length_covariance")
         names = (*per_score, *(f"{name.rstrip('_')}_se" for name in per_score))
         changes: dict[str, Any] = {name: getattr(self, name) * ratio for name in names}
-        return replace(self, system=system, **changes)
+        return replace(
+            self, system=system, base_lengths=self.base_lengths and self.base_lengths.times(ratio), **changes
+        )

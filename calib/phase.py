@@ -13,11 +13,13 @@ import numpy as np
 from calib.methods.batches import Pilot
 from calib.methods.ungapped import check_entropy
 from calib.runtime.errors import ScoringError
-from calib.scoring.matrix import Gaps, Matrix
+from calib.scoring.matrix import MAX_ENTRY, Gaps, Matrix
 from calib.scoring.system import ScoringSystem
 
 LEAST_RATIO = 0.5
 """Costs are refused if they leave less than this share of the ungapped lambda. NCBI's lowest is 0.63."""
+LEAST_RATIO_WITH_FRAMESHIFTS = 0.7
+"""This leaves room for real genomes. Those rich in G and C have few stop codons, and reach the linear regime sooner."""
 
 _USUAL_LOSS = 0.165
 _PILOT_TOP = 12.0
@@ -29,6 +31,8 @@ def _predicted_loss(system: ScoringSystem, opening: float, extension: float) -> 
     """Roughly 1 - lambda / ungapped lambda. A power law fitted to NCBI's tables, which it follows to 10%."""
     lambda_, entropy = system.ungapped[:2]
     gap_weight = 2 * math.exp(-lambda_ * (opening + extension)) / -math.expm1(-lambda_ * extension)
+    if system.frameshifts:
+        gap_weight += 2 * math.exp(-lambda_ * system.frameshifts.cost)
     return 0.9 * gap_weight**1.11 / entropy**0.34
 
 
@@ -57,9 +61,10 @@ def simulated(system: ScoringSystem) -> tuple[ScoringSystem, int]:
     unit = math.ceil(_FINEST_LAMBDA / reduced.ungapped.lambda_)
     if unit == 1:
         return reduced, 1
-    matrix = replace(reduced.matrix, scores=np.rint(reduced.scores / unit).astype(np.int64))
+    matrix = replace(reduced.matrix, scores=np.rint(reduced.matrix.scores / unit).astype(np.int64))
     gaps = reduced.gaps and Gaps(*(round(cost / unit) for cost in reduced.gaps))
-    return replace(reduced, matrix=matrix, gaps=gaps), unit
+    frameshifts = reduced.frameshifts and reduced.frameshifts._replace(cost=round(reduced.frameshifts.cost / unit))
+    return replace(reduced, matrix=matrix, gaps=gaps, frameshifts=frameshifts), unit
 
 
 def pilot(system: ScoringSystem, *, careful: bool = False) -> Pilot | None:
@@ -75,6 +80,7 @@ def pilot(system: ScoringSystem, *, careful: bool = False) -> Pilot | None:
     if system.gaps.extend == 0:
         return None
     ungapped = system.ungapped.lambda_
+    least_ratio = LEAST_RATIO_WITH_FRAMESHIFTS if system.frameshifts else LEAST_RATIO
     climber = ladder(system, ungapped * max(1 - _predicted_loss(system, *system.gaps), LEAST_RATIO), _PILOT_TOP)
     low = len(climber.levels) // 3
     random = np.random.default_rng(0)
@@ -89,10 +95,10 @@ def pilot(system: ScoringSystem, *, careful: bool = False) -> Pilot | None:
             return None
         lambda_ = min(float(flat_lambda(climber, moments, low)), ungapped)
         # The nearer the verdict is to the limit, the more samples it takes.
-        clear = abs(lambda_ / ungapped - LEAST_RATIO) > 0.8 / math.sqrt(n_samples)
+        clear = abs(lambda_ / ungapped - least_ratio) > 0.8 / math.sqrt(n_samples)
         if (clear and not careful) or n_samples >= 256 or cells > _PILOT_CELLS:
             break
-    if lambda_ < LEAST_RATIO * ungapped:
+    if lambda_ < least_ratio * ungapped:
         return None
     score, rows, columns = np.diff(moments[[low, -1], 0, 1:] / moments[[low, -1], 0, :1], axis=0)[0]
     alpha = (rows + columns) / 2 / (score + climber.levels[-1] - climber.levels[low])
@@ -103,7 +109,13 @@ def checked_pilot(system: ScoringSystem, *, careful: bool = False) -> Pilot:
     """Raises ScoringError, with the nearest costs that work, in or near the linear regime."""
     found = pilot(system, careful=careful)
     if found is None:
-        costs = written(system, nearest_workable(system))
+        if system.frameshifts and pilot(_with_shift_cost(system, MAX_ENTRY)):
+            raise ScoringError(
+                f"{system} is in or near the linear regime, where random alignments shift from frame to frame and "
+                "their scores grow with the length of the sequences; the nearest frameshift cost that works is "
+                f"{lowest_shift_cost(system) / system.matrix.scale:.10g}"
+            )
+        costs = written(system, nearest_workable(_with_shift_cost(system, MAX_ENTRY)))
         raise ScoringError(
             f"{system} is in or near the linear regime, where "
             f"random alignments run the length of the sequences and E-values do not exist; the nearest gap costs that "
@@ -121,8 +133,7 @@ def nearest_workable(system: ScoringSystem) -> list[Gaps]:
     """Costs that pass the check by dearer opening alone, and by dearer extension alone."""
     assert system.gaps is not None
     opening, extension = system.gaps
-    # Steps of about a tenth of a nat, in round numbers.
-    step = system.span * 10 ** max(math.floor(math.log10(0.3 / (system.ungapped.lambda_ * system.span))), 0)
+    step = _cost_step(system)
 
     def raised(costs: Callable[[int], Gaps]) -> Gaps:
         # The prediction skips the costs that are far too low, and slow to simulate.
@@ -133,6 +144,23 @@ def nearest_workable(system: ScoringSystem) -> list[Gaps]:
     if extension < step / 10:
         return [by_extension]
     return [raised(lambda steps: Gaps((opening // step + steps) * step, extension)), by_extension]
+
+
+def lowest_shift_cost(system: ScoringSystem) -> int:
+    """The nearest cost of a frameshift above the system's own that passes the check, with the same gap costs."""
+    assert system.frameshifts
+    step = _cost_step(system.without_frameshifts)
+    start = system.frameshifts.cost // step + 1
+    return step * _least(lambda steps: pilot(_with_shift_cost(system, steps * step)) is not None, start)
+
+
+def _with_shift_cost(system: ScoringSystem, cost: int) -> ScoringSystem:
+    return replace(system, frameshifts=system.frameshifts and system.frameshifts._replace(cost=cost))
+
+
+def _cost_step(system: ScoringSystem) -> int:
+    """About a tenth of a nat, as a round number."""
+    return system.span * 10 ** max(math.floor(math.log10(0.3 / (system.ungapped.lambda_ * system.span))), 0)
 
 
 def _least(holds: Callable[[int], bool], start: int) -> int:

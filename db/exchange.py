@@ -11,15 +11,16 @@ from db.fields import Fields
 from db.kinds import READERS, Result, kind_of, record_of
 
 FORMAT = "searcher parameters"
-FORMAT_VERSION = 2  # which added corrections
+FORMAT_VERSION = 2  # which added corrections and frameshifts
 
 
 def exported(results: Sequence[Result]) -> bytes:
-    """One result to a line. Without corrections the file is of format 1, which every version reads."""
+    """One result to a line. Without corrections or frameshifts the file is of format 1, which every version reads."""
     by_kind = {kind: [record_of(each) for each in results if kind_of(each) == kind] for kind in READERS}
     if not by_kind["corrections"]:
         del by_kind["corrections"]
-    parts = [f'"format": "{FORMAT}", "format_version": {FORMAT_VERSION if "corrections" in by_kind else 1}']
+    is_newer = "corrections" in by_kind or any(result.system.frameshifts for result in results)
+    parts = [f'"format": "{FORMAT}", "format_version": {FORMAT_VERSION if is_newer else 1}']
     for kind, records in by_kind.items():
         lines = (json.dumps(record, separators=(",", ":")) for record in records)
         parts.append(f'"{kind}": [' + ",".join(f"\n{line}" for line in lines) + "]")

@@ -11,7 +11,7 @@ from calib.runtime.errors import StoreError
 from calib.runtime.version import VERSION
 
 APPLICATION_ID = int.from_bytes(b"srch")
-REVISIONS = "0001", "0002"
+REVISIONS = "0001", "0002", "0003"
 """Every revision in migrations/versions, oldest first."""
 
 _CAUSES = {

@@ -43,6 +43,7 @@ class SetRow(ResultRow):
     length_covariance: Mapped[float]
     length_covariance_se: Mapped[float]
     evidence: Mapped[dict[str, Any]] = mapped_column(JSON)
+    base_lengths: Mapped[dict[str, Any] | None] = mapped_column(JSON)
 
 
 class TailRow(ResultRow):

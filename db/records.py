@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from calib.parameters import Parameters
+from calib.parameters import BaseLengths, Parameters
 from calib.runtime.errors import InputError
+from calib.scoring.alphabet import LETTERS
 from calib.scoring.matrix import Gaps, Matrix
-from calib.scoring.system import ScoringSystem
+from calib.scoring.system import Frameshifts, ScoringSystem
 from db.fields import LARGEST, Fields, is_number
 
 Record = dict[str, Any]
@@ -39,6 +40,8 @@ def _printable(name: str) -> str:
 def _id_of(record: Record) -> str:
     """The same for a simulation and its repeat, in any store. It also serves as the record's checksum."""
     content = {name: value for name, value in record.items() if name not in _NOT_IN_ID}
+    if content.get("base_lengths") is None:  # as in the store's row of any set without frameshifts
+        content.pop("base_lengths", None)
     return hashlib.sha256(json.dumps(content, sort_keys=True, default=str).encode()).hexdigest()[:ID_DIGITS]
 
 
@@ -52,6 +55,7 @@ def _system_record(system: ScoringSystem) -> Record:
         "gap_extend": system.gaps and system.gaps.extend,
         "background": _printable(system.background_name),
         "frequencies": {letter: system.background[letter] for letter in system.letters},
+        **({"frameshifts": system.frameshifts._asdict()} if system.frameshifts else {}),
     }
 
 
@@ -73,7 +77,32 @@ def _read_system(fields: Fields) -> ScoringSystem:
     if fields.has("gap_open") or fields.has("gap_extend"):
         gaps = Gaps(fields.whole("gap_open", 0, _LARGEST_SCORE), fields.whole("gap_extend", 0, _LARGEST_SCORE))
     matrix = Matrix(fields.text("matrix"), letters, np.array(rows, np.int64), fields.whole("scale", 1, _LARGEST_SCORE))
-    return ScoringSystem(matrix, gaps, frequencies, fields.text("background"))
+    frameshifts = None
+    if fields.has("frameshifts"):
+        if gaps is None or matrix.kind != "protein" or not set(frequencies) <= set(LETTERS):
+            raise InputError("frameshifts need gap costs and a matrix of amino acids")
+        frameshifts = _read_frameshifts(Fields(fields.mapping("frameshifts"), "frameshifts"))
+    return ScoringSystem(matrix, gaps, frequencies, fields.text("background"), frameshifts)
+
+
+def _read_frameshifts(fields: Fields) -> Frameshifts:
+    fields.only(Frameshifts._fields)
+    return Frameshifts(
+        cost=fields.whole("cost", 1, _LARGEST_SCORE),
+        codons=fields.text("codons", r"[A-Z*]{64}", "the letters of 64 codons"),
+        gencode=fields.whole("gencode", 1),
+        in_query=fields.flag("in_query"),
+    )
+
+
+def _read_base_lengths(fields: Fields, system: ScoringSystem) -> BaseLengths | None:
+    if not system.frameshifts:
+        if fields.has("base_lengths"):
+            raise InputError("base_lengths belong only to a system with frameshifts")
+        return None
+    terms = Fields(fields.mapping("base_lengths"), "base_lengths")
+    terms.only(BaseLengths._fields)
+    return BaseLengths(*(terms.number(name, 0) for name in BaseLengths._fields))
 
 
 def run_record(result: Any, particulars: Record) -> Record:
@@ -105,6 +134,8 @@ def set_record(parameters: Parameters) -> Record:
     # Adding zero turns -0.0, which SQLite does not keep, into 0.0.
     values = {name: float(getattr(parameters, _attribute(name))) + 0.0 for name in _LOWEST_VALUES}
     about = {"method": parameters.method, "length": parameters.length, "evidence": parameters.evidence}
+    if parameters.base_lengths:
+        about["base_lengths"] = parameters.base_lengths._asdict()
     return run_record(parameters, values | about)
 
 
@@ -112,12 +143,13 @@ def read_set(record: Any) -> Parameters:
     """Raises InputError unless all is in order. A set that someone wrote or edited has no id and no evidence."""
     fields = Fields(record, "a parameter set")
     run = read_run(fields)
-    fields.only({"id", "method", "length", "evidence", *_LOWEST_VALUES, *run})
+    fields.only({"id", "method", "length", "evidence", "base_lengths", *_LOWEST_VALUES, *run})
     run |= {_attribute(name): fields.number(name, low) for name, low in _LOWEST_VALUES.items()}
     parameters = Parameters(
         method=fields.text("method", r"[\w -]{1,40}", "a short name"),
         length=fields.whole("length", 1) if fields.has("length") else None,
         evidence=fields.mapping("evidence") if fields.has("evidence") else {},
+        base_lengths=_read_base_lengths(fields, run["system"]),
         source="stored",
         **run,
     )

@@ -6,6 +6,8 @@ from Bio.Align import Alignment
 from Bio.Seq import Seq
 from Bio.SeqRecord import SeqRecord
 
+from calib.runtime.errors import OptionError
+
 
 def alignment_of(hit: Any) -> Alignment:
     """Of a Hit, with the subject as the target.
@@ -14,6 +16,8 @@ def alignment_of(hit: Any) -> Alignment:
     Only the aligned letters are defined. A translated side is its aligned amino acids alone, with `start`, `end` and
     `frame` in bases among its annotations.
     """
+    if hit.frameshifts:
+        raise OptionError("a Biopython alignment cannot hold a frameshift; use query_aligned and subject_aligned")
     pieces, coordinates = Alignment.parse_printed_alignment([hit.subject_aligned.encode(), hit.query_aligned.encode()])
     sides = [
         (hit.subject_id, hit.subject_title, hit.subject_length, hit.subject_start, hit.subject_end, hit.subject_frame),

@@ -20,8 +20,39 @@ _ROW = (
 )  # fmt: skip
 
 
-def _row_names(is_iterated: bool) -> tuple[str, ...]:
-    return (*_ROW, "iteration") if is_iterated else _ROW
+SKIPPED_MARK, REREAD_MARK = "\\", "/"
+"""In the DNA's row of an alignment, these stand for a base that is skipped, and for one that is read twice."""
+
+
+def _row_names(is_iterated: bool, has_frameshifts: bool = False) -> tuple[str, ...]:
+    return (*_ROW, *["iteration"] * is_iterated, *["frameshifts"] * has_frameshifts)
+
+
+def letters_covered(row: str, letter_size: int) -> int:
+    """Counts the bases or residues under a piece of one row of an alignment."""
+    n_skipped, n_reread = row.count(SKIPPED_MARK), row.count(REREAD_MARK)
+    return letter_size * (len(row) - row.count("-") - n_skipped - n_reread) + n_skipped - n_reread
+
+
+class ShiftedBases(NamedTuple):
+    """The bases that some alignments skip or read twice, in their order along each."""
+
+    alignment: np.ndarray
+    position: np.ndarray
+
+
+def shifted_bases(dna_rows: Spans, starts: np.ndarray, frames: np.ndarray) -> ShiftedBases:
+    """Finds the frameshifts in the DNA's rows of alignments, which start at these bases and in these frames."""
+    bases_of_byte = np.full(256, 3)
+    bases_of_byte[[ord("-"), ord(SKIPPED_MARK), ord(REREAD_MARK)]] = 0, 1, -1
+    dna_rows = dna_rows.gathered()
+    bases = bases_of_byte[dna_rows.letters]
+    bases_before = np.append(0, bases.cumsum())
+    columns = np.flatnonzero(abs(bases) == 1)
+    alignment = dna_rows.ends.searchsorted(columns, "right")
+    # A skipped base is the next one, and a base that is read twice is the last one.
+    offsets = bases_before[columns] - bases_before[dna_rows.starts[alignment]] - (bases[columns] < 0)
+    return ShiftedBases(alignment, starts[alignment] + np.sign(frames[alignment]) * offsets)
 
 
 def first_word(title: str) -> str:
@@ -98,22 +129,40 @@ class Hit:
 
     @property
     def gaps(self) -> int:
-        return self.query_aligned.count("-") + self.subject_aligned.count("-")
+        """A frameshift also has a `-` in the protein's row, and is no gap."""
+        return self.query_aligned.count("-") + self.subject_aligned.count("-") - self.frameshifts
 
     @property
     def gap_opens(self) -> int:
-        return len(f"{self.query_aligned} {self.subject_aligned}".replace("-", " ").split()) - 2
+        rows = [self.query_aligned, self.subject_aligned]
+        if self.frameshifts:
+            columns = [pair for pair in zip(*rows, strict=True) if {SKIPPED_MARK, REREAD_MARK}.isdisjoint(pair)]
+            rows = ["".join(row) for row in zip(*columns, strict=True)]
+        return len(" ".join(rows).replace("-", " ").split()) - 2
 
     @property
     def mismatches(self) -> int:
-        return self.length - self.identities - self.gaps
+        return self.length - self.identities - self.gaps - self.frameshifts
+
+    @property
+    def frameshifts(self) -> int:
+        rows = self.query_aligned + self.subject_aligned
+        return rows.count(SKIPPED_MARK) + rows.count(REREAD_MARK)
+
+    @property
+    def frameshift_positions(self) -> list[int]:
+        """The bases that are skipped or read twice, counted from 1 along the DNA as it was given."""
+        row, start, frame = self.query_aligned, self.query_start, self.query_frame
+        if not frame:
+            row, start, frame = self.subject_aligned, self.subject_start, self.subject_frame
+        return shifted_bases(Spans.of([row.encode()]), np.array([start]), np.array([frame])).position.tolist()
 
     def to_row(self) -> dict[str, Any]:
         """Plain values by name, for a data frame."""
         return {name: getattr(self, name) for name in _row_names(self.iteration > 0)}
 
     def to_alignment(self) -> "Alignment":
-        """A Biopython alignment, with the subject as its target."""
+        """A Biopython alignment, with the subject as its target. One with a frameshift is refused."""
         from searcher.biopython import alignment_of
 
         return alignment_of(self)
@@ -157,6 +206,7 @@ class HitTable(NamedTuple):
     positives: np.ndarray
     gaps: np.ndarray
     gap_opens: np.ndarray
+    frameshifts: np.ndarray
     iteration: np.ndarray
     adjusted_score: np.ndarray
     bit_score: np.ndarray
@@ -169,11 +219,11 @@ class HitTable(NamedTuple):
 
     @classmethod
     def none(cls) -> "HitTable":
-        return cls._make([*np.empty((17, 0), np.int64), *np.empty((4, 0)), Spans.of([]), Spans.of([])])
+        return cls._make([*np.empty((18, 0), np.int64), *np.empty((4, 0)), Spans.of([]), Spans.of([])])
 
     @property
     def mismatches(self) -> np.ndarray:
-        return self.length - self.identities - self.gaps
+        return self.length - self.identities - self.gaps - self.frameshifts
 
     @property
     def evalue(self) -> np.ndarray:
@@ -246,7 +296,7 @@ class Results(NamedTuple):
         return {name: texts[name] if name in texts else getattr(self.hits, name) for name in names}
 
 
-def joined_columns(all_results: Iterable[Results], is_iterated: bool) -> dict[str, np.ndarray]:
-    names = _row_names(is_iterated)
+def joined_columns(all_results: Iterable[Results], is_iterated: bool, has_frameshifts: bool) -> dict[str, np.ndarray]:
+    names = _row_names(is_iterated, has_frameshifts)
     parts = [Results([], [], [], HitTable.none()).columns(names), *(results.columns(names) for results in all_results)]
     return {name: np.concatenate([part[name] for part in parts]) for name in names}

@@ -24,6 +24,8 @@ class Side(NamedTuple):
     frames: tuple[int, ...]
     """BLAST's: 1 to 3 from the start, -1 to -3 from the end, and 0 for a protein."""
     is_translated: bool = False
+    step: int = 1
+    """With frameshifts this is 3: each strand is one row, which has the letter of the codon at every base."""
 
     @property
     def is_nucleotide(self) -> bool:
@@ -31,7 +33,16 @@ class Side(NamedTuple):
 
     @property
     def letter_size(self) -> int:
-        return 3 if self.is_translated else 1
+        """The bases or residues from one letter of a row to the next."""
+        return 3 // self.step if self.is_translated else 1
+
+    @property
+    def overhang(self) -> int:
+        """The bases by which a row's last codon reaches beyond its `letter_size`."""
+        return self.step - 1
+
+    def with_frameshifts(self) -> "Side":
+        return Side((1, -1), is_translated=True, step=3) if self.is_translated else self
 
 
 _PROTEIN, _TRANSLATED = Side((0,)), Side((1, 2, 3, -1, -2, -3), is_translated=True)

@@ -76,13 +76,14 @@ def regenerate(missing: bool, keeps_sets: bool, threads: int | None) -> None:
     """Calibrate every listed system, and remove the files of those that are no longer listed."""
     gapped = list(map(resolve, listed_scorings()))
     systems = [*gapped, *map(resolve, UNGAPPED_SCORINGS)]
-    wanted = {*map(shipped_path, gapped), *map(corrections_path, systems)}
+    corrected = [system for system in systems if not system.frameshifts]
+    wanted = {*map(shipped_path, gapped), *map(corrections_path, corrected)}
     for stale in {*DIRECTORY.glob("*.json"), *DIRECTORY.glob("*" + SUFFIX)} - wanted:
         stale.unlink()
     for system in systems:
         if system.gaps and not ((missing or keeps_sets) and shipped_path(system).exists()):
             _write_set(system, threads)
-        if not (missing and corrections_path(system).exists()):
+        if system in corrected and not (missing and corrections_path(system).exists()):
             _write_corrections(system, threads)
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from Bio.Seq import reverse_complement
 
-from tests.samples import CUSTOM_MATRIX, PROTEINS, QUERY, ROOT, random_dna, records, write_fasta
+from tests.samples import CUSTOM_MATRIX, PROTEINS, QUERY, ROOT, gene_of, random_dna, records, write_fasta
 
 RECIPES = dict(re.findall(r"(?ms)^## ([^\n]*)\n.*?```sh\n(.*?)```", (ROOT / "docs/recipes.md").read_text()))
 
@@ -65,6 +65,23 @@ def test_reciprocal_best_hits():
     pairs = rows("reciprocal.tsv")
     assert len({a for a, _ in pairs}) == len({b for _, b in pairs}) == len(pairs) > 30
     assert sum(gene(a) == gene(b) for a, b in pairs) > 0.9 * len(pairs)
+
+
+def test_long_reads_and_pseudogenes():
+    rng = np.random.default_rng(1)
+    proteins = [record for record in PROTEINS[::100] if len(record.letters) > 100][:3]
+    names = [title.split()[0] for title, _ in proteins]
+    intact, shifted, stopped = (gene_of(rng, letters.decode()) for _, letters in proteins)
+    genes = shifted[:150] + shifted[151:], reverse_complement(stopped[:150] + "TAA" + stopped[153:]), intact
+    write_fasta(Path("proteome.fasta"), proteins)
+    write_fasta(Path("genome.fasta"), records(["".join(random_dna(rng, 1000) + gene for gene in genes)]))
+    write_fasta(Path("reads.fasta"), records(["".join(base for k, base in enumerate(intact, 1) if k % 70)]))
+    follow("Long reads and pseudogenes")
+    (read,) = rows("reads.tsv")
+    assert read[1] == names[0]
+    assert int(read[-1]) == pytest.approx(len(intact) // 70, abs=1)
+    assert [(row[0], row[5]) for row in rows("broken.tsv")] == [(names[1], "1"), (names[2], "0")]
+    assert int(rows("broken.tsv")[0][6]) == pytest.approx(1150, abs=6)
 
 
 @pytest.mark.skipif(not shutil.which("makeblastdb"), reason="needs BLAST+")

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from calib.parameters import BaseLengths
 from calib.runtime.errors import OptionError
 from calib.runtime.notices import Progress
 from calib.runtime.threads import ordered_map
@@ -29,6 +30,7 @@ class Fit(NamedTuple):
     errors: np.ndarray
     evidence: dict[str, Any]
     cells: int
+    base_lengths: BaseLengths | None = None
 
     @property
     def precision(self) -> float:

@@ -40,6 +40,8 @@ def estimate(
     from calib.runtime.threads import thread_count
 
     _check(method, precision, seed, length, cutoff)
+    if system.frameshifts and (method not in ("auto", "global") or length is not None or cutoff is not None):
+        raise OptionError("frameshifts are calibrated by the global method alone, which takes no length or cutoff")
     run = Sampling(precision, seed, thread_count(threads), progress)
     if method == "auto" and (length is not None or cutoff is not None):
         method = "island"

@@ -9,8 +9,10 @@ import math
 
 import numpy as np
 
+from calib.dp.codon_frontier import CodonClimber
 from calib.dp.frontier import Climber, Climbs
 from calib.methods.batches import N_GROUPS, TIE_ALLOWANCE, Fit, Pilot, Sampling, Sums, jackknife_error
+from calib.parameters import BaseLengths
 from calib.runtime.errors import ScoringError
 from calib.scoring.system import ScoringSystem
 
@@ -23,18 +25,21 @@ _ANDREWS = 1.339
 # Relative. Dropped cells and the burn-in leave less bias than this: see docs/calibration-accuracy.md.
 _BIAS = np.array([1e-4, 2e-3, 2e-3, 2e-2, 1e-2, 1e-2])
 
+Sampler = Climber | CodonClimber
 
-def ladder(system: ScoringSystem, lambda_: float, top: float) -> Climber:
+
+def ladder(system: ScoringSystem, lambda_: float, top: float) -> Sampler:
     """A sampler that climbs to `top` nats, for a guess at lambda."""
     assert system.gaps is not None
     # The cheaper extension is, the more places a gap can end in, and the deeper the paths that still count.
     depth = _DEPTH - math.log(-math.expm1(-lambda_ * system.gaps.extend))
     highest = max(math.ceil(top / lambda_), 8)
     levels = np.unique(np.linspace(0, highest, _MAX_LEVELS + 1)[1:].round().clip(1))
-    return Climber(system, lambda_, levels, math.ceil(depth / lambda_))
+    sampler = CodonClimber if system.frameshifts else Climber
+    return sampler(system, lambda_, levels, math.ceil(depth / lambda_))
 
 
-def tally(climber: Climber, climbs: Climbs) -> Sums:
+def tally(climber: Sampler, climbs: Climbs) -> Sums:
     weight, score, row, column = climbs.passages.transpose(2, 1, 0)
     terms = np.array([np.ones_like(score), score - climber.levels[:, None], row, column])
     tilted = weight * np.exp(climber.lambda_ * score)
@@ -48,7 +53,7 @@ def tally(climber: Climber, climbs: Climbs) -> Sums:
     }
 
 
-def flat_lambda(climber: Climber, moments: np.ndarray, low: int) -> np.ndarray:
+def flat_lambda(climber: Sampler, moments: np.ndarray, low: int) -> np.ndarray:
     """The lambda at which the mean of exp(lambda E) is the same at level number `low` and at the top."""
     ends = moments[..., [low, -1], :2, :2]
     overshoot = ends[..., 0, 1] / ends[..., 0, 0]
@@ -75,7 +80,7 @@ def estimate_global(system: ScoringSystem, run: Sampling, pilot: Pilot) -> Fit:
     return run.until_precise(batch, lambda sums: _fit(climber, sums), max(N_GROUPS, math.ceil(1000 / n_samples)))
 
 
-def _fit(climber: Climber, sums: Sums) -> Fit:
+def _fit(climber: Sampler, sums: Sums) -> Fit:
     levels = climber.levels
     low = int(np.searchsorted(levels, levels[-1] * _BURN_IN / _TOP))
     lambda_ = flat_lambda(climber, sums["moments"], low)
@@ -104,6 +109,12 @@ def _fit(climber: Climber, sums: Sums) -> Fit:
     beta = (first_span + last_span - crowd_span / crowd) / 2 - alpha * (2 * maximum - crowd_score / crowd)
 
     variance = (spread[:, 0, 0] + spread[:, 1, 1]) / 2
+    base_lengths = None
+    if isinstance(climber, CodonClimber):
+        # Rows are residues and columns are codons, so the two sequences do not share their terms.
+        alpha, variance = slopes[:, 0], spread[:, 0, 0]
+        in_bases = np.column_stack([3 * slopes[:, 1], 9 * spread[:, 1, 1]])
+        base_lengths = BaseLengths(*in_bases[0].clip(0), *jackknife_error(in_bases))
     estimates = np.column_stack([lambda_, k, alpha, beta, variance, spread[:, 0, 1]])
     values = estimates[0]
     edge_moment = sums["moments"][..., 0, 0] * np.exp((lambda_ - climber.lambda_)[:, None] * scores)
@@ -122,7 +133,7 @@ def _fit(climber: Climber, sums: Sums) -> Fit:
         },
     }
     allowance = _BIAS * abs(values) + np.array([0, 0, 0, TIE_ALLOWANCE, 0, 0])
-    return Fit(values, np.hypot(jackknife_error(estimates), allowance), evidence, int(sums["cells"][0]))
+    return Fit(values, np.hypot(jackknife_error(estimates), allowance), evidence, int(sums["cells"][0]), base_lengths)
 
 
 def _robust_weights(values: np.ndarray) -> np.ndarray:

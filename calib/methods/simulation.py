@@ -9,7 +9,7 @@ import numpy as np
 from calib import phase
 from calib.methods.batches import ESTIMATES, Fit, Pilot, Sampling
 from calib.methods.global_alignment import estimate_global, ladder
-from calib.parameters import Parameters
+from calib.parameters import BaseLengths, Parameters
 from calib.scoring.matrix import Gaps, Matrix
 from calib.scoring.system import ScoringSystem
 
@@ -17,7 +17,7 @@ from calib.scoring.system import ScoringSystem
 def simulate(system: ScoringSystem, method: str, run: Sampling, length: int | None, cutoff: float | None) -> Parameters:
     simulated, unit = phase.simulated(system)
     score = None if cutoff is None else max(math.ceil(cutoff * system.matrix.scale / (system.span * unit) - 1e-9), 1)
-    _load_kernels(method)
+    _load_kernels(simulated, method)
 
     started = time.perf_counter()
     # The bias that the island method allows for depends steeply on the pilot's lambda.
@@ -30,6 +30,8 @@ def simulate(system: ScoringSystem, method: str, run: Sampling, length: int | No
     values[4:] = values[4:].clip(0)
     fields: dict[str, Any] = dict(zip(ESTIMATES, values.tolist(), strict=True))
     fields |= {f"{name.rstrip('_')}_se": error for name, error in zip(ESTIMATES, errors.tolist(), strict=True)}
+    if fit.base_lengths:
+        fields["base_lengths"] = BaseLengths(*_rounded(list(fit.base_lengths))).times(ratio)
     return Parameters(
         system=system,
         method=method,
@@ -42,10 +44,10 @@ def simulate(system: ScoringSystem, method: str, run: Sampling, length: int | No
     )
 
 
-def _load_kernels(method: str) -> None:
+def _load_kernels(system: ScoringSystem, method: str) -> None:
     """Compiling, or loading what was compiled, is start-up and stays out of `seconds`."""
     toy = ScoringSystem(Matrix("", "AC", np.array([[1, -2], [-2, 1]])), Gaps(2, 2), {"A": 0.5, "C": 0.5})
-    ladder(toy, 0.4, 1).sample(np.random.default_rng(0), 0, 0)
+    ladder(system if system.frameshifts else toy, 0.4, 1).sample(np.random.default_rng(0), 0, 0)
     if method != "global":
         # This also imports SciPy, which the global method does without.
         from calib.methods.island import N_PARTNERS, islands

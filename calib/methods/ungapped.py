@@ -46,11 +46,11 @@ def _prefactor_and_intercept(system: ScoringSystem) -> tuple[float, float]:
     """
     exact = system.ungapped
     # Rounding very fine scores keeps the transform small, and moves K by less than a part in a thousand.
-    unit = math.gcd(*system.scores.ravel().tolist())
+    unit = math.gcd(*system.random_pairs.scores.tolist())
     unit *= math.ceil(_FINEST_LAMBDA / (exact.lambda_ * unit))
     lambda_, gain = exact.lambda_ * unit, 1 / (exact.alpha * unit)
-    scores = np.rint(system.scores.ravel() / unit).astype(np.int64)
-    chances = np.outer(system.frequencies, system.frequencies).ravel()
+    scores = np.rint(system.random_pairs.scores / unit).astype(np.int64)
+    chances = system.random_pairs.chances
 
     size = 1 << math.ceil(math.log2(160 / lambda_ + 2 * scores.max()))
     pair = np.fft.rfft(np.bincount(scores % size, chances * np.exp(lambda_ * scores / 2), size))

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.simd.compiler import inlined, kernel
 from calib.simd.widths import MAX_SCORE
-from searcher.align.pairs import PAIRED, PATH, QUERY_ONLY, SUBJECT_ONLY, Pairs, Paths, cell_score
+from searcher.align.pairs import BASE_SKIPPED, PAIRED, PATH, Pairs, Paths, advanced, cell_score
 from searcher.arrays import Spans, ranges
 
 
@@ -31,6 +31,8 @@ _SOURCE = np.dtype([(name, np.int64) for name in ("first_column", "n_columns", "
 
 @inlined
 def _column_score(pairs: Pairs, pair: Any, place: _Place, kind: int, previous_kind: int) -> int:
+    if kind >= BASE_SKIPPED:
+        return -pair.shift
     if kind != PAIRED:
         return -(pair.gap_next if kind == previous_kind else pair.gap_first)
     query_code, subject_code = pairs.queries[pair.query + place.i], pairs.subjects[pair.subject + place.j]
@@ -38,21 +40,24 @@ def _column_score(pairs: Pairs, pair: Any, place: _Place, kind: int, previous_ki
 
 
 @inlined
-def _after(place: _Place, kind: int) -> _Place:
-    return _Place(place.at + 1, place.i + (kind != SUBJECT_ONLY), place.j + (kind != QUERY_ONLY))
+def _after(pair: Any, place: _Place, kind: int) -> _Place:
+    i, j = advanced(pair, kind, place.i, place.j)
+    return _Place(place.at + 1, i, j)
 
 
 @inlined
 def _make_part(pairs: Pairs, pair: Any, start: _Place, end: _Place, part: Any, source: Any) -> None:
     """Where a gap lies is often a matter of choice, so a part takes all the identical letters beside it."""
     query, subject = pairs.queries[pair.query :], pairs.subjects[pair.subject :]
-    before = after = 0
-    while before < min(start.i, start.j) and query[start.i - before - 1] == subject[start.j - before - 1]:
-        before += 1
-    while after < min(pair.m - end.i, pair.n - end.j) and query[end.i + after] == subject[end.j + after]:
-        after += 1
-    part.query_start, part.query_end = start.i - before, end.i + after
-    part.subject_start, part.subject_end = start.j - before, end.j + after
+    query_step, subject_step = pair.query_step, pair.subject_step
+    i, j, before = start.i, start.j, 0
+    while i >= query_step and j >= subject_step and query[i - query_step] == subject[j - subject_step]:
+        i, j, before = i - query_step, j - subject_step, before + 1
+    part.query_start, part.subject_start = i, j
+    i, j, after = end.i, end.j, 0
+    while i < pair.m and j < pair.n and query[i] == subject[j]:
+        i, j, after = i + query_step, j + subject_step, after + 1
+    part.query_end, part.subject_end = i, j
     part.length = before + end.at - start.at + after
     source.first_column, source.n_columns, source.n_added_before = start.at, end.at - start.at, before
 
@@ -70,7 +75,7 @@ def _cut_bridges(pairs: Pairs, paths: Paths, bridge: Bridge, parts: np.ndarray, 
             kind = paths.columns.letters[place.at]
             score += _column_score(pairs, pair, place, kind, previous_kind)
             gap_length = 0 if kind == PAIRED else gap_length + 1
-            place, previous_kind = _after(place, kind), kind
+            place, previous_kind = _after(pair, place, kind), kind
             if score > best:
                 best, best_end = score, place
 
@@ -113,7 +118,7 @@ def _trim(pairs: Pairs, paths: Paths, trims_start: bool, trims_end: bool, seed_s
             elif score == 0 and trims_start and best < seed_score:
                 last_zero = place
             score += _column_score(pairs, pair, place, kind, previous_kind)
-            place, previous_kind = _after(place, kind), kind
+            place, previous_kind = _after(pair, place, kind), kind
             # megablast, which keeps an idle start, may also keep an idle end that has a gap.
             keeps_idle_end = not trims_end or (not trims_start and last_gap >= end.at)
             lowest_since_best = min(lowest_since_best, score)

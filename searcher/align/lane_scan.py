@@ -31,7 +31,7 @@ STRIP = 4  # columns per pass over the rows: as many as 16 vector registers hold
 ROW_LETTERS = 6144  # whose state fits the second-level cache
 
 
-class _Rows(NamedTuple):
+class Rows(NamedTuple):
     """The row sequences, joined."""
 
     places: np.ndarray
@@ -42,7 +42,7 @@ class _Rows(NamedTuple):
     """The table's rows for the letters that occur, laid out for `lookup`."""
 
 
-class _Scratch(NamedTuple):
+class Scratch(NamedTuple):
     strip: np.ndarray
     """The lanes' letters in STRIP columns."""
     scores: np.ndarray
@@ -83,7 +83,7 @@ def load_columns(
 
 
 @inlined
-def _fill_scores(columns: Any, planes: np.ndarray, scores: np.ndarray) -> None:
+def fill_scores(columns: Any, planes: np.ndarray, scores: np.ndarray) -> None:
     """For each pair of the table's rows, their scores by turns against the columns."""
     n = width(scores)
     c0, c1, c2, c3 = columns
@@ -97,7 +97,7 @@ def _fill_scores(columns: Any, planes: np.ndarray, scores: np.ndarray) -> None:
 
 @kernel
 def _scan_exact(
-    laid_out: _Rows, facing: np.ndarray, lanes: Spans, steps: GapSteps, scratch: _Scratch, best: np.ndarray
+    laid_out: Rows, facing: np.ndarray, lanes: Spans, steps: GapSteps, scratch: Scratch, best: np.ndarray
 ) -> None:
     """Each batch of lanes meets the row sequences from facing[batch, 0] up to facing[batch, 1].
 
@@ -111,7 +111,7 @@ def _scan_exact(
         low, high = facing[batch, 0], facing[batch, 1]
         n_vectors = 2 * (row_offsets[high] - row_offsets[low])
         for j in range(0, start_batch(state, n_vectors, starts, ends, batch * n), STRIP):
-            _fill_scores(load_columns(letters, starts, ends, batch * n, j, strip), planes, scores)
+            fill_scores(load_columns(letters, starts, ends, batch * n, j, strip), planes, scores)
             i, s = row_offsets[low], 0
             for sequence in range(low, high):
                 slot = first_slot + (sequence - low) * n
@@ -153,7 +153,7 @@ def _block(diagonals: Any, scores: np.ndarray, p: int, q: int, entering: Any, co
 
 @kernel
 def _scan_bounds(
-    laid_out: _Rows, facing: np.ndarray, lanes: Spans, steps: GapSteps, scratch: _Scratch, best: np.ndarray
+    laid_out: Rows, facing: np.ndarray, lanes: Spans, steps: GapSteps, scratch: Scratch, best: np.ndarray
 ) -> None:
     """As `_scan_exact`, in 33 operations for eight cells against 72. `best` gets the highest gap state.
 
@@ -168,7 +168,7 @@ def _scan_bounds(
         low, high = facing[batch, 0], facing[batch, 1]
         n_vectors = 3 * (row_offsets[high] - row_offsets[low]) // 2
         for j in range(0, start_batch(state, n_vectors, starts, ends, batch * n), STRIP):
-            _fill_scores(load_columns(letters, starts, ends, batch * n, j, strip), planes, scores)
+            fill_scores(load_columns(letters, starts, ends, batch * n, j, strip), planes, scores)
             i, s = row_offsets[low], 0
             for sequence in range(low, high):
                 slot = first_slot + (sequence - low) * n
@@ -222,6 +222,18 @@ def _lay_out(
     return n_used
 
 
+class Blocking(NamedTuple):
+    """How a kernel goes through the table."""
+
+    n_rows: int
+    n_vectors: int
+    """It takes `n_rows` row letters at a time, and keeps `n_vectors` of state for them."""
+    row_letters: int
+    """The state of so many row letters fits the second-level cache."""
+    n_strips: int = 1
+    """It takes so many strips of columns at a time."""
+
+
 class LaneScan(NamedTuple):
     """A kernel with its scores. A value above `costs.limit` may have wrapped."""
 
@@ -231,6 +243,7 @@ class LaneScan(NamedTuple):
     costs: Narrowed
     offset: int
     """To add to what the kernel gives."""
+    blocking: Blocking
 
     @property
     def n_lanes(self) -> int:
@@ -239,7 +252,9 @@ class LaneScan(NamedTuple):
     def all_pairs(self, rows: Spans, columns: Spans) -> np.ndarray:
         """Scores each row sequence against each column sequence. The columns should be sorted longest first."""
         n_rows, n_columns = len(rows.starts), len(columns.starts)
-        row_groups = [(group.start, min(group.stop, n_rows)) for group in groups(rows.lengths, ROW_LETTERS)]
+        row_groups = [
+            (group.start, min(group.stop, n_rows)) for group in groups(rows.lengths, self.blocking.row_letters)
+        ]
         lanes = in_whole_batches(columns, self.n_lanes)
         # Each batch of lanes comes once for each group of rows.
         batches = np.arange(len(lanes.starts)).reshape(-1, self.n_lanes)
@@ -250,21 +265,21 @@ class LaneScan(NamedTuple):
 
     def run(self, rows: Spans, lanes: Spans, facing: np.ndarray) -> np.ndarray:
         """Scans whole batches of lanes, each against a range of rows. `_scan_exact` says how the result is laid out."""
-        dtype, n_lanes, block_rows = self.table.dtype, self.n_lanes, self.table.shape[1] // 2
-        n_sequences, letter_size = len(rows.starts), block_rows * STRIP * n_lanes
-        places = np.empty(rows.lengths.sum() + n_sequences, np.uint16)
+        dtype, n_lanes, block_rows = self.table.dtype, self.n_lanes, self.blocking.n_rows
+        n_sequences, letter_size = len(rows.starts), self.table.shape[1] // 2 * STRIP * n_lanes
+        places = np.empty(rows.lengths.sum() + (block_rows - 1) * n_sequences, np.uint16)
         offsets, used = np.empty(n_sequences + 1, np.int64), np.empty(N_CODES, np.int64)
         n_used = _lay_out(
             rows._replace(letters=read_only(rows.letters)), block_rows, letter_size, places, offsets, used
         )
-        laid_out = _Rows(places, offsets, byte_planes(self.table[used[:n_used]].reshape(-1, N_CODES)))
+        laid_out = Rows(places, offsets, byte_planes(self.table[used[:n_used]].reshape(-1, N_CODES)))
 
         first_rows, end_rows = facing.T
         most_blocks = (offsets[end_rows] - offsets[first_rows]).max() // block_rows
-        scratch = _Scratch(
+        scratch = Scratch(
             strip=aligned(STRIP * n_lanes, dtype),
-            scores=aligned(n_used * letter_size, dtype, np.empty),
-            state=aligned(most_blocks * (block_rows + 1) * n_lanes, dtype, np.empty),
+            scores=aligned(self.blocking.n_strips * n_used * letter_size, dtype, np.empty),
+            state=aligned(most_blocks * self.blocking.n_vectors * n_lanes, dtype, np.empty),
         )
         best = aligned((end_rows - first_rows).sum() * n_lanes, dtype)
         steps = GapSteps(self.costs.opening, self.costs.extension)
@@ -275,7 +290,7 @@ class LaneScan(NamedTuple):
 def exact_scan(costs: Narrowed) -> LaneScan:
     table = costs.table[:, None].repeat(2, axis=1)
     table[:, :, PADDING] = 0
-    return LaneScan(_scan_exact, table, costs, 0)
+    return LaneScan(_scan_exact, table, costs, 0, Blocking(1, 2, ROW_LETTERS))
 
 
 def bounding_scan(costs: Narrowed) -> LaneScan | None:
@@ -287,4 +302,4 @@ def bounding_scan(costs: Narrowed) -> LaneScan | None:
     table[PADDING] = table[:, :, PADDING] = info.min
     table = table.clip(info.min + costs.opening, info.max).astype(costs.table.dtype)
     # The stored zero is a floor up to two extensions too low, which an alignment can lose at its start.
-    return LaneScan(_scan_bounds, table, costs, costs.opening - costs.extension + step)
+    return LaneScan(_scan_bounds, table, costs, costs.opening - costs.extension + step, Blocking(2, 3, ROW_LETTERS))

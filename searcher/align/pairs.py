@@ -10,18 +10,21 @@ from searcher.arrays import Spans
 from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED
 
 PAIRED, QUERY_ONLY, SUBJECT_ONLY = 0, 1, 2  # what a column of an alignment holds
+BASE_SKIPPED, BASE_REREAD = 3, 4  # the columns of frameshifts, which hold no letter
 
 HIDDEN = MASKED | LOWER_CASE
 """Added to the code of a letter that is masked against every other. MASKED alone counts where both letters have it."""
 
 _SCORING = "first_row", "is_profile", "gap_first", "gap_next", "cap"
-PAIR = np.dtype([(name, np.int64) for name in ("query", "m", "subject", "n", *_SCORING)])
+_SHIFTS = "shift", "query_step", "subject_step"
+PAIR = np.dtype([(name, np.int64) for name in ("query", "m", "subject", "n", *_SCORING, *_SHIFTS)])
 """query, subject       where the two sequences start in their buffers
 m, n                 their lengths
 first_row            where the pair's table starts among the rows of scores
 is_profile           whether that has a row for each position of the query, in place of each letter
 gap_first, gap_next  the costs of a gap's first letter and of each further one
 cap                  the most that two letters score under a mask
+shift, query_step, subject_step  as in Shifts
 """
 
 PATH = np.dtype(
@@ -31,6 +34,18 @@ PATH = np.dtype(
     ]
 )
 """Spans are half-open, and count from the start of the pair's sequences. `length` is the number of columns."""
+
+
+class Shifts(NamedTuple):
+    """Where frameshifts are allowed, a strand of DNA has the letter of a codon at every base."""
+
+    cost: int = 0
+    query_step: int = 1
+    subject_step: int = 1
+    """How far an aligned letter lies from the one before it: 3 in such a strand, and else 1."""
+
+
+IN_FRAME = Shifts()
 
 
 class Sides(NamedTuple):
@@ -61,6 +76,7 @@ class Pairs(NamedTuple):
         gap_next: np.ndarray | int,
         cap: int = 0,
         first_rows: np.ndarray | None = None,
+        shifts: Shifts = IN_FRAME,
     ) -> "Pairs":
         """`tables` has one for each pair, or one for all. With `first_rows`, it is the rows of profiles instead."""
         records = np.empty(len(queries.starts), PAIR)
@@ -69,6 +85,7 @@ class Pairs(NamedTuple):
         records["first_row"] = N_CODES * np.arange(len(tables)) if first_rows is None else first_rows
         records["is_profile"] = first_rows is not None
         records["gap_first"], records["gap_next"], records["cap"] = gap_first, gap_next, cap
+        records["shift"], records["query_step"], records["subject_step"] = shifts
         return cls(queries.letters, subjects.letters, tables.reshape(-1, N_CODES), records)
 
 
@@ -78,7 +95,7 @@ class Paths(NamedTuple):
     records: np.ndarray
     """Of type PATH."""
     columns: Spans
-    """PAIRED, QUERY_ONLY or SUBJECT_ONLY for each column."""
+    """PAIRED, QUERY_ONLY, SUBJECT_ONLY or a frameshift for each column."""
 
     @classmethod
     def none(cls) -> "Paths":
@@ -106,6 +123,15 @@ class Paths(NamedTuple):
     @property
     def subject_spans(self) -> np.ndarray:
         return self.records["subject_end"] - self.records["subject_start"]
+
+
+@inlined
+def advanced(pair: Any, kind: int, i: int, j: int) -> tuple[int, int]:
+    """Gives the positions in the query and the subject after a column of this kind."""
+    if kind >= BASE_SKIPPED:
+        bases = 1 if kind == BASE_SKIPPED else -1
+        return i + bases * (pair.query_step > 1), j + bases * (pair.subject_step > 1)
+    return i + pair.query_step * (kind != SUBJECT_ONLY), j + pair.subject_step * (kind != QUERY_ONLY)
 
 
 @inlined

@@ -36,20 +36,17 @@ class SecondLook(NamedTuple):
     """The share of a sequence's pairs that the caller can hold."""
 
 
-class _Kernels(NamedTuple):
+class Kernels(NamedTuple):
     exact: LaneScan
     bounding: LaneScan | None
-
-    @classmethod
-    def of(cls, costs: Narrowed) -> "_Kernels":
-        return cls(exact_scan(costs), bounding_scan(costs))
+    pair_cost: float = PAIR_COST
 
 
 class _Width(NamedTuple):
     """The kernels for lanes of one type."""
 
-    subjects_in_lanes: _Kernels
-    queries_in_lanes: _Kernels
+    subjects_in_lanes: Kernels
+    queries_in_lanes: Kernels
 
     @property
     def limit(self) -> int:
@@ -62,9 +59,15 @@ class Scanner:
 
     def __init__(self, table: np.ndarray, steps: tuple[int, int]) -> None:
         self._widths = [
-            _Width(_Kernels.of(narrowed(table, *steps, dtype)), _Kernels.of(narrowed(table.T, *steps, dtype)))
+            _Width(
+                subjects_in_lanes=self._kernels(narrowed(table, *steps, dtype), has_queries_in_lanes=False),
+                queries_in_lanes=self._kernels(narrowed(table.T, *steps, dtype), has_queries_in_lanes=True),
+            )
             for dtype in (np.int8, np.int16, np.int32)
         ]
+
+    def _kernels(self, costs: Narrowed, *, has_queries_in_lanes: bool) -> Kernels:
+        return Kernels(exact_scan(costs), bounding_scan(costs))
 
     def all_pairs(
         self,
@@ -98,9 +101,9 @@ class Scanner:
                 continue
             some_queries, some_subjects = queries.take(pairs), subjects.take(pairs)
             if len(np.unique(some_subjects.starts)) < len(np.unique(some_queries.starts)):
-                scores = _listed_pairs(width.queries_in_lanes.exact, some_subjects, some_queries)
+                scores = _listed_pairs(width.queries_in_lanes, some_subjects, some_queries)
             else:
-                scores = _listed_pairs(width.subjects_in_lanes.exact, some_queries, some_subjects)
+                scores = _listed_pairs(width.subjects_in_lanes, some_queries, some_subjects)
             is_settled = scores <= width.limit
             found.scores[pairs[is_settled]] = scores[is_settled]
             found.is_exact[pairs[is_settled]] = True
@@ -112,13 +115,13 @@ def _n_vectors(rows: Spans, columns: Spans, n_lanes: int) -> int:
     return int(rows.lengths.sum()) * int(columns.lengths[::n_lanes].sum())
 
 
-def outliers(rows: Spans, columns: Spans, n_lanes: int) -> int:
+def outliers(rows: Spans, columns: Spans, n_lanes: int, pair_cost: float = PAIR_COST) -> int:
     """Counts the longest columns that are cheaper to align pair by pair than to leave lanes idle for."""
     # Entry k of each cost is for taking k columns out, in cells for each letter of the rows.
     lengths = columns.lengths
     batches = np.append(lengths, np.zeros(n_lanes - len(lengths) % n_lanes, np.int64)).reshape(-1, n_lanes)
     steps_of_the_rest = batches[::-1].cumsum(axis=0)[::-1].ravel()  # lengths[k] + lengths[k + n_lanes] + ...
-    cost_singly = np.append(0, (PAIR_COST * lengths + PAIR_CELLS / rows.lengths.mean()).cumsum())
+    cost_singly = np.append(0, (pair_cost * lengths + PAIR_CELLS / rows.lengths.mean()).cumsum())
     cost_in_lanes = steps_of_the_rest[: len(cost_singly)] * lane_count(np.int16)
     return int(np.argmin(cost_in_lanes + cost_singly))
 
@@ -129,10 +132,10 @@ def _loose_rows(passes: np.ndarray, areas: np.ndarray, most_share: float) -> np.
     return (passing_share <= most_share) & (passing_share * (CANDIDATE_CELLS + areas) < areas / 2)
 
 
-def _all_pairs(kernels: _Kernels, rows: Spans, columns: Spans, second_look: SecondLook | None) -> Bounds:
+def _all_pairs(kernels: Kernels, rows: Spans, columns: Spans, second_look: SecondLook | None) -> Bounds:
     n_lanes, limit, n_columns = kernels.exact.n_lanes, kernels.exact.costs.limit, len(columns.starts)
     scores = np.full((len(rows.starts), n_columns), UNKNOWN, np.int32)
-    first = outliers(rows, columns, n_lanes)
+    first = outliers(rows, columns, n_lanes, kernels.pair_cost)
 
     def fill(scan: LaneScan, is_wanted: np.ndarray, part: slice) -> None:
         wanted = np.flatnonzero(is_wanted)
@@ -158,9 +161,9 @@ def _all_pairs(kernels: _Kernels, rows: Spans, columns: Spans, second_look: Seco
     return Bounds(scores, ~has_wrapped & ~is_loose[:, None])
 
 
-def _listed_pairs(scan: LaneScan, rows: Spans, columns: Spans) -> np.ndarray:
+def _listed_pairs(kernels: Kernels, rows: Spans, columns: Spans) -> np.ndarray:
     """Puts pairs with the same row sequence into batches of lanes. Those of a batch that is too empty get UNKNOWN."""
-    n_lanes, scores = scan.n_lanes, np.full(len(rows.starts), UNKNOWN)
+    n_lanes, scores = kernels.exact.n_lanes, np.full(len(rows.starts), UNKNOWN)
     order = sort_order(rows.starts, rows.ends, -columns.lengths)
     lane = ranks(runs(rows.starts[order], rows.ends[order]).sizes) % n_lanes
     column_lengths = columns.lengths[order]
@@ -169,7 +172,7 @@ def _listed_pairs(scan: LaneScan, rows: Spans, columns: Spans) -> np.ndarray:
     firsts = np.flatnonzero(lane == 0)
     sizes = np.diff(firsts, append=len(order))
     row_lengths = rows.lengths[order[firsts]]
-    cost_singly = PAIR_COST * np.add.reduceat(column_lengths, firsts) + sizes * PAIR_CELLS / row_lengths
+    cost_singly = kernels.pair_cost * np.add.reduceat(column_lengths, firsts) + sizes * PAIR_CELLS / row_lengths
     is_worth = cost_singly > column_lengths[firsts] * lane_count(np.int16)
     n_vectors = (row_lengths * column_lengths[firsts])[is_worth]
     firsts, sizes = firsts[is_worth], sizes[is_worth]
@@ -181,7 +184,7 @@ def _listed_pairs(scan: LaneScan, rows: Spans, columns: Spans) -> np.ndarray:
         starts, ends = np.zeros((2, n_lanes * len(batch_numbers)), np.int64)
         starts[slots], ends[slots] = columns.starts[pairs], columns.ends[pairs]
         one_row_each = np.column_stack([batch_numbers, batch_numbers + 1])
-        best = scan.run(rows.take(order[firsts[batches]]), Spans(columns.letters, starts, ends), one_row_each)
+        best = kernels.exact.run(rows.take(order[firsts[batches]]), Spans(columns.letters, starts, ends), one_row_each)
         scores[pairs] = best[slots]
 
     share(fill, slices(n_vectors, SLICE_VECTORS))

@@ -14,6 +14,9 @@ from calib.scoring.alphabet import LETTERS
 from calib.scoring.matrix import Gaps
 from calib.scoring.system import ScoringSystem
 from calib.simd.widths import GapSteps, gap_steps
+from searcher.align.frameshifts.grid import FrameshiftGrid
+from searcher.align.grid import Grid
+from searcher.align.pairs import IN_FRAME, Shifts
 
 
 class PlainScores(NamedTuple):
@@ -23,13 +26,20 @@ class PlainScores(NamedTuple):
     """The points for each query letter's code and subject letter's code."""
     steps: GapSteps
     unit: int
+    shifts: Shifts = IN_FRAME
+    grid_type: type[Grid] | type[FrameshiftGrid] = Grid
+    """The kernels that align a pair under these scores."""
 
     @classmethod
     def of(cls, system: ScoringSystem) -> "PlainScores":
-        unit = math.gcd(*system.matrix.table.ravel().tolist(), *(system.gaps or ())) or 1
+        shift_cost = system.frameshifts.cost if system.frameshifts else 0
+        unit = math.gcd(*system.matrix.table.ravel().tolist(), *(system.gaps or ()), shift_cost) or 1
         table = (system.matrix.table // unit).astype(np.int32)
         gaps = system.gaps and Gaps(system.gaps.open // unit, system.gaps.extend // unit)
-        return cls(table, gap_steps(gaps), unit)
+        if not system.frameshifts:
+            return cls(table, gap_steps(gaps), unit)
+        query_step, subject_step = (3, 1) if system.frameshifts.in_query else (1, 3)
+        return cls(table, gap_steps(gaps), unit, Shifts(shift_cost // unit, query_step, subject_step), FrameshiftGrid)
 
     def self_points(self, letter_counts: np.ndarray) -> np.ndarray:
         """Gives the points that each sequence, given as its letter counts, scores against itself."""

@@ -48,12 +48,16 @@ class Windows(NamedTuple):
         return self.take(np.argsort(-self.lengths, kind="stable"))
 
 
-def longest_span(length: int, table: np.ndarray, steps: tuple[int, int]) -> int:
-    """Gives the most letters that an alignment with a positive score can cover, opposite a sequence of this length."""
+def longest_span(length: int, table: np.ndarray, steps: tuple[int, int], codon_step: int = 1) -> int:
+    """Gives the most letters that an alignment with a positive score can cover, opposite a sequence of this length.
+
+    With a `codon_step` of 3, they are the bases of a strand, and each pair may skip one more.
+    """
     gap_first, gap_next = steps
     highest_score = length * int(table.max())
     longest_gap = (highest_score - gap_first) // gap_next + 1
-    return length + max(longest_gap, 0)
+    most_skipped = length if codon_step > 1 else 0
+    return codon_step * (length + max(longest_gap, 0)) + most_skipped
 
 
 def whole(lengths: np.ndarray) -> Windows:
@@ -80,7 +84,7 @@ def cut(sequences: Windows, overlap: int) -> Windows:
 
 
 def window_sets(
-    queries: Windows, targets: Windows, table: np.ndarray, steps: tuple[int, int]
+    queries: Windows, targets: Windows, table: np.ndarray, steps: tuple[int, int], codon_step: int = 1
 ) -> Iterator[tuple[Windows, Windows]]:
     """Yields sets of query windows and target windows to scan against each other, which cover each pair once.
 
@@ -94,7 +98,7 @@ def window_sets(
     _, target_octaves = np.frexp(targets.lengths - 1)
     yield queries.take(query_octaves <= WHOLE_OCTAVE), targets.take(target_octaves <= WHOLE_OCTAVE)
     for octave in np.union1d(query_octaves, target_octaves).tolist():
-        overlap = longest_span(1 << octave, table, steps)
+        overlap = longest_span(1 << octave, table, steps, codon_step)
         if (query_octaves == octave).any():
             long_targets = targets.take((target_octaves >= octave) & (target_octaves > WHOLE_OCTAVE))
             yield queries.take(query_octaves == octave), cut(long_targets, overlap)

@@ -10,7 +10,7 @@ import numpy as np
 from calib.runtime.errors import OptionError
 from calib.runtime.notices import Progress, no_progress
 from calib.scoring.profile import Profile
-from searcher.audit.decoys import Kind, make_decoys
+from searcher.audit.decoys import Kind, as_genes, as_proteins, make_decoys
 from searcher.database.opening import Database, open_database, packed_of
 from searcher.hits import Results
 from searcher.pipeline.iterated.family import Family, Start
@@ -90,20 +90,26 @@ def audit(
     database: Source,
     scoring: Scoring,
     *,
+    query: Source | None = None,
     decoys: Kind = "shuffle",
     n_queries: int = 300,
     seed: int = 1,
     progress: Progress = no_progress,
     **options: Any,
 ) -> Audit:
-    """Searches decoys made from the database's own sequences. `options` are those of `search`."""
+    """Searches decoys made from the queries, or else from the database. `options` are those of `search`."""
     if not 2 <= n_queries <= 1_000_000:
         raise OptionError(f"an audit takes from 2 to 1,000,000 queries, not {n_queries}")
     if options.get("statistics") == "none":
         raise OptionError("without statistics there are no E-values to audit")
     database, rng = open_database(database, threads=options.get("threads")), np.random.default_rng(seed)
-    samples, iterations = _samples(database, n_queries, decoys, rng), options.get("iterations", 1)
-    queries: list[Any] = _records(make_decoys(samples, decoys, rng))
+    sampled = database if query is None else open_database(query, threads=options.get("threads"))
+    samples, iterations = _samples(sampled, n_queries, decoys, rng), options.get("iterations", 1)
+    sequences = make_decoys(samples, decoys, rng)
+    if scoring.frameshift is not None and query is None:
+        # A search with frameshifts has DNA on one side, and proteins on the other.
+        sequences = as_proteins(sequences) if database.is_nucleotide else as_genes(sequences, rng)
+    queries: list[Any] = _records(sequences)
     if iterations != 1:
         queries = _decoy_profiles(
             search(_records(samples), database, scoring, progress=progress, **options), decoys, rng

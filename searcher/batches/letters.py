@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from searcher.align.grid import Grid
+from searcher.align.frameshifts.frames import Surroundings, in_reading_frames
 from searcher.align.pairs import Pairs, Paths, Sides
-from searcher.align.windows import Windows
+from searcher.align.windows import Windows, divided_up
 from searcher.arrays import UNCHANGED, Runs, Spans, distinct, slices
 from searcher.batches.candidates import Candidates
 from searcher.batches.masking import Masked
@@ -52,6 +52,12 @@ class PairLetters:
     def is_partly_read(self) -> np.ndarray:
         return self.pieces.lengths < self.target_lengths
 
+    @property
+    def residue_lengths(self) -> tuple[np.ndarray, np.ndarray]:
+        """The letters in one frame of each pair's whole query row, and of its whole target."""
+        shifts = self.queries.scores.shifts
+        return divided_up(self.query_lengths, shifts.query_step), divided_up(self.target_lengths, shifts.subject_step)
+
     def windows(self, masks: np.ndarray | int, selected: Selected = EVERY) -> Sides:
         """Gives the letters that are aligned."""
         candidates, piece_starts = self.candidates, self.pieces.starts[selected]
@@ -76,6 +82,11 @@ class PairLetters:
         for field in "subject_start", "subject_end":
             records[field] += self.candidates.target_start[pair] - self.pieces.starts[pair]
         return records
+
+    def around(self, masks: np.ndarray | int, paths: Paths, flank: int) -> Surroundings:
+        """Gives the letters that each path reads, with at least `flank` more on each side where there are any."""
+        in_context = paths._replace(records=self.positions_in_context(paths))
+        return in_reading_frames(self.with_context(masks, paths.pair), in_context, self.queries.scores.shifts, flank)
 
     def plain_pairs(self, masks: np.ndarray | int, selected: Selected = EVERY, magnification: int = 1) -> Pairs:
         """Gives the windows under the plain matrix, or under their queries' profiles."""
@@ -105,14 +116,14 @@ class PairLetters:
 
     def best_points(self, pairs: Pairs) -> np.ndarray:
         """Gives the Smith-Waterman score of each pair, and counts the work."""
-        grid = Grid(pairs, is_traced=False)
+        grid = self.queries.scores.grid_type(pairs, is_traced=False)
         points = grid.best_scores()
         self.n_cells += grid.n_cells
         return points
 
     def best_paths(self, pairs: Pairs, min_points: np.ndarray) -> Paths:
         """Gives the best path of each pair that reaches its minimum, the shorter of equals, and counts the work."""
-        grid = Grid(pairs, is_traced=True)
+        grid = self.queries.scores.grid_type(pairs, is_traced=True)
         paths = grid.best_paths(np.arange(len(min_points)), min_points, prefers_longer=False).paths
         self.n_cells += grid.n_cells
         return paths

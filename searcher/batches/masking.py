@@ -15,11 +15,11 @@ from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED, code_of, letter
 from searcher.sequences.dust import mask_dust
 from searcher.sequences.seg import mask_seg
 from searcher.sequences.tantan import mask_tantan
-from searcher.sequences.translation import AS_DNA
+from searcher.sequences.translation import AS_DNA, join_frames, split_frames
 from searcher.settings import Dust, Seg
 
-Filter = Seg | Dust | Literal["tantan"] | None
-"""A way to find low complexity."""
+Filter = Seg | Dust | Literal["tantan", "tantan by frame"] | None
+"""A way to find low complexity. The last is for rows in which three frames take turns."""
 
 SLICE_LETTERS = 1 << 17  # masked by one thread at a time
 
@@ -99,7 +99,11 @@ def mark_low_complexity(sequences: Spans, method: Filter) -> None:
         else:
             mask_tantan(letters, offsets)
 
-    if method and len(sequences.letters):
+    if method == "tantan by frame" and len(sequences.letters):
+        frames = split_frames(sequences, 3)
+        mark_low_complexity(frames, "tantan")
+        join_frames(frames, sequences)
+    elif method and len(sequences.letters):
         share(mark, slices(sequences.lengths, SLICE_LETTERS))
 
 

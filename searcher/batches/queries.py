@@ -99,14 +99,14 @@ def make_queries(records: Sequence[Query], side: Side, gencode: int, low_complex
 
     query = np.arange(len(records)).repeat(len(side.frames))
     frame = np.tile(side.frames, len(records))
-    lengths = frame_lengths(given.lengths[query], frame, side.letter_size)
+    lengths = frame_lengths(given.lengths[query] - side.overhang, frame, side.letter_size)
     has_letters = lengths > 0
     query, frame, lengths = query[has_letters], frame[has_letters], lengths[has_letters]
     given_length = given.lengths[query]
 
     if side.is_translated:
-        whole_codons = as_given(np.zeros_like(lengths), lengths, frame, given_length, side.letter_size)
-        letters = translated(given.take(query).parts(*whole_codons), frame < 0, gencode)
+        whole_codons = as_given(np.zeros_like(lengths), lengths + side.overhang, frame, given_length, side.letter_size)
+        letters = translated(given.take(query).parts(*whole_codons), frame < 0, gencode, side.letter_size)
         mark_low_complexity(letters, low_complexity)
     else:
         mark_low_complexity(given, low_complexity)
@@ -149,4 +149,4 @@ class MaskedQueries(NamedTuple):
         tables, first_rows = self.batch.score_rows(self.scores, query_rows, query_starts)
         if magnification != 1:
             tables = tables * np.int32(magnification)
-        return Pairs.of(*sides, tables, *self.scores.steps, self.masking.cap, first_rows)
+        return Pairs.of(*sides, tables, *self.scores.steps, self.masking.cap, first_rows, self.scores.shifts)

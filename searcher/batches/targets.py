@@ -91,7 +91,7 @@ class Targets:
         if self._is_as_stored:
             return self.subjects.lengths(targets)
         n_bases = self.subjects.lengths(self.subjects_of(targets))
-        return frame_lengths(n_bases, self.frames_of(targets), self._side.letter_size)
+        return frame_lengths(n_bases - self._side.overhang, self.frames_of(targets), self._side.letter_size)
 
     def whole(self, targets: np.ndarray) -> Windows:
         return Windows.whole(targets, self.lengths(targets))
@@ -118,11 +118,11 @@ class Targets:
         if self._is_as_stored:
             return self.subjects.read(*windows)
         subjects, frames = self.subjects_of(windows.sequence), self.frames_of(windows.sequence)
-        n_bases = self.subjects.lengths(subjects)
-        starts, ends = as_given(windows.starts, windows.ends, frames, n_bases, self._side.letter_size)
-        if not self._side.is_translated:
+        side, n_bases = self._side, self.subjects.lengths(subjects)
+        starts, ends = as_given(windows.starts, windows.ends + side.overhang, frames, n_bases, side.letter_size)
+        if not side.is_translated:
             return oriented(self.subjects.read(subjects, starts, ends), frames < 0)
-        return translated(self.subjects.read(subjects, starts, ends), frames < 0, self._gencode)
+        return translated(self.subjects.read(subjects, starts, ends), frames < 0, self._gencode, side.letter_size)
 
     def read_marked(self, windows: Windows, method: Filter) -> Spans:
         """Gives the stored codes, with MASKED set where this filter finds low complexity."""

@@ -35,7 +35,9 @@ if TYPE_CHECKING:
 )
 @click.option("--queries", "n_queries", type=int, metavar="N", help="Decoys or samples to search.  [default: 300]")
 @click.option("--seeded", is_flag=True, help="Measure instead what seeds lose, on a sample searched both ways.")
-@click.option("--query", type=Path, metavar="FILE", help="With --seeded, sample these.  [default: the database]")
+@click.option(
+    "--query", type=Path, metavar="FILE", help="With --seeded or --frameshift, sample these.  [default: the database]"
+)
 @setting_option("--word-size", int, "N", "With --seeded, as in search.")
 @iteration_options
 @statistics_options
@@ -59,10 +61,10 @@ def audit(
         if plot or options.pop("decoys") != "shuffle":
             raise click.UsageError("--seeded does not go with --plot or --decoys")
         _audit_seeds(database, query, scoring, as_json, options)
-    elif query or "word_size" in options:
-        raise click.UsageError("--query and --word-size need --seeded")
+    elif "word_size" in options or (query and scoring.frameshift is None):
+        raise click.UsageError("--word-size needs --seeded, and --query needs --seeded or --frameshift")
     else:
-        _audit_evalues(database, scoring, plot, as_json, options)
+        _audit_evalues(database, scoring, plot, as_json, options | {"query": query})
 
 
 def _audit_evalues(

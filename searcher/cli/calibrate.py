@@ -36,7 +36,7 @@ def calibrate(scoring: "Scoring", plot: str | None, as_json: bool, **options: An
     from searcher.report.statistics.correction import correction_summary
     from searcher.report.statistics.parameter_set import describe, summary
     from searcher.report.statistics.plots import check_plot_path
-    from searcher.report.statistics.verdict import finite_length_verdict, verdict
+    from searcher.report.statistics.verdict import finite_length_verdict, frameshift_verdict, verdict
     from searcher.systems import calibration
 
     if plot is not None:
@@ -46,6 +46,8 @@ def calibrate(scoring: "Scoring", plot: str | None, as_json: bool, **options: An
         parameters = calibration.calibrate(scoring, progress=progress, **options)
         if parameters.length:
             judged = finite_length_verdict(parameters, scoring)
+        elif parameters.system.frameshifts:
+            judged = frameshift_verdict(parameters, scoring)
         else:
             used = calibration.preferred_set(parameters, store)
             source = Corrections(calibration.OptionalStore(store), options["threads"], progress)

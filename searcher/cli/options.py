@@ -22,6 +22,12 @@ _SCORING = {
     "gap_open": click.option("--gap-open", type=float, metavar="N", help="A gap of k letters costs open + k * extend."),
     "gap_extend": click.option("--gap-extend", type=float, metavar="N", help="Both default to suit the matrix."),
     "ungapped": click.option("--ungapped", is_flag=True, help="Allow no gaps."),
+    "frameshift": click.option(
+        "--frameshift",
+        type=float,
+        metavar="COST",
+        help="Let alignments of DNA with proteins skip a base or read one twice, at this cost; 15 is usual.",
+    ),
     "background": click.option(
         "--background",
         metavar="robinson|uniform|FILE",

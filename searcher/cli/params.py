@@ -34,6 +34,7 @@ def _filter_options(default_sources: tuple[str, ...]) -> Command:
         click.option("--gap-open", type=float, metavar="N", help="Only this cost of opening a gap."),
         click.option("--gap-extend", type=float, metavar="N", help="Only this cost of extending one."),
         click.option("--ungapped", is_flag=True, help="Only systems without gaps."),
+        click.option("--frameshift", type=float, metavar="COST", help="Only this cost of a frameshift."),
         click.option("--method", metavar="NAME", help="Only parameter sets made by this method."),
         click.option("--tails", is_flag=True, help="Only measured tails."),
         click.option(
@@ -76,6 +77,7 @@ def _matches(
     gap_open: float | None,
     gap_extend: float | None,
     ungapped: bool,
+    frameshift: float | None,
     method: str | None,
     tails: bool,
 ) -> bool:
@@ -88,6 +90,7 @@ def _matches(
         and gap_open in (None, costs[0])
         and gap_extend in (None, costs[1])
         and not (ungapped and system.gaps)
+        and frameshift in (None, system.frameshifts and system.frameshifts.cost / system.matrix.scale)
         and method in (None, its_method)
         and (isinstance(result, Tail) or not tails)
     )
@@ -192,7 +195,8 @@ def show(prefix: str | None, scoring: "Scoring", store: str | None, plot: str | 
         show_tail(found, store, plot, as_json)
         return
     about = _set_summary(found)
-    corrections = None if found.length or found.source == "published" else corrections_of(found, Store(store))
+    is_never_corrected = found.length or found.source == "published" or found.system.frameshifts
+    corrections = None if is_never_corrected else corrections_of(found, Store(store))
     if as_json:
         summaries = [correction_summary(correction) for correction in corrections or ()]
         echo(json.dumps(about | {"evidence": found.evidence, "corrections": summaries}))

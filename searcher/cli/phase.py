@@ -27,6 +27,8 @@ def phase(scoring: "Scoring", seed: int, threads: int | None, plot: str | None, 
 
     if plot is not None:
         check_plot_path(plot)
+    if scoring.frameshift is not None:
+        raise click.UsageError("phase surveys gap costs alone; `calibrate --frameshift` checks that cost")
     with progress_bar() as progress:
         found = survey(resolve(scoring), seed=seed, threads=threads, progress=progress)
     echo(json.dumps(summary(found), indent=2) if as_json else describe(found))

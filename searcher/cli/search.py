@@ -68,4 +68,5 @@ def search(query: Path, database: Path, scoring: "Scoring", outfmt: str, out: st
     from searcher.report.outfmt import writer_for
 
     options["taxid_expansion"] = not options.pop("no_taxid_expansion")
-    write_results(query, [database], scoring, options, writer_for(outfmt), out)
+    writer = writer_for(outfmt, has_frameshifts=scoring.frameshift is not None)
+    write_results(query, [database], scoring, options, writer, out)

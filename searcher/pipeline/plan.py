@@ -1,5 +1,6 @@
 """A plan is a search's settings turned into data and objects. planning/ makes it, and the stages follow it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -8,6 +9,7 @@ import numpy as np
 from calib.parameters import Parameters
 from calib.scoring.profile import Prior
 from calib.scoring.system import ScoringSystem
+from calib.simd.widths import GapSteps
 from searcher.align.profile_scan import ProfileScanner
 from searcher.align.scan import Scanner
 from searcher.align.scores import PlainScores
@@ -84,7 +86,7 @@ class Plan:
     linking: "Linking | None" = None
 
     # How hits are found.
-    scanner_type: type[Scanner] | type[ProfileScanner]
+    scanner_type: Callable[[np.ndarray, GapSteps], Scanner | ProfileScanner]
     first_stage: "FirstStage"
     hsp_finder: "HspFinder"
     iteration: Iteration | None = None

@@ -67,7 +67,7 @@ class Search:
             self.settings = replace(self.settings, composition="off")
         has_rounds = bool(given) or settings.asks_for_rounds
         if has_rounds:
-            check_iterated(self.settings)
+            check_iterated(self.settings, self.system)
         elif settings.inclusion_evalue != Settings.inclusion_evalue:
             log.warning("--inclusion-evalue has no effect without --iterations")
 
@@ -77,8 +77,9 @@ class Search:
             self.parameters = parameters_for(
                 self.system, store=optional_store, threads=threads, progress=progress, published=published
             )
-        # The BLAST+ commands keep BLAST's E-values.
-        correction_for = None if settings.blast else Corrections(optional_store, threads, progress).table
+        # The BLAST+ commands keep BLAST's E-values, and corrections are measured without frameshifts.
+        is_formula_alone = settings.blast or self.system.frameshifts
+        correction_for = None if is_formula_alone else Corrections(optional_store, threads, progress).table
 
         size = DatabaseSize(self.database.n_sequences, self.database.n_letters)
         self._plan = make_plan(self.settings, self.system, self.parameters, size, correction_for)
@@ -99,7 +100,8 @@ class Search:
 
     def to_columns(self) -> dict[str, np.ndarray]:
         """All hits as arrays, under the names of `Hit.to_row`. `pandas.DataFrame` takes them as they are."""
-        return joined_columns(results_of(self, spells_rows=False), is_iterated(self))
+        has_frameshifts = self.system.frameshifts is not None
+        return joined_columns(results_of(self, spells_rows=False), is_iterated(self), has_frameshifts)
 
     def _results(self, job: Job, of_family: Callable[[Family], Results]) -> Iterator[Results]:
         with self._workers(job) as workers:

@@ -123,6 +123,20 @@ def lines_of(columns: Sequence[np.ndarray | Spans | None], styles: Sequence[int]
     return Spans(out[: ends[-1]], np.append(0, ends[:-1]), ends)
 
 
+def number_lists(numbers: np.ndarray, counts: np.ndarray) -> Spans:
+    """Gives cells that each list the next so many whole numbers, between semicolons. An empty list is N/A."""
+    lists = Spans.of([b"N/A"]).take(np.zeros(len(counts), np.int64))
+    if not len(numbers):
+        return lists
+    each = lines_of([numbers], [WHOLE], len(numbers), "")
+    each.letters[each.ends - 1] = ord(";")
+    has_any, lasts = counts > 0, counts.cumsum() - 1
+    lists = Spans(np.append(lists.letters, each.letters), lists.starts, lists.ends)
+    lists.starts[has_any] = len(b"N/A") + each.starts[(lasts - counts + 1)[has_any]]
+    lists.ends[has_any] = len(b"N/A") + each.ends[lasts[has_any]] - 1
+    return lists
+
+
 def _with_any(texts: Spans, is_marked: np.ndarray) -> np.ndarray:
     """Which texts hold one of the marked bytes of their buffer."""
     (places,) = is_marked.nonzero()

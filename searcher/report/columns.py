@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from searcher.arrays import Spans
-from searcher.hits import HitTable, Results
+from searcher.hits import HitTable, Results, shifted_bases
 from searcher.report import coverage
-from searcher.report.cells import BITS, EVALUE, WHOLE, btops
+from searcher.report.cells import BITS, EVALUE, WHOLE, btops, number_lists
 from searcher.report.context import Context
 from searcher.report.name_columns import (
     OfHits,
@@ -70,6 +70,15 @@ def _unique_coverages(run: Context, results: Results) -> np.ndarray | None:
     return coverage.unique_coverages(results.hits) if run.program == "blastn" else None
 
 
+def _frameshift_positions(run: Context, results: Results) -> Spans:
+    hits = results.hits
+    if run.program == "blastx":
+        shifts = shifted_bases(hits.aligned_row(0), hits.query_start, hits.query_frame)
+    else:
+        shifts = shifted_bases(hits.aligned_row(2), hits.subject_start, hits.subject_frame)
+    return number_lists(shifts.position, hits.frameshifts)
+
+
 _ANNOTATIONS = {
     "qgi": _name("query gi", of_query(gis)),
     "sgi": _name("subject gi", of_subject(gis)),
@@ -122,6 +131,8 @@ COLUMNS = {
     "ppos": _derived("% positives", lambda hits: 100 * hits.positives / hits.length, 2),
     "gapopen": _field("gap opens", "gap_opens"),
     "gaps": _field("gaps", "gaps"),
+    "frameshifts": _field("frameshifts", "frameshifts"),
+    "frameshift_positions": Column("frameshift positions", _frameshift_positions, is_title=True),
     "qframe": _derived("query frame", lambda hits: _frames(hits)[0]),
     "sframe": _derived("sbjct frame", lambda hits: _frames(hits)[1]),
     "frames": _derived("query/sbjct frames", _both_frames),
@@ -140,4 +151,4 @@ STANDARD = (
     "bitscore",
 )  # fmt: skip
 
-NEED_ALIGNMENTS = {"qseq", "sseq", "btop"}
+NEED_ALIGNMENTS = {"qseq", "sseq", "btop", "frameshift_positions"}

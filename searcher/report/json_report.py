@@ -25,6 +25,8 @@ def json_report(run: Context, all_results: Iterable[Results], names: Sequence[st
     system = run.system
     if run.is_iterated and tuple(names) == JSON_DEFAULT:
         names = [*names, "iteration"]
+    if system.frameshifts and tuple(names) == JSON_DEFAULT:
+        names = [*names, "frameshifts", "frameshift_positions"]
     gap_open, gap_extend = system.gaps or (None, None)
     head = {
         "program": run.program,
@@ -36,6 +38,7 @@ def json_report(run: Context, all_results: Iterable[Results], names: Sequence[st
             "scale": system.matrix.scale,
             "gap_open": gap_open,
             "gap_extend": gap_extend,
+            **({"frameshift": system.frameshifts.cost} if system.frameshifts else {}),
             "background": system.background_name,
         },
         "parameters": _parameters(run.parameters),
@@ -51,23 +54,28 @@ def json_report(run: Context, all_results: Iterable[Results], names: Sequence[st
             if run.settings.statistics == "fit" or run.is_iterated:
                 query["parameters"] = _parameters(results.parameters[k])
             own = slice(edges[k], edges[k + 1])
-            cells = [_cells(values, own, name in ANNOTATIONS) for name, values in zip(names, columns, strict=True)]
+            cells = [_cells(values, own, name) for name, values in zip(names, columns, strict=True)]
             rows = ["\n  " + json.dumps(dict(zip(names, row, strict=True))) for row in zip(*cells, strict=True)]
             yield f"{separator}\n {_opened(query, 'hits')}{','.join(rows)}]}}"
             separator = ","
     yield "\n]}\n"
 
 
-def _cells(values: Values, rows: slice, is_annotation: bool) -> list[Any]:
+def _cells(values: Values, rows: slice, name: str) -> list[Any]:
     if values is None or rows.start == rows.stop:
         return [None] * (rows.stop - rows.start)
     if isinstance(values, Spans):
-        return [_annotation(text) if is_annotation else text.decode() for text in values.take(rows).texts()]
+        read = _annotation if name in ANNOTATIONS else _numbers if name == "frameshift_positions" else bytes.decode
+        return list(map(read, values.take(rows).texts()))
     return [_number(value) for value in values[rows].tolist()]
 
 
 def _annotation(text: bytes) -> int | str | None:
     return None if text == MISSING else int(text) if text.isdigit() else text.decode()
+
+
+def _numbers(text: bytes) -> list[int]:
+    return [] if text == MISSING else list(map(int, text.split(b";")))
 
 
 def _opened(members: dict[str, Any], last: str) -> str:

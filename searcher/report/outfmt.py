@@ -34,11 +34,13 @@ _WRITERS: dict[str, Callable[..., Iterator[str | bytes]]] = {
 }
 
 
-def writer_for(outfmt: str, *, skip_unknown: bool = False) -> Writer:
+def writer_for(outfmt: str, *, skip_unknown: bool = False, has_frameshifts: bool = False) -> Writer:
     """`outfmt` is a format, then perhaps delim=X, then perhaps columns. BLAST skips columns that it does not know."""
     kind, *words = outfmt.lower().split() or [""]
     if kind not in _WRITERS:
         raise OptionError(f"output format {kind!r} is not supported; choose from {', '.join(_WRITERS)}")
+    if kind == "5" and has_frameshifts:
+        raise OptionError("output format 5 (BLAST's XML) cannot hold a frameshift; with --frameshift, choose json")
     if kind in ("0", "5", "html"):
         if words:
             raise OptionError(f"output format {kind} takes no columns")

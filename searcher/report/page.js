@@ -72,7 +72,9 @@ function alignmentText(hit, rows) {
   }));
   function line(side, letters) {
     const first = side.position;
-    side.position += side.direction * side.letterSize * letters.replaceAll("-", "").length;
+    const count = (pattern) => letters.match(pattern)?.length ?? 0;
+    // A backslash skips a base, and a slash reads one twice.
+    side.position += side.direction * (side.letterSize * count(/[A-Z*]/g) + count(/\\/g) - count(/\//g));
     const [from, to] = first === side.position ? ["", ""] : [first, side.position - side.direction];
     return `${side.label}  ${String(from).padEnd(width)}  ${letters}  ${to}`;
   }
@@ -93,6 +95,7 @@ function summary(hit) {
   const frames = [hit.query[2], hit.subject[2]].filter(Boolean).map((frame) => (frame > 0 ? `+${frame}` : frame));
   if (settings.isNucleotide) parts.push(`strand plus/${hit.subject[2] > 0 ? "plus" : "minus"}`);
   else if (frames.length) parts.push(`frame ${frames.join("/")}`);
+  if (hit.shifts) parts.push(`frameshift${hit.shifts.length > 1 ? "s" : ""} at ${hit.shifts.join(", ")}`);
   return parts.join(", ");
 }
 

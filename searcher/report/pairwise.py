@@ -7,7 +7,7 @@ from dataclasses import replace
 from calib.methods.ungapped import ungapped_parameters
 from calib.parameters import Parameters
 from calib.runtime.errors import ScoringError
-from searcher.hits import Hit, QueryResult, Results, Round
+from searcher.hits import Hit, QueryResult, Results, Round, letters_covered
 from searcher.report.context import CONVERGED, Context, bits_text, evalue_text, percent, printable
 from searcher.report.names import Subject, named_queries
 from searcher.settings import PROGRAMS
@@ -59,7 +59,10 @@ def _scoring(run: Context) -> list[str]:
     costs = "no gaps are allowed"
     if gaps:
         costs = f"Existence: {gaps.open / matrix.scale:g}, Extension: {gaps.extend / matrix.scale:g}"
-    return [f"Matrix: {printable(matrix.name)}", f"Gap Penalties: {costs}"]
+    lines = [f"Matrix: {printable(matrix.name)}", f"Gap Penalties: {costs}"]
+    if run.system.frameshifts:
+        lines.append(f"Frameshift Penalty: {run.system.frameshifts.cost / matrix.scale:g}")
+    return lines
 
 
 def _without_gaps(run: Context) -> Parameters | None:
@@ -197,6 +200,8 @@ def _summary(run: Context, hit: Hit, n_alignments: int) -> Iterator[str]:
         yield f" Strand=Plus/{'Plus' if hit.subject_frame > 0 else 'Minus'}"
     elif run.program != "blastp":
         yield " Frame = " + "/".join(f"{frame:+d}" for frame in (hit.query_frame, hit.subject_frame) if frame)
+    if hit.frameshifts:
+        yield f" Frameshifts = {hit.frameshifts}, at " + ", ".join(map(str, hit.frameshift_positions))
 
 
 def _alignment(run: Context, hit: Hit) -> Iterator[str]:
@@ -206,7 +211,7 @@ def _alignment(run: Context, hit: Hit) -> Iterator[str]:
         direction = -1 if frame < 0 else 1
         for start in range(0, len(letters), run.line_length):
             piece = letters[start : start + run.line_length]
-            following = position + direction * (len(piece) - piece.count("-")) * letter_size
+            following = position + direction * letters_covered(piece, letter_size)
             first, last = (position, following - direction) if following != position else ("", "")
             yield f"{label}  {first:<{width}}  {piece}  {last}"
             position = following

@@ -113,6 +113,8 @@ def _hit(run: Context, hit: Hit) -> dict[str, Any]:
         "counts": [hit.length, hit.identities, hit.positives, hit.gaps],
         "score": int(run.score(hit)),
     }
+    if hit.frameshifts:
+        values["shifts"] = hit.frameshift_positions
     if run.parameters is None:
         return values
     log10_evalue = round(max(hit.log_evalue, -1e15) / math.log(10), 3)

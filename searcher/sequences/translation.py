@@ -6,10 +6,10 @@ import itertools
 import numpy as np
 
 from calib.runtime.errors import OptionError
-from calib.scoring.alphabet import AMBIGUOUS_AMINO_ACIDS, IUPAC_BASES, LETTERS
+from calib.scoring.alphabet import AMBIGUOUS_AMINO_ACIDS, BASES, IUPAC_BASES, LETTERS
 from calib.simd.compiler import kernel
 from searcher.arrays import Spans
-from searcher.sequences.codes import LETTER, LOWER_CASE, code_of
+from searcher.sequences.codes import LETTER, LOWER_CASE, code_of, decode
 
 # A nucleotide code as the set of its bases, one bit each. Reversing the bits gives the complement.
 _BITS = {letter: sum(1 << "ACGT".index(base) for base in bases) for letter, bases in IUPAC_BASES.items()}
@@ -53,20 +53,60 @@ def codon_table(gencode: int) -> np.ndarray:
     return table.ravel()
 
 
+def codon_letters(gencode: int) -> str:
+    """Gives the letter of each of the 64 codons, from AAA, AAC and AAG to TTT."""
+    bases = [_BITS[base] for base in BASES]
+    return decode(codon_table(gencode).reshape(16, 16, 16)[np.ix_(bases, bases, bases)])
+
+
 @kernel
-def _translate(bases: np.ndarray, codons: np.ndarray, out: np.ndarray) -> None:
+def _translate(bases: np.ndarray, codons: np.ndarray, spacing: int, out: np.ndarray) -> None:
     for at in range(len(out)):
-        first, second, third = bases[np.uint64(3 * at)], bases[np.uint64(3 * at + 1)], bases[np.uint64(3 * at + 2)]
+        start = spacing * at
+        first, second, third = bases[np.uint64(start)], bases[np.uint64(start + 1)], bases[np.uint64(start + 2)]
         codon = _BASE_SETS[first] << 8 | _BASE_SETS[second] << 4 | _BASE_SETS[third]
         out[at] = codons[np.uint64(codon)] | (first | second | third) & LOWER_CASE
 
 
-def translated(bases: Spans, is_reversed: np.ndarray, gencode: int) -> Spans:
-    """Of spans of whole codons, in a row. A residue is in lower case if any base of its codon is."""
+def translated(bases: Spans, is_reversed: np.ndarray, gencode: int, spacing: int = 3) -> Spans:
+    """Translates spans of whole codons, which start `spacing` bases apart: 3 for one frame, or 1 for all three.
+
+    The results lie in a row. A residue is in lower case if any base of its codon is.
+    """
     strands = oriented(bases, is_reversed)
-    residues = np.empty(len(strands.letters) // 3, np.uint8)
-    _translate(strands.letters, codon_table(gencode), residues)
-    return Spans.in_a_row(residues, strands.lengths // 3)
+    overhang = 3 - spacing
+    residues = np.empty(max(len(strands.letters) - overhang, 0) // spacing, np.uint8)
+    _translate(strands.letters, codon_table(gencode), spacing, residues)
+    starts = strands.starts // spacing
+    translations = Spans(residues, starts, starts + np.maximum(strands.lengths - overhang, 0) // spacing)
+    return translations.gathered() if overhang else translations
+
+
+@kernel
+def _copy_frames(strands: Spans, frames: Spans, step: int, is_back: bool) -> None:
+    for k in range(len(frames.starts)):
+        first = strands.starts[k // step] + k % step
+        for at in range(frames.ends[k] - frames.starts[k]):
+            in_strand, in_frame = np.uint64(first + step * at), np.uint64(frames.starts[k] + at)
+            if is_back:
+                strands.letters[in_strand] = frames.letters[in_frame]
+            else:
+                frames.letters[in_frame] = strands.letters[in_strand]
+
+
+def split_frames(rows: Spans, step: int) -> Spans:
+    """Parts each row into the `step` frames that take turns in it. Frame f of row k becomes sequence k * step + f."""
+    if step == 1:
+        return rows
+    lengths = (rows.lengths[:, None] + np.arange(step)[::-1]).ravel() // step
+    frames = Spans.in_a_row(np.empty(lengths.sum(), np.uint8), lengths)
+    _copy_frames(rows, frames, step, False)
+    return frames
+
+
+def join_frames(frames: Spans, rows: Spans) -> None:
+    """Writes frames back into the rows that `split_frames` has parted."""
+    _copy_frames(rows, frames, len(frames.starts) // len(rows.starts), True)
 
 
 def frame_lengths(lengths: np.ndarray, frames: np.ndarray, letter_size: int) -> np.ndarray:

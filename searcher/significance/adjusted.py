@@ -71,10 +71,10 @@ class Adjusted:
         tables = self.adjuster.tables(counts, is_rescaled)
 
         plain, unit = letters.queries.scores, self.span / SCALE
-        gap_first, gap_next, cap = (
-            min(round(points * plain.unit / unit), MAX_SCORE) for points in (*plain.steps, letters.queries.masking.cap)
-        )
-        pairs = Pairs.of(*letters.windows(masks), tables, gap_first, gap_next, cap)
+        costs = *plain.steps, plain.shifts.cost, letters.queries.masking.cap
+        gap_first, gap_next, shift, cap = (min(round(points * plain.unit / unit), MAX_SCORE) for points in costs)
+        shifts = plain.shifts._replace(cost=shift)
+        pairs = Pairs.of(*letters.windows(masks), tables, gap_first, gap_next, cap, shifts=shifts)
         return PairScoring(letters, pairs, masks, np.full(letters.n_pairs, unit), letters.candidates.ratio)
 
     def final_scores(self, scoring: PairScoring, paths: Paths) -> np.ndarray:
@@ -117,7 +117,7 @@ def _compared_lengths(letters: PairLetters) -> tuple[np.ndarray, np.ndarray]:
     candidates = letters.candidates
     if candidates.has_drafts:
         return candidates.query_windows.lengths, candidates.target_windows.lengths
-    return letters.query_lengths, letters.target_lengths
+    return letters.residue_lengths
 
 
 def _best_plain_paths(letters: PairLetters, masks: np.ndarray) -> Paths:
@@ -129,10 +129,9 @@ def _best_plain_paths(letters: PairLetters, masks: np.ndarray) -> Paths:
 
 def _open_frames(letters: PairLetters, masks: np.ndarray, paths: Paths) -> Sides:
     """Gives the letters around each path, as far as the nearest stop codons allow."""
-    records = letters.positions_in_context(paths)
-    query, subject = letters.with_context(masks, paths.pair)
+    (query, subject), records = letters.around(masks, paths, FRAME_WINDOW)
     # A mask may have turned one of the subject's stop codons into X.
-    unmasked_subject = letters.with_context(NO_MASKS, paths.pair).subject
+    unmasked_subject = letters.around(NO_MASKS, paths, FRAME_WINDOW).sides.subject
     return Sides(
         _between_stops(query, query, records["query_start"], records["query_end"], FRAME_WINDOW),
         _between_stops(subject, unmasked_subject, records["subject_start"], records["subject_end"], FRAME_WINDOW),

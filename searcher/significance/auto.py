@@ -65,7 +65,7 @@ class Auto(Rescaled):
 
     def _local_ratios(self, scoring: PairScoring, paths: Paths) -> np.ndarray:
         letters, tuning, pair = scoring.letters, self.tuning, paths.pair
-        sides = letters.with_context(scoring.masks[pair], pair)
+        sides, records = letters.around(scoring.masks[pair], paths, tuning.flank)
         pair_of_each_path = letters.queries.pairs(sides, letters.candidates.query_row[pair])
 
         stops = np.full((2, len(pair)), NO_STOPS)
@@ -74,15 +74,13 @@ class Auto(Rescaled):
             stops[1] = stops_per_letter(letters.stored_target_counts(pair))
 
         view = LocalView(tuning.flank, tuning.pseudocounts, self._equation.log_mean)
-        roots = local_roots(
-            pair_of_each_path, letters.positions_in_context(paths), stops, view, self.composition.letters
-        )
+        roots = local_roots(pair_of_each_path, records, stops, view, self.composition.letters)
         return np.maximum(roots / self._equation.background_root + tuning.chance_allowance, LOWEST_RATIO)
 
     def _length_credits(self, scoring: PairScoring, paths: Paths, scores: np.ndarray) -> np.ndarray:
         """Remote relatives align over more columns than chance does at the same score, and are credited for that."""
         parameters, letters = self.parameters, scoring.letters
-        shorter_lengths = np.minimum(letters.query_lengths, letters.target_lengths)[paths.pair]
+        shorter_lengths = np.minimum(*letters.residue_lengths)[paths.pair]
         # The line alpha x + beta falls to nothing at low scores, whose alignments are as long as those without gaps.
         gapped_lengths = parameters.alpha * scores + parameters.beta
         chance_lengths = np.maximum(gapped_lengths, parameters.system.ungapped.alpha * scores).clip(1, shorter_lengths)

@@ -45,7 +45,8 @@ class Composition(NamedTuple):
         column_of_code[codes] = range(len(codes))
 
         lambda_ = system.ungapped.lambda_
-        counted = CountedLetters.of(scores.table, lambda_ * scores.unit, column_of_code, codes, background)
+        chances = _pair_chances(system, letters, background)
+        counted = CountedLetters.of(scores.table, lambda_ * scores.unit, column_of_code, codes, background, chances)
         return cls(counted, counts_stops, LambdaRatio(lambda_ * system.matrix.table[np.ix_(codes, codes)]))
 
     def counted(self, counts: np.ndarray) -> np.ndarray:
@@ -83,6 +84,15 @@ class Composition(NamedTuple):
         if self.counts_stops:
             smoothed[:, -1] = smoothed[:, :-1].sum(axis=1) * stops_per_letter(counted)
         return smoothed
+
+
+def _pair_chances(system: ScoringSystem, letters: str, background: np.ndarray) -> np.ndarray:
+    """Gives the chance of each query letter with each subject letter. With frameshifts, one side is random codons."""
+    if not system.frameshifts:
+        return np.outer(background, background)
+    n_codons = np.array([system.frameshifts.codons.count(letter) for letter in letters])
+    codons_by_residues = np.outer(n_codons / n_codons.sum(), background)
+    return codons_by_residues if system.frameshifts.in_query else codons_by_residues.T
 
 
 def stops_per_letter(counts: np.ndarray) -> np.ndarray:

@@ -28,6 +28,8 @@ class CountedLetters(NamedTuple):
     codes: np.ndarray
     background: np.ndarray
     """Stop codons, if they count, have the last column and a frequency of 0."""
+    pair_chances: np.ndarray
+    """The chance of each pair of columns in the random sequences that lambda was calibrated on."""
     level_of_letters: np.ndarray
     """The level of each pair of columns."""
     level_of_points: np.ndarray
@@ -43,6 +45,7 @@ class CountedLetters(NamedTuple):
         column_of_code: np.ndarray,
         codes: np.ndarray,
         background: np.ndarray,
+        pair_chances: np.ndarray,
     ) -> "CountedLetters":
         points = table[np.ix_(codes, codes)]
         # A score that forbids its pair has odds of next to 0 however low it is. It must not coarsen the other levels.
@@ -55,12 +58,13 @@ class CountedLetters(NamedTuple):
         nats_of_level = np.arange(rounded[0], rounded[-1] + 1) * (points_per_level * nats_per_point)
         level_of_points = rounded - rounded[0]
         level_of_letters = level_of_points[points - lowest]
-        return cls(column_of_code, codes, background, level_of_letters, level_of_points, lowest, nats_of_level)
+        return cls(
+            column_of_code, codes, background, pair_chances, level_of_letters, level_of_points, lowest, nats_of_level
+        )
 
     def mean_odds(self, x: np.ndarray) -> np.ndarray:
         """Gives the mean of exp(x * score in nats) over pairs of random letters, for each x."""
-        pair_chances = np.outer(self.background, self.background).ravel()
-        level_chances = np.bincount(self.level_of_letters.ravel(), pair_chances, len(self.nats_of_level))
+        level_chances = np.bincount(self.level_of_letters.ravel(), self.pair_chances.ravel(), len(self.nats_of_level))
         return np.exp(np.outer(x, self.nats_of_level)) @ level_chances
 
 

@@ -15,6 +15,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from calib.simd.widths import MAX_SCORE
+from searcher.align.frameshifts.grid import FrameshiftGrid
 from searcher.align.grid import Grid
 from searcher.align.pairs import Pairs, Paths
 from searcher.batches.candidates import Candidates
@@ -47,10 +48,10 @@ class PairScoring(NamedTuple):
         points = np.maximum(scores - self.most_credit, 0) / self.unit + 1
         return np.minimum(points, MAX_SCORE).astype(np.int64)
 
-    def grid(self, *, is_traced: bool) -> Grid:
+    def grid(self, *, is_traced: bool) -> Grid | FrameshiftGrid:
         candidates = self.letters.candidates
         plain_scores = np.where(candidates.is_exact, candidates.points, 0) * self.letters.queries.scores.unit
-        return Grid(self.pairs, plain_scores / self.unit, is_traced=is_traced)
+        return self.letters.queries.scores.grid_type(self.pairs, plain_scores / self.unit, is_traced=is_traced)
 
 
 class ScoreModel(Protocol):

@@ -34,11 +34,13 @@ class BySelfScore(NamedTuple):
             is_masked &= _may_have_masked_target(letters)
         tested = np.flatnonzero(is_masked)
 
-        self_points = plain.self_points(letters.query_counts(NO_MASKS, tested))
+        # Where three frames share a row, its self score is their mean.
+        self_points = plain.self_points(letters.query_counts(NO_MASKS, tested)) // plain.shifts.query_step
         # A target over twice the query's length is not counted: its self score would be the higher one.
-        is_short = letters.target_lengths[tested] <= 2 * letters.query_lengths[tested]
+        query_lengths, target_lengths = letters.residue_lengths
+        is_short = target_lengths[tested] <= 2 * query_lengths[tested]
         target_self_points = plain.self_points(letters.target_counts(NO_MASKS, tested[is_short]))
-        self_points[is_short] = np.minimum(self_points[is_short], target_self_points)
+        self_points[is_short] = np.minimum(self_points[is_short], target_self_points // plain.shifts.subject_step)
 
         tested, min_points = _within_reach(letters, tested, self.share * self_points)
         points = candidates.points[tested]

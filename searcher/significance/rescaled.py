@@ -82,7 +82,7 @@ class Rescaled:
         ratios = self._with_spared_letters(letters, np.flatnonzero(masks == USER_MASKS))
         magnification = max(1, round(self.nats_per_point / GAP_RESOLUTION))
         pairs = letters.plain_pairs(masks, magnification=magnification)
-        for cost in "gap_first", "gap_next":
+        for cost in "gap_first", "gap_next", "shift":
             pairs.records[cost] = np.minimum(pairs.records[cost] * magnification / ratios, MAX_SCORE)
         return PairScoring(letters, pairs, masks, self.unit * ratios / magnification, ratios, self.most_credit)
 

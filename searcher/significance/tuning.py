@@ -77,6 +77,13 @@ PROTEINS = Tuning()
 
 BASES = replace(PROTEINS, pseudocounts=12.0, flank=0, length_credit=0.0)
 
+# Frameshifts are calibrated on codons, stops included, so random DNA has a ratio of 1. An alignment that can shift also
+# picks its codons, which lowers its local ratio by chance, and no measured correction makes up for that. The equation
+# with gaps would magnify it, the more so the cheaper shifts are. benchmarks/frameshifts.py checks these values.
+FRAMESHIFTS = replace(
+    PROTEINS, pseudocounts=45.0, highest_ratio_with_stops=1.1, gap_share=0.0, chance_allowance=0.025, length_credit=0.34
+)
+
 OTHER_LETTERS = replace(PROTEINS, length_credit=0.0)
 
 # A profile's own fit takes care of mild bias. Its lambda is lower than its matrix's, its chance scores have a heavier

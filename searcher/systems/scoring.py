@@ -18,11 +18,12 @@ from calib.scoring.background import ROBINSON, checked_background, parse_frequen
 from calib.scoring.matrix import MAX_ENTRY, Gaps, Matrix, RowLetters
 from calib.scoring.matrix_file import parse_matrix
 from calib.scoring.named import named_matrix, reward_penalty_matrix, with_customary_gaps
-from calib.scoring.system import ScoringSystem
+from calib.scoring.system import Frameshifts, ScoringSystem
 from searcher.sequences.formats import entries, starts_record
 from searcher.sequences.kinds import looks_nucleotide
 from searcher.sequences.reading import clean_records
 from searcher.sequences.text import file_name, text_blocks
+from searcher.sequences.translation import codon_letters
 
 
 @runtime_checkable
@@ -43,6 +44,7 @@ class Scoring:
     of k letters costs gap_open + k * gap_extend, in the units of the matrix as it was written. `background` is
     "robinson", "uniform", frequencies by letter, a file of them, or a file of sequences to count them from.
     `matrix_rows` says whose letters head the matrix's rows: the "query"'s, or as in LAST the "subject"'s.
+    `frameshift` is the cost of skipping a base or of reading one twice, where DNA is aligned with proteins.
     """
 
     matrix: MatrixChoice | None = None
@@ -53,6 +55,7 @@ class Scoring:
     ungapped: bool = False
     background: str | os.PathLike[str] | Mapping[str, float] | None = None
     matrix_rows: RowLetters | None = None
+    frameshift: float | None = None
 
     def __post_init__(self) -> None:
         if self.matrix_rows not in (None, *get_args(RowLetters)):
@@ -60,7 +63,7 @@ class Scoring:
         kinds: dict[str, tuple[Any, str]] = {
             "matrix": (str | os.PathLike | MatrixObject, "a name, a path or a Biopython matrix"),
             "background": (str | os.PathLike | Mapping, "a name, a path or a dict of frequencies"),
-            **dict.fromkeys(["gap_open", "gap_extend", "reward", "penalty"], (Number, "a number")),
+            **dict.fromkeys(["gap_open", "gap_extend", "reward", "penalty", "frameshift"], (Number, "a number")),
         }
         for name, (kind, taken) in kinds.items():
             value = getattr(self, name)
@@ -81,8 +84,13 @@ def as_scoring(choice: ScoringChoice) -> Scoring:
     raise OptionError(f"scoring takes {taken}, not a value of type {type(choice).__name__}")
 
 
-def resolve(choice: ScoringChoice, *, nucleotide: bool = False) -> ScoringSystem:
-    """`nucleotide` chooses the default where no matrix, reward or penalty is named."""
+def resolve(
+    choice: ScoringChoice, *, nucleotide: bool = False, gencode: int = 1, dna_is_query: bool = True
+) -> ScoringSystem:
+    """`nucleotide` chooses the default where no matrix, reward or penalty is named.
+
+    With frameshifts, the statistics also depend on the DNA's genetic code, and on its side of an asymmetric matrix.
+    """
     scoring = as_scoring(choice)
     matrix = _matrix(scoring, nucleotide)
     background, background_name = _background(scoring.background, matrix)
@@ -91,10 +99,14 @@ def resolve(choice: ScoringChoice, *, nucleotide: bool = False) -> ScoringSystem
         matrix, gaps = _gaps(scoring, matrix, background)
     elif scoring.gap_open is not None or scoring.gap_extend is not None:
         raise OptionError("gap costs do not go with ungapped alignment")
+    frameshifts = None
+    if scoring.frameshift is not None:
+        matrix, gaps, cost = _shift_cost(scoring.frameshift, matrix, gaps)
+        frameshifts = Frameshifts(cost, codon_letters(gencode), gencode, dna_is_query)
     if matrix.scale != 1:
         message = f"scores and gap costs of {matrix.name} are scaled by {matrix.scale} to make them whole numbers"
         log.info("%s", message, extra={"scale": matrix.scale})
-    return ScoringSystem(matrix, gaps, background, background_name)
+    return ScoringSystem(matrix, gaps, background, background_name, frameshifts)
 
 
 def _matrix(scoring: Scoring, nucleotide: bool) -> Matrix:
@@ -224,6 +236,23 @@ def _gaps(scoring: Scoring, matrix: Matrix, background: Mapping[str, float]) -> 
     if is_chosen:
         log.info("%s has no customary gap costs; using %s (open/extend)", matrix.name, written)
     return matrix.times(factor) if factor > 1 else matrix, Gaps(*(int(cost * factor) for cost in costs))
+
+
+def _shift_cost(given: float, matrix: Matrix, gaps: Gaps | None) -> tuple[Matrix, Gaps, int]:
+    """Gives the matrix, the gap costs and the cost of a frameshift, in units fine enough for that to be whole."""
+    if not 0 < given <= MAX_ENTRY:
+        raise OptionError(f"frameshift is a cost, and must be above 0, up to {MAX_ENTRY:,}, not {given:g}; 15 is usual")
+    if matrix.kind != "protein":
+        raise OptionError(f"frameshifts need a matrix of amino acids, which {matrix.name} is not")
+    if gaps is None:
+        raise OptionError("frameshifts do not go with ungapped alignment")
+    cost = Fraction(str(given)) * matrix.scale
+    if max(math.ceil(cost), *gaps, int(abs(matrix.scores).max())) * cost.denominator > MAX_ENTRY:
+        raise OptionError(
+            f"{matrix.name} with a frameshift cost of {given:g} passes the limit of {MAX_ENTRY:,} when all scores are "
+            "made whole; use a smaller cost or fewer decimals"
+        )
+    return matrix.times(cost.denominator), gaps.times(cost.denominator), cost.numerator
 
 
 def _working_costs(matrix: Matrix, background: Mapping[str, float]) -> str:

@@ -31,6 +31,8 @@ def tail(
     standard error wanted for the last P-value. The result is saved, and the same request later gets it back.
     """
     system = resolve(scoring)
+    if system.frameshifts:
+        raise OptionError("tails are measured on two sequences of one kind, and take no frameshift cost")
     request = Request(length, length if length2 is None else length2, best, depth, 0, precision, seed)
     highest = best * min(request.length, request.length2) * int(system.scores.max())
     if score is not None and not 0 <= score <= highest:

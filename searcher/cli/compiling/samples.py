@@ -71,6 +71,10 @@ def _searches() -> Iterator[str]:
     yield "search query.aa packed.aa --statistics fit"
     yield "search query.aa packed.aa --iterations 2 --save-msa saved.a3m"
     yield "search query.aa few.nt --iterations 2"
+    for program in "blastx", "tblastn":
+        search = f"search {' '.join(_FILES[program])} --program {program} --evalue 0.01 --frameshift 15"
+        yield f"{search} --max-hsps 0 --min-identity 80 --outfmt {_ALL_COLUMNS},frameshift_positions"
+        yield f"{search} --seeded"
     yield "search long.aa long.aa --outfmt 6"
     yield "search long.nt long.aa --seeded --outfmt 6"
     yield "tblastx -query query.nt -db few -seeded -sum_stats true"
@@ -89,6 +93,8 @@ def _wide_scores() -> Iterator[str]:
             yield f"search query.{kind} packed.{kind} {scoring} --max-hsps 0 --evalue 0.01"
             yield f"search query.{kind} few.{kind} {scoring} --seeded"
         yield f"search query.aa few.aa {protein} --iterations 2"
+        for files in "query.nt packed.aa", "query.aa packed.nt":
+            yield f"search {files} {protein} --frameshift {12 * factor} --evalue 0.01"
     yield f"tail {protein} --length 8 --depth 3 --precision 0.25"
 
 
@@ -97,6 +103,7 @@ def _calibrations() -> Iterator[str]:
     yield "calibrate --reward 1 --penalty -3 --method island --precision 0.1"
     for method in "direct", "censored", "declump":
         yield f"calibrate --method {method} --precision 0.1 --length 100"
+    yield "calibrate --frameshift 20 --precision 0.1"
     yield "phase --reward 1 --penalty -3"
     yield "tail --length 8 --best 2 --depth 3 --precision 0.25"
 

@@ -45,10 +45,11 @@ class ExactScan(NamedTuple):
 
     def tasks(self, job: Job, queries: Queries, size: TaskSize) -> Iterator[Task]:
         plain, whole_rows = job.plan.scores, whole(queries.letters.lengths)
+        codon_step = max(job.plan.query.step, job.plan.subject.step)
         batch_cells = len(queries.letters.letters) * job.targets.n_letters
         size = size._replace(cells=max(min(size.cells, batch_cells // size.fewest_tasks), FEWEST_CELLS))
         for block in job.targets.blocks():
-            for windows, targets in window_sets(whole_rows, block, plain.table, plain.steps):
+            for windows, targets in window_sets(whole_rows, block, plain.table, plain.steps, codon_step):
                 if windows.n_windows and targets.n_windows:
                     yield from _tasks_of_set(job.plan, queries, windows, targets, size)
 

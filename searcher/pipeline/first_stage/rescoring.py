@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from searcher.align.grid import Grid
 from searcher.align.pairs import Pairs
 from searcher.align.scan import UNKNOWN, Bounds
 from searcher.arrays import Spans, distinct, rows, slices
@@ -65,6 +64,9 @@ def _scores(job: Job, queries: Queries, query_letters: Spans, chunk: Candidates,
         query_windows = query_windows.take(singles)
         target_windows = target_windows.take(singles).gathered(plan.masking.subject_codes[NO_MASKS])
         tables, first_rows = queries.score_rows(plan.scores, chunk.query_row[singles], chunk.query_start[singles])
-        pairs = Pairs.of(query_windows, target_windows, tables, *plan.scores.steps, first_rows=first_rows)
-        bounds.scores[singles], bounds.is_exact[singles] = Grid(pairs, is_traced=False).best_scores(), True
+        pairs = Pairs.of(
+            query_windows, target_windows, tables, *plan.scores.steps, first_rows=first_rows, shifts=plan.scores.shifts
+        )
+        bounds.scores[singles] = plan.scores.grid_type(pairs, is_traced=False).best_scores()
+        bounds.is_exact[singles] = True
     return bounds

@@ -20,6 +20,7 @@ from searcher.pipeline.first_stage.seed_design import ResidueSeeds
 from searcher.pipeline.first_stage.tasks import Task
 from searcher.pipeline.first_stage.thresholds import min_points_of_pairs
 from searcher.pipeline.plan import Job, Plan
+from searcher.sequences.translation import split_frames
 
 PAIR_CHANCE = 0.015  # a pair is aligned if it has an ungapped score that chance gives to about this share of pairs
 LONGEST_WHOLE = 1 << WHOLE_OCTAVE
@@ -42,19 +43,27 @@ def seeded_pairs(job: Job, seeds: ResidueSeeds, task: Task) -> Candidates:
     """Gives whole pairs, or for a long sequence the windows around its seeds."""
     plan, has_boxes = job.plan, job.plan.query.is_translated and job.plan.subject.is_translated
     query_bytes, subject_bytes = seeds.query_bytes[plan.masking.scanned_codes], seeds.subject_bytes
-    query_letters = task.queries.letters.gathered(query_bytes, padding=WORD_LETTERS, fill=seeds.query_bytes[PADDING])
-    subject_letters = job.targets.read(task.targets)
+    # A seed lies within one frame, also where alignments may leave it.
+    query_frames = split_frames(task.queries.letters, plan.query.step)
+    query_letters = query_frames.gathered(query_bytes, padding=WORD_LETTERS, fill=seeds.query_bytes[PADDING])
+    subject_letters = split_frames(job.targets.read(task.targets), plan.subject.step)
     subject_letters = subject_letters.gathered(subject_bytes, padding=WORD_LETTERS, fill=subject_bytes[PADDING])
     # Chance gives a pair a score of (ln m + ln n + ln(K / PAIR_CHANCE)) / lambda. The query's side has the last term.
     queries = _segmented(query_letters, seeds, seeds.chance.log_k - math.log(PAIR_CHANCE), has_boxes=has_boxes)
     targets = _segmented(subject_letters, seeds, 0.0, has_boxes=has_boxes)
 
-    sure_scores = _sure_scores(plan, task)[queries.windows.sequence]
+    sure_scores = _sure_scores(plan, task)[queries.windows.sequence // plan.query.step]
     test = SeedTest(_min_likeness(query_letters, seeds), sure_scores, seeds.table, seeds.drop)
     found = _find_pairs(queries, targets, seeds, test)
     points = np.where(found.score >= sure_scores[found.query_segment], UNKNOWN, found.score)
-    in_query, in_target = queries.windows.take(found.query_segment), targets.windows.take(found.subject_segment)
-    return _candidates(task, in_query, in_target, points, has_boxes=has_boxes)
+    in_query = _in_rows(queries.windows.take(found.query_segment), plan.query.step)
+    in_target = _in_rows(targets.windows.take(found.subject_segment), plan.subject.step)
+    return _candidates(plan, task, in_query, in_target, points, has_boxes=has_boxes)
+
+
+def _in_rows(in_frames: Windows, step: int) -> Windows:
+    """Takes windows of frames back to the rows that `split_frames` has parted."""
+    return Windows(in_frames.sequence // step, in_frames.starts * step, in_frames.ends * step)
 
 
 def _segmented(sequences: Spans, seeds: ResidueSeeds, more_nats: float, *, has_boxes: bool) -> _Side:
@@ -67,7 +76,7 @@ def _segmented(sequences: Spans, seeds: ResidueSeeds, more_nats: float, *, has_b
 
     starts_segment = np.zeros(len(sequences.letters) // WORD_LETTERS, np.int32)
     starts_segment[(sequences.starts[sequence] + starts)[1:] // WORD_LETTERS] = 1
-    nats = np.log(np.where(is_long, 2 * SEGMENT, lengths)) + more_nats
+    nats = np.log(np.where(is_long, 2 * SEGMENT, lengths.clip(1))) + more_nats
     # Between two genomes, chance seeds are to grow with the longer one's length, and not with the product.
     surcharge_nats = np.log(np.maximum(lengths / LONGEST_WHOLE, 1)) if has_boxes else np.zeros(len(lengths))
     segments = Segments(
@@ -110,12 +119,12 @@ def _find_pairs(queries: _Side, targets: _Side, seeds: ResidueSeeds, test: SeedT
 
 
 def _candidates(
-    task: Task, in_query: Windows, in_target: Windows, points: np.ndarray, *, has_boxes: bool
+    plan: Plan, task: Task, in_query: Windows, in_target: Windows, points: np.ndarray, *, has_boxes: bool
 ) -> Candidates:
     """Widens the segments that have seeds into the windows that are aligned."""
     m, n = task.queries.row_lengths[in_query.sequence], task.targets.lengths[in_target.sequence]
     is_box = has_boxes & (np.minimum(m, n) > BOXED_LENGTH)
-    reach = np.where(is_box, BOX_REACH, WINDOW_LENGTHS * np.minimum(m, n))
+    reach = np.where(is_box, BOX_REACH, WINDOW_LENGTHS * np.minimum(m, n) * max(plan.query.step, plan.subject.step))
     # But for a box, the shorter sequence is aligned whole.
     query_reach, target_reach = np.where(is_box | (m > n), reach, m), np.where(is_box | (m <= n), reach, n)
     boxes = Boxes(

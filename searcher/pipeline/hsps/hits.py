@@ -14,6 +14,7 @@ from searcher.hits import HitTable
 from searcher.pipeline.hsps.judge import Hsps
 from searcher.pipeline.plan import Plan
 from searcher.sequences.translation import as_given
+from searcher.settings import Side
 from searcher.significance.evalues import Significance
 
 
@@ -41,6 +42,8 @@ def hit_table(plan: Plan, letters: PairLetters, hsps: Hsps, significance: Signif
     in_target = windows.target_start + records["subject_start"], windows.target_start + records["subject_end"]
     in_query = as_given(*in_query_row, query_frames, query_lengths, plan.query.letter_size)
     in_subject = as_given(*in_target, subject_frames, subject_lengths, plan.subject.letter_size)
+    query_frames = _first_frames(in_query_row[0], query_frames, plan.query)
+    subject_frames = _first_frames(in_target[0], subject_frames, plan.subject)
     # The query's minus strand has been aligned, but BLAST shows its plus strand against the subject's minus strand.
     is_flipped = (query_frames < 0) & (not plan.query.is_translated)
     query_frames[is_flipped], subject_frames[is_flipped] = 1, -1
@@ -81,10 +84,16 @@ def hit_table(plan: Plan, letters: PairLetters, hsps: Hsps, significance: Signif
         positives=measures.positives,
         gaps=measures.gaps,
         gap_opens=measures.gap_opens,
+        frameshifts=measures.frameshifts,
         iteration=np.zeros_like(query),
         subject_title=no_text,
         alignment=spell(unmasked, hsps.paths, is_flipped) if plan.spells_rows else no_text,
     )
+
+
+def _first_frames(starts: np.ndarray, row_frames: np.ndarray, side: Side) -> np.ndarray:
+    """Gives the frame in which each alignment starts. That is its row's, unless three frames share the row."""
+    return row_frames + np.sign(row_frames) * (starts % side.step)
 
 
 def _log_sum_evalues(log_evalues: np.ndarray, log_n_comparisons: np.ndarray, groups: Groups) -> np.ndarray:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from calib.runtime.errors import InputError, OptionError
 from calib.runtime.files import writing
+from calib.scoring.system import ScoringSystem
 from searcher.hits import first_word
 from searcher.pipeline.iterated.family import Family, Start
 from searcher.pipeline.plan import Plan
@@ -67,10 +68,12 @@ def alignment_starts(source: Source, query_row: int = 0, *, counts_query: bool =
     return starts
 
 
-def check_iterated(settings: Settings) -> None:
+def check_iterated(settings: Settings, system: ScoringSystem) -> None:
     """Refuses what cannot go with profiles. The settings have their program chosen."""
     if settings.program not in ("blastp", "tblastn"):
         raise InputError(f"a profile search needs a protein query, and this one is nucleotides ({settings.program})")
+    if system.frameshifts:
+        raise OptionError("a profile search cannot cross frameshifts; leave out --frameshift")
     if settings.seeded:
         raise OptionError("a profile search is exact, and cannot be seeded")
     if settings.statistics == "none":

@@ -23,12 +23,15 @@ def _own_masking(settings: Settings, system: ScoringSystem) -> Masking:
     """DUST masks a query of bases. tantan masks both sides of a pair of proteins."""
     is_dna, is_masked = settings.program == "blastn", masks_low_complexity(settings, system)
     protein_filter: Filter = "tantan" if is_masked and not is_dna else None
+    codon_filter: Filter = "tantan by frame" if protein_filter and system.frameshifts else protein_filter
+    query, subject = PROGRAMS[settings.program]
+    subject_filter = codon_filter if subject.is_translated else protein_filter
     lower_case = LOWER_CASE if settings.mask_lowercase else 0
     return Masking(
         query_filter=Dust() if is_masked and is_dna else None,
-        late_query_filter=protein_filter,
-        subject_filter=protein_filter,
-        ratio_filter=protein_filter,
+        late_query_filter=codon_filter if query.is_translated else protein_filter,
+        subject_filter=subject_filter,
+        ratio_filter=subject_filter,
         query_codes=code_tables(is_dna, False, lower_case, lower_case | MASKED),
         subject_codes=code_tables(is_dna, False, lower_case, lower_case | (MASKED if is_masked else 0)),
         cap=0,

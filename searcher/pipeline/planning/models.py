@@ -14,7 +14,7 @@ from searcher.significance.model import ScoreModel
 from searcher.significance.near_identical import BLAST_BITS, DRAFT_DROP_BITS, ByAlignment, BySelfScore, NearIdentity
 from searcher.significance.plain import Plain
 from searcher.significance.rescaled import HIGHEST_RATIO, Rescaled
-from searcher.significance.tuning import BASES, OTHER_LETTERS, PROFILES, PROTEINS, Tuning
+from searcher.significance.tuning import BASES, FRAMESHIFTS, OTHER_LETTERS, PROFILES, PROTEINS, Tuning
 
 
 def _is_translated(settings: Settings) -> bool:
@@ -27,6 +27,8 @@ def tuning_for(settings: Settings, system: ScoringSystem, *, for_profiles: bool)
         tuning = PROFILES
     elif settings.program == "blastn":
         tuning = BASES
+    elif system.frameshifts:
+        tuning = FRAMESHIFTS
     else:
         tuning = PROTEINS if system.matrix.kind == "protein" else OTHER_LETTERS
     if settings.composition == "off":
@@ -62,6 +64,8 @@ def model_for(
 
     is_adjusted = settings.blast is not None or settings.composition == "adjust"
     counts_stops = _is_translated(settings) and not is_adjusted and "*" not in system.letters
+    if is_adjusted:  # adjustment leaves stop codons out, and aims at the background of two proteins
+        system = system.without_frameshifts
     rescaled = Rescaled(
         unit=scores.unit,
         nats_per_point=system.ungapped.lambda_ * scores.unit,

@@ -2,12 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from calib.correction.table import NO_CORRECTION, Table
 from calib.parameters import Parameters
 from calib.scoring.profile import Prior
 from calib.scoring.system import ScoringSystem
+from calib.simd.widths import GapSteps
+from searcher.align.frameshifts.scanner import FrameshiftScanner
 from searcher.align.profile_scan import ProfileScanner
 from searcher.align.scan import Scanner
 from searcher.align.scores import PlainScores
@@ -81,7 +86,7 @@ def make_plan(
         space=space,
         linking=linking_for(settings, parameters, scores, space),
         fits_each_query=settings.statistics == "fit",
-        scanner_type=ProfileScanner if for_profiles else Scanner,
+        scanner_type=ProfileScanner if for_profiles else _scanner_type(system, scores),
         first_stage=first_stage,
         hsp_finder=hsp_finder,
         limits=_limits(settings, subject),
@@ -120,6 +125,8 @@ def with_rounds(first: Plan, settings: Settings, size: DatabaseSize, correction_
 def _sides(settings: Settings, system: ScoringSystem) -> tuple[Side, Side]:
     """Gives the query's side, with only the strands that are asked for, and the subject's."""
     query, subject = PROGRAMS[settings.program]
+    if system.frameshifts:
+        query, subject = query.with_frameshifts(), subject.with_frameshifts()
     if settings.strand != "both" and query.is_nucleotide:
         wants_plus = settings.strand == "plus"
         query = query._replace(frames=tuple(frame for frame in query.frames if (frame > 0) == wants_plus))
@@ -127,6 +134,10 @@ def _sides(settings: Settings, system: ScoringSystem) -> tuple[Side, Side]:
         # A hit is printed with the query as it was given, and must be scored so. The subject is turned round instead.
         query, subject = subject, query
     return query, subject
+
+
+def _scanner_type(system: ScoringSystem, scores: PlainScores) -> Callable[[np.ndarray, GapSteps], Scanner]:
+    return partial(FrameshiftScanner, shifts=scores.shifts) if system.frameshifts else Scanner
 
 
 def _limits(settings: Settings, subject: Side) -> Limits:
@@ -169,7 +180,7 @@ def _ways_to_find(
         return ExactScan(faster_flag="-seeded" if rules else "--seeded"), rounds
     lambda_ = (parameters or system.ungapped).lambda_
     if not is_dna:
-        words = residue_seeds(system, scores, BLAST_EFFORT if rules else USUAL_EFFORT)
+        words = residue_seeds(system.without_frameshifts, scores, BLAST_EFFORT if rules else USUAL_EFFORT)
         return SeededResidues(words), _blast_finder(settings, system, words.chance, lambda_) or rounds
     word_size = settings.word_size or DEFAULT_WORD_SIZE
     seeds = base_seeds(system, scores, lambda_, masking.cap, word_size, rules)
@@ -179,7 +190,7 @@ def _ways_to_find(
 def _rounds(settings: Settings, system: ScoringSystem, parameters: Parameters | None, scores: PlainScores) -> Rounds:
     """For residues, BLAST takes the shorter of two alignments with the same score, and leaves out redundant ones."""
     follows_blast = settings.blast is not None and settings.program != "blastn"
-    if parameters is None:
+    if parameters is None or system.frameshifts:  # the finder of repeats knows no frameshifts
         return Rounds(prefers_longer=not follows_blast)
     repeats = Repeats(ChanceScores.of(system, scores), parameters.lambda_, has_gaps=system.gaps is not None)
     return Rounds(prefers_longer=not follows_blast, repeats=repeats, spares_redundant=follows_blast)

@@ -75,7 +75,7 @@ def choose(settings: Settings, queries: QueryRecords, database: Database, scorin
         # Against proteins, the vote can end as soon as one kind has half of all the letters that the file can hold.
         vote.read_on(majority=queries.most_letters / 2 if is_auto and not database.is_nucleotide else math.inf)
     is_nucleotide = {"nucleotide": True, "protein": False}.get(vote.kind, database.is_nucleotide)
-    program, system = _program_and_system(settings.program, is_nucleotide, database, scoring)
+    program, system = _program_and_system(settings, is_nucleotide, database, scoring)
 
     as_nucleotides = program in _NUCLEOTIDE_QUERIES
     if as_nucleotides and vote.is_all_protein and vote.voters and all(map(_is_surely_protein, vote.voters)):
@@ -125,14 +125,18 @@ def _warn_of_doubtful_choice(queries: QueryRecords, program: Program) -> None:
 
 
 def _program_and_system(
-    asked: Program, query_is_nucleotide: bool, database: Database, scoring: Scoring
+    settings: Settings, query_is_nucleotide: bool, database: Database, scoring: Scoring
 ) -> tuple[Program, ScoringSystem]:
+    asked = settings.program
     program = _BY_KINDS[query_is_nucleotide, database.is_nucleotide] if asked == "auto" else asked
     if scoring.background == "database":
         scoring = replace(scoring, background=_frequencies(database, program))
     elif is_packed(scoring.background) or _is_blast_database(scoring.background):
         scoring = replace(scoring, background=_frequencies(open_database(scoring.background), program))
-    system = resolve(scoring, nucleotide=program == "blastn")
+    if scoring.frameshift is not None:
+        _check_frameshifts(settings, program)
+    gencode, dna_is_query = (settings.query_gencode, True) if program == "blastx" else (settings.db_gencode, False)
+    system = resolve(scoring, nucleotide=program == "blastn", gencode=gencode, dna_is_query=dna_is_query)
     kind = system.matrix.kind
     if asked == "auto" and kind == "other":
         log.info("comparing the letters as they are, in the alphabet of %s", system.matrix.name)
@@ -152,6 +156,17 @@ def _program_and_system(
     elif program in ("blastp", "blastx") and database.is_nucleotide and kind == "protein":
         log.warning("%s looks like nucleotides, and %s reads it as proteins", database.name, program)
     return program, system
+
+
+def _check_frameshifts(settings: Settings, program: Program) -> None:
+    if program not in ("blastx", "tblastn"):
+        is_auto = settings.program == "auto"
+        raise (InputError if is_auto else OptionError)(
+            "--frameshift needs DNA on one side and proteins on the other, and "
+            f"{'the sequences call for' if is_auto else 'the program is'} {program} ({_DESCRIPTIONS[program]})"
+        )
+    if settings.statistics == "tail":
+        raise OptionError("--statistics tail does not go with --frameshift; tails are measured on two proteins")
 
 
 def _is_blast_database(background: object) -> bool:

@@ -21,6 +21,10 @@ _MEANINGS = {
     "length_variance": "growth of that length's variance with x",
     "length_covariance": "and of the two lengths' covariance",
 }
+_MEANINGS_IN_BASES = {
+    "base_alpha": "the lengths above are in residues; this is alpha in bases",
+    "base_length_variance": "and this the length variance; m n is bases times residues",
+}
 _MAX_ROWS = 45
 
 
@@ -31,6 +35,7 @@ def system_summary(system: ScoringSystem) -> dict[str, Any]:
         "scale": system.matrix.scale,
         "gap_open": system.gaps and system.gaps.open,
         "gap_extend": system.gaps and system.gaps.extend,
+        **({"frameshift": shifts.cost, "gencode": shifts.gencode} if (shifts := system.frameshifts) else {}),
         "background": system.background_name,
     }
 
@@ -54,6 +59,9 @@ def _estimates(parameters: Parameters) -> dict[str, float]:
     for attribute in ESTIMATES:
         name = attribute.rstrip("_")
         found |= {name: getattr(parameters, attribute), f"{name}_se": getattr(parameters, f"{name}_se")}
+    if in_bases := parameters.base_lengths:
+        found |= {"base_alpha": in_bases.alpha, "base_alpha_se": in_bases.alpha_se}
+        found |= {"base_length_variance": in_bases.variance, "base_length_variance_se": in_bases.variance_se}
     # Alpha's relative error is many times lambda's.
     return found | {"H": parameters.H, "H_se": parameters.H * parameters.alpha_se / parameters.alpha}
 
@@ -62,9 +70,11 @@ def describe(parameters: Parameters, corrections: Sequence[Correction] | None = 
     """`corrections` is None for a set that searches never correct."""
     estimates = _estimates(parameters)
     lines = [*_heading(parameters), ""]
-    for name, meaning in _MEANINGS.items():
+    meanings = _MEANINGS | _MEANINGS_IN_BASES if parameters.base_lengths else _MEANINGS
+    width = max(map(len, meanings)) + 1
+    for name, meaning in meanings.items():
         value, error = estimates[name], estimates[f"{name}_se"]
-        lines.append(f"  {name.replace('_', ' '):<18} {with_error(value, error):<24} {meaning}")
+        lines.append(f"  {name.replace('_', ' '):<{width}} {with_error(value, error):<24} {meaning}")
     if corrections is not None:
         lines += ["", *describe_corrections(parameters, corrections)]
     if notes := [*_checks(parameters)]:

@@ -13,7 +13,7 @@ _NAMING = ["id", "matrix", "gaps", "background"]
 
 def _naming(result: Result) -> list[str]:
     system = result.system
-    matrix, gaps = printable(str(system)).rsplit(" ", 1)
+    matrix, gaps = printable(system.matrix.name), str(system).removeprefix(system.matrix.name + " ")
     scale = f" x{system.matrix.scale}" if system.matrix.scale != 1 else ""
     return [id_of(result), matrix + scale, gaps, printable(system.background_name)]
 

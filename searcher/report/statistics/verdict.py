@@ -34,6 +34,17 @@ def finite_length_verdict(parameters: Parameters, scoring: Scoring) -> Verdict:
     return Verdict("one length", sentences, [_command("calibrate", scoring)])
 
 
+def frameshift_verdict(parameters: Parameters, scoring: Scoring) -> Verdict:
+    is_rough = parameters.lambda_se > ROUGH_LAMBDA * parameters.lambda_
+    sentences = [
+        f"this set {'is only rough' if is_rough else 'can be trusted'}: lambda is known to {_percent(parameters)}.",
+        "With frameshifts, E-values follow the formula at all lengths, which is cautious for short reads.",
+        "Real sequences are not random, so let `audit` check them on your own.",
+    ]
+    commands = [_command("search QUERY DATABASE", scoring), _command("audit DATABASE --query QUERY", scoring)]
+    return Verdict("rough" if is_rough else "trusted", sentences, commands)
+
+
 def verdict(parameters: Parameters, scoring: Scoring, used: Parameters, correction: Correction) -> Verdict:
     """`used` is the set that searches take for this system, and the correction is that set's."""
     is_rough = parameters.lambda_se > ROUGH_LAMBDA * parameters.lambda_
