@@ -50,6 +50,12 @@ def write_inputs(folder):
     write_fasta(folder / "peptides", [(f"p{k}", whole[k][20 : 28 + 5 * k].encode()) for k in range(4)])
     rows = ["".join(a if draw() < 0.6 else b for a, b in zip(whole[0], whole[k] * 9, strict=False)) for k in range(4)]
     write_fasta(folder / "alignment", [(f"row{k}", letters.encode()) for k, letters in enumerate(rows)])
+    # In these, one base in 140 is lost and one is doubled.
+    copies = {0: 0, 1: 2}
+    genes = [gene(protein) for protein in (*queries, *whole[:150:3])]
+    reads = ["".join(base * copies.get(int(140 * draw()), 1) for base in bases) for bases in genes]
+    write_fasta(folder / "reads.query", [(f"q{k}", bases.encode()) for k, bases in enumerate(reads[: len(queries)])])
+    write_fasta(folder / "reads", [(f"s{k}", bases.encode()) for k, bases in enumerate(reads)])
     shutil.copy(CUSTOM_MATRIX, folder)
     shutil.copy(ROOT / "tests" / "fixtures" / "profile-1.txt", folder)
 
@@ -90,6 +96,24 @@ def _native_searches():
     yield "search-custom-matrix", _native("blastp", "--matrix", "custom.mat", "--no-mask")
     yield "search-ungapped", _native("blastp", "--ungapped")
     yield "search-part-of-a-database", _native("blastp", "--dbsize", "9000000", "--dbseqs", "30000")
+
+
+def _frameshift_searches():
+    columns = f"{COLUMNS} frameshifts frameshift_positions"
+    variants = {
+        **{composition: ("--composition", composition) for composition in ("auto", "off", "rescale", "adjust")},
+        "fit": ("--statistics", "fit"),
+        "seeded-all-hsps": ("--seeded", "--max-hsps", "0", "--evalue", "0.1", "--mask-lowercase"),
+    }
+    for program, files in ("blastx", ("reads.query", "proteins")), ("tblastn", ("proteins.query", "reads")):
+        for name, flags in variants.items():
+            yield (
+                f"frameshift-{program}-{name}",
+                _native(program, "--frameshift", "15", *flags, outfmt=columns, files=files),
+            )
+    flags = "--frameshift", "15", "--max-target-seqs", "1"
+    for outfmt in "0", "json":
+        yield f"frameshift-format-{outfmt}", _native("blastx", *flags, outfmt=outfmt, files=("reads.query", "proteins"))
 
 
 def _profile_searches():
@@ -142,6 +166,8 @@ def _blast_databases():
         )
 
 
-SEARCHES = dict(itertools.chain(_native_searches(), _profile_searches(), _blast_searches(), _formats()))
+SEARCHES = dict(
+    itertools.chain(_native_searches(), _frameshift_searches(), _profile_searches(), _blast_searches(), _formats())
+)
 CASES = {name: [command] for name, command in SEARCHES.items()} | dict(_blast_databases())
 """The commands of each case, which run one after the other."""
