@@ -177,18 +177,36 @@ def local_roots(
 
 @kernel
 def _fill_profile_roots(
-    pairs: Pairs, subject_counts: np.ndarray, letters: CountedLetters, scratch: _Scratch, roots: np.ndarray
+    pairs: Pairs,
+    subject_counts: np.ndarray,
+    letters: CountedLetters,
+    background_levels: np.ndarray,
+    levels: np.ndarray,
+    histogram: np.ndarray,
+    roots: np.ndarray,
 ) -> None:
+    """`levels` counts the profile's positions by subject letter and level. Neighbouring pairs mostly share it."""
+    n_columns, n_levels = levels.shape
     for k in range(len(roots)):
-        for column in range(subject_counts.shape[1]):
-            scratch.subject_counts[_ALL, column] = subject_counts[k, column]
-        _fill_histogram(pairs, pairs.records[k], 0, pairs.records[k].m, letters, scratch)
-        roots[k] = root(scratch.histogram[_ALL], letters.nats_of_level, 0.0)
+        pair = pairs.records[k]
+        if k == 0 or pair.first_row != pairs.records[k - 1].first_row:
+            for b in range(n_columns):
+                for level in range(n_levels):
+                    levels[b, level] = background_levels[b, level]
+                for i in range(pair.first_row, pair.first_row + pair.m):
+                    points = pairs.tables[i, letters.codes[b]]
+                    levels[b, letters.level_of_points[max(points - letters.lowest_points, 0)]] += 1
+        histogram[:] = 0.0
+        for b in range(n_columns):
+            for level in range(n_levels):
+                histogram[level] += subject_counts[k, b] * levels[b, level]
+        roots[k] = root(histogram, letters.nats_of_level, 0.0)
 
 
 def profile_roots(pairs: Pairs, subject_counts: np.ndarray, pseudocounts: float, letters: CountedLetters) -> np.ndarray:
     """Gives the root of each pair's whole profile, with pseudocounts, against a row of counts."""
-    scratch, roots = _Scratch.of(letters), np.empty(len(subject_counts))
-    scratch.query_counts[_ALL] = pseudocounts * letters.background
-    _fill_profile_roots(pairs, subject_counts, letters, scratch, roots)
+    n_levels, weights = len(letters.nats_of_level), pseudocounts * letters.background
+    background_levels = np.array([np.bincount(column, weights, n_levels) for column in letters.level_of_letters.T])
+    scratch, roots = (np.empty_like(background_levels), np.empty(n_levels)), np.empty(len(subject_counts))
+    _fill_profile_roots(pairs, subject_counts, letters, background_levels, *scratch, roots)
     return roots
