@@ -8,6 +8,7 @@ and 10, and for SCOP the true pairs that rank above 0.1 false hits per query. Th
 
 Each set is searched once, and its pairs up to E = 25 are kept in the cache. A trial scores only those again, so it can
 understate the harm of a large change. Profiles are searched whole, in three rounds, with every 56th domain of SCOP.
+The sets of CONTEXT are searched whole too, and their cells are at E <= 0.1 and 1.
 """
 
 import argparse
@@ -52,6 +53,7 @@ SETS_OF_ROW = {
     "TRANSLATIONS": ["H. pylori blastx", "E. coli blastx", "S. aureus tblastn"],
     "BASES": ["H. pylori blastn", "E. coli blastn", "S. aureus blastn"],
     "OTHER_LETTERS": ["SCOP in 10 letters"],
+    "CONTEXT": ["SCOP", "gallisepticum reversed", "mycobacteria reversed"],
 }
 WITHOUT = {
     "PROTEINS": "pseudocounts=1e-6 local_pseudocounts=1e-6 flank=0 gap_share=0 length_credit=0",
@@ -59,6 +61,7 @@ WITHOUT = {
     "BASES": "pseudocounts=1e-6 chance_allowance=0",
     "OTHER_LETTERS": "pseudocounts=1e-6 flank=0",
     "PROFILES": "chance_allowance=0 sample_factor=1 prior_lambda_change=0 caution=0 doubtful_bits=0 near_miss_looks=0",
+    "CONTEXT": "own_letter_lead=0 flank=60 gap_share=0.85 aligned_share=0.03 prior_lambda_change=0 prior_width=0.7",
 }
 
 
@@ -135,6 +138,14 @@ def cells_of_profiles(sets):
     return [f"{ratios(false, len(sets.queries), (0.01, 0.1, 1))}, {found:,}"]
 
 
+def cells_of_context(all_sets):
+    cells = []
+    for sets in all_sets:
+        false, found, _ = judged(sets, (0.1, 1), context=True, threads=1)
+        cells.append(ratios(false, len(sets.queries), (0.1, 1)) + (f", {found:,}" if found else ""))
+    return cells
+
+
 def with_changes(row, changes):
     values = dict(change.split("=") for change in changes.split(",") if change)
     return replace(row, **{name: type(getattr(row, name))(value) for name, value in values.items()})
@@ -154,6 +165,9 @@ if __name__ == "__main__":
     if args.row == "PROFILES":
         names = ["SCOP, at E <= 0.01, 0.1 and 1"]
         cells = functools.partial(cells_of_profiles, scop(args.data, args.part, every=56))
+    elif args.row == "CONTEXT":
+        names = args.sets or SETS_OF_ROW[args.row]
+        cells = functools.partial(cells_of_context, [SETS[name](args.data, args.part) for name in names])
     else:
         names = args.sets or SETS_OF_ROW[args.row]
         pools = [Pool(name, args.data, args.part, args.cache) for name in names]

@@ -120,6 +120,7 @@ class Options(TypedDict, total=False):
     taxid_expansion: bool
     seeded: bool
     word_size: int | None
+    context: bool
     iterations: int
     inclusion_evalue: float
     msa: bool
@@ -157,6 +158,8 @@ class Settings:
     seeded: bool = False
     word_size: int | None = None
     """Of a seeded search of bases: every run of so many identical ones is a seed."""
+    context: bool = False
+    """Whether each query is searched as a profile that is predicted from its own letters."""
     iterations: int = 1
     """0 for until nothing new is included."""
     inclusion_evalue: float = 0.002

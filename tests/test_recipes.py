@@ -105,6 +105,9 @@ def test_a_pipeline():
 
 def test_distant_relatives():
     follow("Distant relatives")
+    assert {row[1] for row in rows("first.tsv")} == {
+        title.split()[0] for title, _ in PROTEINS[::2] if "|RBFA_" in title
+    }
     family = {title.split()[0] for title, _ in PROTEINS[1::2] if "|RBFA_" in title}
     assert {row[1] for row in rows("relatives.tsv")} == family != set()
     assert "round 2" in Path("family.html").read_text()

@@ -51,6 +51,7 @@ class Audit:
     evalues: np.ndarray
     """Of every hit, sorted."""
     iterations: int = 1
+    context: bool = False
     with_fit: "Audit | None" = None
     """The same decoys under `statistics="fit"`, if the default statistics have turned out wrong."""
 
@@ -110,10 +111,11 @@ def audit(
         # A search with frameshifts has DNA on one side, and proteins on the other.
         sequences = as_proteins(sequences) if database.is_nucleotide else as_genes(sequences, rng)
     queries: list[Any] = _records(sequences)
+    context = options.get("context", False)
     if iterations != 1:
-        queries = _decoy_profiles(
-            search(_records(samples), database, scoring, progress=progress, **options), decoys, rng
-        )
+        real = search(_records(samples), database, scoring, progress=progress, **options)
+        queries = _decoy_profiles(real, decoys, rng)
+        options["context"] = False  # it has served the first round of the real queries
     # In a few short subjects, a weak alignment cannot happen ten times. Chromosomes have room for any number.
     thresholds = [t for t in THRESHOLDS if database.is_nucleotide or t <= max(database.n_sequences / 10, THRESHOLDS[0])]
     every = {"max_target_seqs": database.n_sequences, "max_hsps": 0 if database.is_nucleotide else 1}
@@ -125,11 +127,13 @@ def audit(
             progress("searching decoys", len(per_query) / len(queries))
         levels = [_level(t, np.array([(evalues <= t).sum() for evalues in per_query]), rng) for t in thresholds]
         described = database.name, str(found.system), found.program, found.settings.composition
-        return Audit(*described, decoys, len(queries), seed, levels, np.sort(np.concatenate(per_query)), iterations)
+        evalues = np.sort(np.concatenate(per_query))
+        return Audit(*described, decoys, len(queries), seed, levels, evalues, iterations, context)
 
     with without_forecasts():
         result = judged()
-        if result.is_off and options.get("statistics", "calibrated") == "calibrated" and iterations == 1:
+        has_own_fits = iterations != 1 or context
+        if result.is_off and options.get("statistics", "calibrated") == "calibrated" and not has_own_fits:
             return replace(result, with_fit=judged(statistics="fit"))
     return result
 

@@ -9,7 +9,7 @@ from searcher.align.pairs import Pairs, Sides
 from searcher.align.scores import PlainScores
 from searcher.arrays import Spans, ranges
 from searcher.batches.masking import Filter, Masked, Masking, mark_low_complexity
-from searcher.sequences.codes import CODE_OF_BYTE
+from searcher.sequences.codes import CODE_OF_BYTE, LETTER
 from searcher.sequences.reading import Record
 from searcher.sequences.translation import AS_DNA, as_given, frame_lengths, oriented, translated
 from searcher.settings import Side
@@ -137,6 +137,16 @@ class MaskedQueries(NamedTuple):
         stored = batch.letters.parts(np.zeros_like(lengths), lengths).gathered()
         mark_low_complexity(stored, masking.late_query_filter)
         return cls(batch, Masked.of(stored, masking.query_codes), masking, scores)
+
+    def self_score_factors(self, query_rows: np.ndarray) -> np.ndarray:
+        """Gives the points of each row against its own letters, as a multiple of those that the matrix gives."""
+        letters, profiles = self.batch.letters, self.batch.profiles
+        if profiles is None or not len(query_rows):
+            return np.ones(len(query_rows))
+        codes = letters.letters & LETTER
+        by_profile = np.add.reduceat(profiles[np.arange(len(codes)), codes], letters.starts)
+        by_matrix = np.add.reduceat(self.scores.table[codes, codes], letters.starts)
+        return by_profile[query_rows] / by_matrix[query_rows].clip(1)
 
     def pairs(
         self, sides: Sides, query_rows: np.ndarray, query_starts: np.ndarray | int = 0, magnification: int = 1

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from searcher.cli.options import (
+    context_option,
     iteration_options,
     json_option,
     plot_option,
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     "--query", type=Path, metavar="FILE", help="With --seeded or --frameshift, sample these.  [default: the database]"
 )
 @setting_option("--word-size", int, "N", "With --seeded, as in search.")
+@context_option
 @iteration_options
 @statistics_options
 @seed_option
@@ -60,6 +62,8 @@ def audit(
     if seeded:
         if plot or options.pop("decoys") != "shuffle":
             raise click.UsageError("--seeded does not go with --plot or --decoys")
+        if options["context"]:
+            raise click.UsageError("--context searches exactly, and does not go with --seeded")
         _audit_seeds(database, query, scoring, as_json, options)
     elif "word_size" in options or (query and scoring.frameshift is None):
         raise click.UsageError("--word-size needs --seeded, and --query needs --seeded or --frameshift")

@@ -84,6 +84,11 @@ def iteration_options(command: Command) -> Command:
     return setting_option("--iterations", int, "N", rounds)(command)
 
 
+context_option = click.option(
+    "--context",
+    is_flag=True,
+    help="Score each residue of a protein by its neighbours too: finds more distant relatives.",
+)
 store_option = click.option(
     "--store", metavar="FILE", help="Parameter store.  [default: SEARCHER_STORE, or the user's data directory]"
 )

@@ -7,6 +7,7 @@ import click
 
 from searcher.cli.options import (
     choice_option,
+    context_option,
     iteration_options,
     scoring_options,
     setting_option,
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
 @click.option("--no-taxid-expansion", is_flag=True, help="A taxid stands for itself alone, without its descendants.")
 @click.option("--seeded", is_flag=True, help="Align only where seeds match: far faster, and may miss weak hits.")
 @setting_option("--word-size", int, "N", "With --seeded, the identical bases in a row that make a seed.  [default: 11]")
+@context_option
 @iteration_options
 @click.option("--msa", is_flag=True, help="QUERY is a multiple alignment, and its first row is the query.")
 @click.option("--save-msa", metavar="FILE", help="Write the query's alignment with all included subjects, as A3M.")

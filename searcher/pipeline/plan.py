@@ -16,6 +16,7 @@ from searcher.align.scores import PlainScores
 from searcher.batches.masking import Masking
 from searcher.batches.targets import Targets
 from searcher.database.subjects import Subjects
+from searcher.profiles.context import ContextScores
 from searcher.settings import Side
 from searcher.significance.cutoff import Cutoff
 from searcher.significance.evalues import SearchSpace, Significance
@@ -77,6 +78,8 @@ class Plan:
     scores: PlainScores
     model: ScoreModel
     tuning: Tuning
+    context: ContextScores | None = None
+    """If this is set, it makes a profile of each query before anything is scored."""
 
     # How scores become E-values.
     parameters: Parameters | None

@@ -21,6 +21,7 @@ from searcher.pipeline.messages.counts import Counts
 from searcher.pipeline.messages.forecast import Forecast
 from searcher.pipeline.messages.notices import Notices
 from searcher.pipeline.plan import Job
+from searcher.pipeline.planning.context import for_context
 from searcher.pipeline.planning.measured import Corrections
 from searcher.pipeline.planning.plans import DatabaseSize, make_plan, with_rounds
 from searcher.pipeline.planning.program import choose, read_queries
@@ -65,6 +66,8 @@ class Search:
         self.settings = replace(settings, program=self.program)
         if settings.statistics == "none" and settings.composition == "auto":
             self.settings = replace(self.settings, composition="off")
+        if settings.context:
+            self.settings = for_context(self.settings, self.system, has_profiles=bool(given))
         has_rounds = bool(given) or settings.asks_for_rounds
         if has_rounds:
             check_iterated(self.settings, self.system)

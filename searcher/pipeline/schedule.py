@@ -13,7 +13,7 @@ import numpy as np
 from calib.parameters import Parameters
 from calib.runtime.notices import Progress
 from calib.runtime.threads import Pending, in_order
-from searcher.arrays import rows, runs, slices, stacked
+from searcher.arrays import Spans, rows, runs, slices, stacked
 from searcher.batches.candidates import Candidates
 from searcher.batches.queries import Queries, Query, make_queries
 from searcher.hits import HitTable, Results
@@ -27,6 +27,7 @@ from searcher.pipeline.stages import Finished, finish
 from searcher.pipeline.workers import Workers
 from searcher.significance.fit import N_FIT_COLUMNS, fitted_parameters
 
+PROFILED_LETTERS = 1 << 11  # of the queries whose profiles one task makes
 FEWEST_FITTED_LETTERS, MOST_FITTED_LETTERS = 1 << 11, 1 << 14  # of the queries that one task fits
 FITTED_LENGTHS = 100, 2000  # a query row costs a fit as if its length lay between these
 FEWEST_FINISHED_CELLS = 1 << 29  # of a group's candidates, so that its fixed cost in Python is small
@@ -147,6 +148,8 @@ def _submit_first_stage(job: Job, batcher: Batcher, workers: Workers, started: d
     plan = job.plan
     for records in batcher.batches():
         queries, counts = make_queries(records, plan.query, plan.query_gencode, plan.masking.query_filter), Counts()
+        if plan.context and queries.n_rows:
+            queries = _with_profiles(queries, workers)
         if plan.fits_each_query and queries.n_rows:
             queries = _with_fits(queries, workers, counts)
         started.append(_Batch(records, queries, counts))
@@ -159,6 +162,17 @@ def _submit_first_stage(job: Job, batcher: Batcher, workers: Workers, started: d
 
 def _first_stage(job: Job, task: Task, most_candidates: float) -> Found:
     return job.plan.first_stage.run(job, task, most_candidates)
+
+
+def _with_profiles(queries: Queries, workers: Workers) -> Queries:
+    parts = slices(queries.letters.lengths, PROFILED_LETTERS)
+    tasks = (workers.submit(_profiles, queries.letters.take(part).gathered()) for part in parts)
+    return queries._replace(profiles=np.concatenate(list(in_order(tasks, workers.ahead))))
+
+
+def _profiles(job: Job, letters: Spans) -> np.ndarray:
+    assert job.plan.context
+    return job.plan.context.profiles(letters)
 
 
 def _with_fits(queries: Queries, workers: Workers, counts: Counts) -> Queries:

@@ -7,7 +7,7 @@ from typing import Any
 
 from calib.runtime.version import VERSION
 from searcher.hits import Hit, QueryResult, Results
-from searcher.report.context import LEAST_EVALUE, Context, printable
+from searcher.report.context import CONTEXT_SCORES, LEAST_EVALUE, Context, printable
 from searcher.report.names import Query, Subject, named_queries
 
 _PROLOGUE = (
@@ -21,10 +21,11 @@ def blast_xml(run: Context, all_results: Iterable[Results]) -> Iterator[str]:
     """Yields the text query by query. The head of the document repeats the first query."""
     queries = named_queries(run, all_results)
     first = next(queries, None)
+    scores = f"{CONTEXT_SCORES} scores and " if run.settings.context else ""
     head = {
         "program": run.command,
         "version": run.banner,
-        "reference": f"searcher {VERSION}: {run.method} Smith-Waterman search with calibrated E-values",
+        "reference": f"searcher {VERSION}: {run.method} Smith-Waterman search with {scores}calibrated E-values",
         "db": run.database,
         **_query(1, first),
     }

@@ -17,6 +17,9 @@ from searcher.significance.evalues import length_adjustments
 LEAST_EVALUE = 1e-180
 """BLAST prints any below this as 0."""
 
+CONTEXT_SCORES = "context-specific"
+"""What the reports call the scores of `--context`."""
+
 CONVERGED = "\nSearch has CONVERGED!\n"
 
 

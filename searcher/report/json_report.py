@@ -40,6 +40,7 @@ def json_report(run: Context, all_results: Iterable[Results], names: Sequence[st
             "gap_extend": gap_extend,
             **({"frameshift": system.frameshifts.cost} if system.frameshifts else {}),
             "background": system.background_name,
+            **({"context": True} if run.settings.context else {}),
         },
         "parameters": _parameters(run.parameters),
     }

@@ -8,7 +8,7 @@ from calib.methods.ungapped import ungapped_parameters
 from calib.parameters import Parameters
 from calib.runtime.errors import ScoringError
 from searcher.hits import Hit, QueryResult, Results, Round, letters_covered
-from searcher.report.context import CONVERGED, Context, bits_text, evalue_text, percent, printable
+from searcher.report.context import CONTEXT_SCORES, CONVERGED, Context, bits_text, evalue_text, percent, printable
 from searcher.report.names import Subject, named_queries
 from searcher.settings import PROGRAMS
 
@@ -109,6 +109,7 @@ def heading(run: Context) -> list[str]:
         f"           {run.n_sequences:,} sequences; {run.n_letters:,} total letters",
         "",
         f"Search: {run.method}",
+        *([f"Scores: {CONTEXT_SCORES}, on the scale of the matrix"] if settings.context else []),
         *_scoring(run),
     ]
     if matrix.scale != 1 and not settings.blast:

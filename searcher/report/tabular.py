@@ -6,7 +6,7 @@ from searcher.arrays import Spans
 from searcher.hits import Results
 from searcher.report.cells import lines_of, quoted_titles
 from searcher.report.columns import COLUMNS
-from searcher.report.context import CONVERGED, Context, printable
+from searcher.report.context import CONTEXT_SCORES, CONVERGED, Context, printable
 from searcher.report.names import query_names
 
 
@@ -16,6 +16,7 @@ def table(
     columns = [COLUMNS[name] for name in names]
     fields = "# Fields: " + ", ".join(column.label for column in columns) + "\n"
     method = "# Search: seeded\n" if run.settings.seeded else ""
+    method += f"# Scores: {CONTEXT_SCORES}\n" if run.settings.context else ""
     n_queries = 0
     for results in all_results:
         n_queries += len(results.titles)

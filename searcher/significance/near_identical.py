@@ -42,7 +42,8 @@ class BySelfScore(NamedTuple):
         target_self_points = plain.self_points(letters.target_counts(NO_MASKS, tested[is_short]))
         self_points[is_short] = np.minimum(self_points[is_short], target_self_points // plain.shifts.subject_step)
 
-        tested, min_points = _within_reach(letters, tested, self.share * self_points)
+        factors = letters.queries.self_score_factors(candidates.query_row[tested])
+        tested, min_points = _within_reach(letters, tested, self.share * factors * self_points)
         points = candidates.points[tested]
         # The scan's exact score is without the user's masks, and serves only if there are none.
         is_unknown = candidates.certainty[tested] < (ALIGNED if letters.queries.masking.hides_lower_case else EXACT)

@@ -64,6 +64,10 @@ class Tuning:
     caution_evalue: float = 3.0
     """That is the score which has this chance for a pair, or in a small database this E-value."""
 
+    own_letter_lead: float = 0.5
+    """Under `--context` the query's own letter scores at least so many bits more than any other, which keeps close
+    relatives in the order of their likeness."""
+
     # The rounds of an iterated search.
     doubtful_bits: float = 1.5
     """Chance can add so much at each end of an alignment, and those ends stay out of the profile."""
@@ -96,4 +100,19 @@ PROFILES = replace(
     prior_width=0.7,
     bias_slope=0.0,
     caution=0.14,
+)
+
+# Context-specific scores carry less information than a matrix's, for which the gapped equation for lambda is
+# made, so their local ratio is the ungapped one. Their lambda is lower than the matrix's by a share that differs
+# widely between databases. That lets twice as many of the sample pass, and so half the usual share is asked for.
+CONTEXT = replace(
+    PROTEINS,
+    flank=30,
+    gap_share=0.0,
+    aligned_share=0.015,
+    fewest_aligned=19,
+    prior_lambda_change=-0.12,
+    prior_width=1.4,
+    bias_slope=0.0,
+    caution=0.01,
 )

@@ -70,6 +70,7 @@ def _searches() -> Iterator[str]:
     yield "search query.nt packed.nt --seeded"
     yield "search query.aa packed.aa --statistics fit"
     yield "search query.aa packed.aa --iterations 2 --save-msa saved.a3m"
+    yield "search query.aa packed.aa --context"
     yield "search query.aa few.nt --iterations 2"
     for program in "blastx", "tblastn":
         search = f"search {' '.join(_FILES[program])} --program {program} --evalue 0.01 --frameshift 15"

@@ -29,12 +29,14 @@ MOST_LOOSE_CANDIDATES = 1 << 16  # for one query, that upper bounds may let thro
 
 
 class ExactScan(NamedTuple):
-    faster_flag: str
+    faster_flag: str | None
+    most_letters: int = BATCH_LETTERS
+    """The most that the queries of one batch may have."""
 
     def batch_size(self, job: Job, size: TaskSize) -> BatchSize:
         n_tasks = max(size.fewest_tasks, job.targets.count // BLOCK_TARGETS)
         n_letters = n_tasks * size.cells // max(job.targets.n_letters, 1)
-        return BatchSize(BATCH_QUERIES, max(min(n_letters, BATCH_LETTERS), ROW_LETTERS))
+        return BatchSize(BATCH_QUERIES, max(min(n_letters, self.most_letters), ROW_LETTERS))
 
     def expected_candidates(self, job: Job) -> float:
         by_chance = CANDIDATES_PER_HIT * job.plan.limits.evalue if job.plan.parameters else math.inf

@@ -109,12 +109,17 @@ class Family:
         self._included = stacked([self._included, of_included_subjects]).compact()
         self._stacked = stacked([self._stacked, significant]).compact()
 
-        searched_with = self.profile.scores if self.profile else self.prior.table[self._codes]
         doubtful_points = int(self._plan.tuning.doubtful_bits * math.log(2) / self.prior.nats)
-        new = stacked_rows(significant, searched_with, self._plan.scores.steps, doubtful_points)
+        new = stacked_rows(significant, self._searched_with(), self._plan.scores.steps, doubtful_points)
         self.rows = np.concatenate([self.rows, new.rows])
         self._used_columns = np.concatenate([self._used_columns, new.used_columns])
         self.has_news = self._has_distinct_relative(new.rows)
+
+    def _searched_with(self) -> np.ndarray:
+        """Gives the points that each of the query's positions had in the latest round."""
+        if self.profile:
+            return self.profile.scores
+        return self._plan.context.profile(self._codes) if self._plan.context else self.prior.table[self._codes]
 
     def _has_distinct_relative(self, new_rows: np.ndarray) -> bool:
         n_identical = (new_rows == self._codes).sum(axis=1)

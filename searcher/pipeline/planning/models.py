@@ -14,7 +14,7 @@ from searcher.significance.model import ScoreModel
 from searcher.significance.near_identical import BLAST_BITS, DRAFT_DROP_BITS, ByAlignment, BySelfScore, NearIdentity
 from searcher.significance.plain import Plain
 from searcher.significance.rescaled import HIGHEST_RATIO, Rescaled
-from searcher.significance.tuning import BASES, FRAMESHIFTS, OTHER_LETTERS, PROFILES, PROTEINS, Tuning
+from searcher.significance.tuning import BASES, CONTEXT, FRAMESHIFTS, OTHER_LETTERS, PROFILES, PROTEINS, Tuning
 
 
 def _is_translated(settings: Settings) -> bool:
@@ -25,6 +25,8 @@ def tuning_for(settings: Settings, system: ScoringSystem, *, for_profiles: bool)
     """Picks the row of constants, and takes out those that belong to another `--composition`."""
     if for_profiles:
         tuning = PROFILES
+    elif settings.context:
+        tuning = CONTEXT
     elif settings.program == "blastn":
         tuning = BASES
     elif system.frameshifts:

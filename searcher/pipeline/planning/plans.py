@@ -39,11 +39,14 @@ from searcher.pipeline.plan import Iteration, Limits, Plan
 from searcher.pipeline.planning.links import linking_for
 from searcher.pipeline.planning.masks import masking_for
 from searcher.pipeline.planning.models import model_for, near_identity_for, tuning_for
+from searcher.profiles.context import ContextScores
 from searcher.settings import PROGRAMS, Settings, Side
 from searcher.significance.evalues import SearchSpace
 from searcher.significance.near_identical import DRAFT_DROP_BITS
+from searcher.significance.tuning import Tuning
 
 PROFILE_SUBJECTS = 500  # that a round may find, however few are reported
+PROFILED_BATCH_LETTERS = 1 << 17  # a profile takes 128 bytes for each letter
 
 CorrectionFor = Callable[[Settings, Parameters], Table]
 
@@ -82,11 +85,12 @@ def make_plan(
         scores=scores,
         model=model,
         tuning=tuning,
+        context=_context_scores(system, scores, tuning) if settings.context else None,
         parameters=parameters,
         space=space,
         linking=linking_for(settings, parameters, scores, space),
         fits_each_query=settings.statistics == "fit",
-        scanner_type=ProfileScanner if for_profiles else _scanner_type(system, scores),
+        scanner_type=ProfileScanner if for_profiles or settings.context else _scanner_type(system, scores),
         first_stage=first_stage,
         hsp_finder=hsp_finder,
         limits=_limits(settings, subject),
@@ -102,7 +106,7 @@ def with_rounds(first: Plan, settings: Settings, size: DatabaseSize, correction_
     composition = settings.composition
     if composition == "adjust" or (settings.blast and composition == "rescale"):
         composition = "auto"
-    native = replace(settings, blast=None, composition=composition, statistics="fit")
+    native = replace(settings, blast=None, context=False, composition=composition, statistics="fit")
     limits = first.limits._replace(
         evalue=max(settings.evalue, settings.inclusion_evalue, NEAR_MISS_EVALUE),
         max_subjects=max(settings.max_target_seqs, PROFILE_SUBJECTS),
@@ -120,6 +124,10 @@ def with_rounds(first: Plan, settings: Settings, size: DatabaseSize, correction_
         near_miss_plan=replace(profile_plan, first_stage=ListedPairs()),
     )
     return replace(first, limits=limits, iteration=iteration)
+
+
+def _context_scores(system: ScoringSystem, scores: PlainScores, tuning: Tuning) -> ContextScores:
+    return ContextScores(Prior.of(system, scores.table, scores.unit), tuning.own_letter_lead)
 
 
 def _sides(settings: Settings, system: ScoringSystem) -> tuple[Side, Side]:
@@ -176,6 +184,8 @@ def _ways_to_find(
     """Picks the first stage, and the finder that suits its candidates."""
     is_dna, rules = settings.program == "blastn", settings.blast
     rounds = _rounds(settings, system, parameters, scores)
+    if settings.context:
+        return ExactScan(faster_flag=None, most_letters=PROFILED_BATCH_LETTERS), rounds
     if not settings.seeded:
         return ExactScan(faster_flag="-seeded" if rules else "--seeded"), rounds
     lambda_ = (parameters or system.ungapped).lambda_

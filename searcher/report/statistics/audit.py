@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from searcher.audit.false_hits import TOLERANCE, Audit
+from searcher.report.context import CONTEXT_SCORES
 
 _ADVICE = {
     "honest": f"That is within a factor of {TOLERANCE} of the promise, which seldom changes a conclusion.",
@@ -33,7 +34,7 @@ def _in_words(audit: Audit) -> str:
 def describe(audit: Audit) -> str:
     lines = [
         f"{audit.n_queries:,} decoys ({audit.decoys}) against {audit.database}",
-        f"{audit.program}, {audit.scoring}, composition {audit.composition}" + _rounds(audit),
+        f"{audit.program}, {audit.scoring}, composition {audit.composition}" + _profiles(audit),
         "",
         f"{'E <=':>6} {'promised':>10} {'observed':>10} {'ratio':>7}   95% interval",
         *(
@@ -51,13 +52,15 @@ def describe(audit: Audit) -> str:
     return "\n".join(lines)
 
 
-def _rounds(audit: Audit) -> str:
-    return "" if audit.iterations == 1 else f", profiles of {audit.iterations or 'any number of'} rounds"
+def _profiles(audit: Audit) -> str:
+    scores = f", {CONTEXT_SCORES} scores" if audit.context else ""
+    rounds = "" if audit.iterations == 1 else f", profiles of {audit.iterations or 'any number of'} rounds"
+    return scores + rounds
 
 
 def summary(audit: Audit) -> dict[str, Any]:
     names = "database", "scoring", "program", "composition", "decoys", "n_queries", "seed", "verdict"
-    found = {name: getattr(audit, name) for name in (*names, "iterations", "recommends_fit")}
+    found = {name: getattr(audit, name) for name in (*names, "iterations", "context", "recommends_fit")}
     return found | {"levels": [level._asdict() for level in audit.levels]}
 
 
