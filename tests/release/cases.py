@@ -119,6 +119,12 @@ def _frameshift_searches():
 def _profile_searches():
     for program, composition in itertools.product(["blastp", "tblastn"], ["auto", "off", "rescale", "adjust"]):
         yield f"iterated-{program}-{composition}", _native(program, "--iterations", "3", "--composition", composition)
+    for program in "blastp", "tblastn":
+        yield f"context-{program}", _native(program, "--context")
+    yield (
+        "context-iterated-report",
+        _native("blastp", "--context", "--iterations", "2", "--max-target-seqs", "2", outfmt="0"),
+    )
     yield "iterated-report", _native("blastp", "--iterations", "2", "--max-target-seqs", "2", outfmt="0")
     saving = "--msa", "--save-msa", "written.a3m", "--save-profile", "written.profile"
     yield "iterated-alignment", _native("blastp", *saving, files=("alignment", "proteins"))
