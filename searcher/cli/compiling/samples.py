@@ -101,6 +101,7 @@ def _wide_scores() -> Iterator[str]:
 
 def _calibrations() -> Iterator[str]:
     yield "calibrate --precision 0.1"
+    yield "calibrate --reward 3 --penalty -7 --gap-open 9 --gap-extend 4 --precision 0.1"  # has no shipped correction
     yield "calibrate --reward 1 --penalty -3 --method island --precision 0.1"
     for method in "direct", "censored", "declump":
         yield f"calibrate --method {method} --precision 0.1 --length 100"
