@@ -34,7 +34,7 @@ from searcher.batches.letters import CONTEXT, chunks, read_letters
 from searcher.batches.queries import MaskedQueries, make_queries
 from searcher.database.opening import packed_of
 from searcher.pipeline import sampling
-from searcher.pipeline.hsps.rounds import best_final_scores
+from searcher.pipeline.hsps.waterman_eggert import best_final_scores
 from searcher.pipeline.plan import Job
 from searcher.pipeline.planning import models
 from searcher.pipeline.planning.measured import measured_model

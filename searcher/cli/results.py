@@ -88,4 +88,4 @@ def write_results(
     check_side_files(out, [options["save_msa"], options["save_profile"]], inputs, options["store"])
     with opened_output(out, inputs, options["store"]) as output:
         found = search(query, list(databases), scoring, progress=output.progress, **options)
-        output.write(writer, context_of(found), results_of(found, spells_rows=writer.needs_alignments))
+        output.write(writer, context_of(found), results_of(found, keeps_alignment_text=writer.needs_alignments))

@@ -29,8 +29,8 @@ class Group(NamedTuple):
     counts: Counts
 
     @property
-    def n_queries(self) -> int:
-        """A number that is above every query's place in its batch."""
+    def query_end(self) -> int:
+        """One more than the last query's place in its batch: the size of an array that those places index."""
         return int(self.queries.batch.query[-1]) + 1
 
     def query_of(self, candidates: Candidates) -> np.ndarray:

@@ -26,7 +26,7 @@ from searcher.significance.tuning import Tuning
 if TYPE_CHECKING:
     from searcher.pipeline.first_stage.tasks import FirstStage
     from searcher.pipeline.hsps.finder import HspFinder
-    from searcher.pipeline.hsps.linking import Linking
+    from searcher.pipeline.hsps.linking import Linking, Unlinked
 
 
 class Limits(NamedTuple):
@@ -86,7 +86,7 @@ class Plan:
     """This is None in a search without statistics."""
     space: SearchSpace
     fits_each_query: bool
-    linking: "Linking | None" = None
+    linking: "Linking | Unlinked"
 
     # How hits are found.
     scanner_type: Callable[[np.ndarray, GapSteps], Scanner | ProfileScanner]
@@ -96,9 +96,9 @@ class Plan:
 
     # What is reported.
     limits: Limits
-    rounds_for_bits: bool
+    has_whole_score_bits: bool
     """Whether a final score is rounded before it becomes a bit score, as it is in BLAST."""
-    spells_rows: bool = True
+    keeps_alignment_text: bool = True
     """Whether hits come with their alignments as text."""
 
     def cutoff(self, query_lengths: np.ndarray, fits: np.ndarray | None) -> Cutoff:
@@ -111,12 +111,12 @@ class Plan:
         return cutoff._replace(evalue=self.candidate_evalue(cutoff.evalue))
 
     def candidate_evalue(self, evalue: float) -> float:
-        return max(self.model.candidate_evalue(evalue), self.linking.leader_evalue if self.linking else 0.0)
+        return max(self.model.candidate_evalue(evalue), self.linking.leader_evalue)
 
     def min_scores(self, cutoff: Cutoff, query_rows: np.ndarray, target_lengths: np.ndarray) -> np.ndarray:
         """Gives a score for each pair that an alignment must exceed to be listed, on its own or in a chain."""
         scores = cutoff.scores(query_rows, target_lengths)
-        return np.minimum(scores, self.linking.min_score) if self.linking else scores
+        return np.minimum(scores, self.linking.min_score)
 
 
 class Job(NamedTuple):

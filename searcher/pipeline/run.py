@@ -104,7 +104,7 @@ class Search:
     def to_columns(self) -> dict[str, np.ndarray]:
         """All hits as arrays, under the names of `Hit.to_row`. `pandas.DataFrame` takes them as they are."""
         has_frameshifts = self.system.frameshifts is not None
-        return joined_columns(results_of(self, spells_rows=False), is_iterated(self), has_frameshifts)
+        return joined_columns(results_of(self, keeps_alignment_text=False), is_iterated(self), has_frameshifts)
 
     def _results(self, job: Job, of_family: Callable[[Family], Results]) -> Iterator[Results]:
         with self._workers(job) as workers:
@@ -126,7 +126,7 @@ class Search:
 
     def _families(self, job: Job, workers: Workers) -> Iterator[Family]:
         def search_once(records: Iterable[Query], change: JobChange) -> Iterator[Results]:
-            return (group.results() for group in self._groups(change(job), records, workers.after(change)))
+            return (group.results() for group in self._groups(change(job), records, workers.with_job_change(change)))
 
         return saved(iterate(job.plan, self._starts, search_once, workers), job.plan, self.settings)
 
@@ -148,7 +148,7 @@ def _last_round(family: Family) -> Results:
 
 
 def results_of(
-    search: Search, *, spells_rows: bool = True, of_family: Callable[[Family], Results] = _last_round
+    search: Search, *, keeps_alignment_text: bool = True, of_family: Callable[[Family], Results] = _last_round
 ) -> Iterator[Results]:
     """Runs the search, and gives the results in columns, for some queries at a time.
 
@@ -157,7 +157,7 @@ def results_of(
     if search._is_started:
         raise OptionError("this search has been run; keep its results in a list, or call search again")
     search._is_started = True
-    plan = replace(search._plan, spells_rows=spells_rows or is_iterated(search))
+    plan = replace(search._plan, keeps_alignment_text=keeps_alignment_text or is_iterated(search))
     return search._results(Job.of(plan, packed_of(search.database)), of_family)
 
 

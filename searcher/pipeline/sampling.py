@@ -17,7 +17,7 @@ from searcher.batches.queries import MaskedQueries, Queries
 from searcher.pipeline.first_stage.exact import candidates_of, scan
 from searcher.pipeline.first_stage.tasks import QueryWindows, Task
 from searcher.pipeline.first_stage.thresholds import min_points_table
-from searcher.pipeline.hsps.rounds import best_final_scores
+from searcher.pipeline.hsps.waterman_eggert import best_final_scores
 from searcher.pipeline.messages.counts import Counts, Tally
 from searcher.pipeline.plan import Job, Plan
 from searcher.significance.evalues import SearchSpace, Significance
@@ -54,9 +54,9 @@ def fit(job: Job, queries: Queries, chunk_letters: int) -> Fitted:
         by_window = _pair_significance(plan, windows.lengths)
         usual_length = np.median(targets.lengths) if tally.pairs_out else PIECE_LENGTH
         log_counts, lengths = np.full(windows.n_windows, -min_neg_log_p), np.full(windows.n_windows, usual_length)
-        of_windows = by_window.chance_scores(np.arange(windows.n_windows), log_counts, lengths)
+        score_of_window = by_window.chance_scores(np.arange(windows.n_windows), log_counts, lengths)
         threshold_scores = np.zeros(len(n_pairs))
-        np.maximum.at(threshold_scores, query_of_window, of_windows)
+        np.maximum.at(threshold_scores, query_of_window, score_of_window)
 
         sample = Sample(high_scores, min_neg_log_p, n_pairs, threshold_scores)
         n_comparisons = plan.space.n_sequences * plan.space.n_frames

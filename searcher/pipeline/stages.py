@@ -20,8 +20,8 @@ from searcher.pipeline.messages.hidden_matches import hidden_matches, may_be_exa
 from searcher.pipeline.plan import Job
 from searcher.significance.cutoff import Cutoff
 
-CANDIDATES_PER_MASK = 16  # are scored exactly in the time that masking a query takes
-WAVE_GROWTH = 16  # each wave reaches twice as far down a query's list as the last, and so many subjects more
+CANDIDATES_PER_MASK = 16  # masking one query takes about as long as scoring so many candidates exactly
+WAVE_EXTRA_SUBJECTS = 16  # each wave reaches twice as far down a query's list as the last, and so many subjects more
 
 
 class Finished(NamedTuple):
@@ -82,7 +82,7 @@ def _score_exactly(
         ratios_first = _are_ratios_cheaper(job, queries, candidates)
         if not ratios_first:
             candidates = thinned(scored(candidates))
-        wanted_rows = np.arange(queries.n_rows) if plan.linking else np.unique(candidates.query_row)
+        wanted_rows = plan.linking.rows_to_align(queries, candidates)
         masked_queries = MaskedQueries.of(queries, wanted_rows, plan.masking, plan.scores)
         candidates = candidates._replace(ratio=plan.model.ratios(masked_queries, job.targets, candidates))
         if ratios_first:
@@ -105,8 +105,7 @@ def _drop_below_cutoff(group: Group, candidates: Candidates) -> Candidates:
     with group.counts.stage("cut-off", candidates.n_rows) as tally:
         passing = rows(candidates, _may_pass(group.job, candidates, group.cutoff))
         regions = group.job.plan.hsp_finder.regions(passing)
-        if linking := group.job.plan.linking:
-            regions = linking.widened(group.queries.batch, group.job.targets, regions)
+        regions = group.job.plan.linking.widened(group.queries.batch, group.job.targets, regions)
         tally.pairs_out += regions.n_rows
         return rows(regions, sort_order(group.query_of(regions), group.subject_of(regions)))
 
@@ -114,11 +113,12 @@ def _drop_below_cutoff(group: Group, candidates: Candidates) -> Candidates:
 def _find_prospects(group: Group, candidates: Candidates) -> _Prospects:
     """Takes each candidate's best rank key from its ceiling.
 
-    Where the model cannot prove its ceilings, every candidate must be aligned. Only if a query has more than can be
-    listed does it pay to score them first, without paths, under their own tables.
+    Ceilings that the model cannot prove must not keep a candidate from being aligned, so each then gets a key of minus
+    infinity. Only for a query with more candidates than can be listed does a true bound pay: the best score under the
+    pair's own table, which is quicker to find than its path.
     """
     plan, cutoff = group.job.plan, group.cutoff
-    if plan.linking:  # a chain may be far more significant than any of its alignments
+    if plan.linking.has_chains:  # a chain may be far more significant than any of its alignments
         return _Prospects(candidates, np.full(candidates.n_rows, -math.inf))
     if plan.model.has_proof:
         return _Prospects(candidates, _ceiling_keys(group.job, candidates, cutoff))
@@ -161,10 +161,10 @@ def _align_best_subjects(group: Group, prospects: _Prospects) -> tuple[HitTable,
         new_hits = _align(group, rows(candidates, is_in_wave.repeat(subjects.sizes)), omissions)
         with group.counts.stage("rank", sum(len(table.query) for table in new_hits)) as tally:
             hits = best_subjects(stacked([hits, *new_hits]), max_subjects)
-            can_enter = best_key <= keys_to_enter(hits, max_subjects, group.n_queries)[query]
+            can_enter = best_key <= keys_to_enter(hits, max_subjects, group.query_end)[query]
             tally.pairs_out = len(hits.query)
         is_waiting &= ~is_in_wave & can_enter
-        reach = 2 * reach + WAVE_GROWTH
+        reach = 2 * reach + WAVE_EXTRA_SUBJECTS
     return hits, omissions
 
 
@@ -172,7 +172,7 @@ def _align(group: Group, candidates: Candidates, omissions: list[Omissions]) -> 
     """Gives the hits of each chunk, and adds to the omissions."""
     plan, tables = group.job.plan, []
     with group.counts.stage("align", candidates.n_rows) as tally:
-        for _, letters in group.chunks(plan.hsp_finder.narrowed(group, candidates)):
+        for _, letters in group.chunks(plan.hsp_finder.pairs_to_align(group, candidates)):
             listed = listed_hsps(plan, letters, group.cutoff, plan.limits)
             tables.append(hit_table(plan, letters, listed.hsps, group.cutoff.significance))
             omissions.append(listed.omissions)

@@ -12,9 +12,9 @@ UNIT_CELLS = 1 << 33  # of a task's scan: about a tenth of a second
 TASKS_PER_THREAD = 4  # that are kept in flight
 
 # What one thread may hold at a time: the scores of scanned pairs, and the letters of pairs that are being aligned.
-# Where more than FULL_THREADS work in one process, each gets less, down to a share of 1 / SMALLEST_SHARE.
+# Both are divided by half the number of threads, rounded down, and by at most MOST_MEMORY_DIVISOR.
 MOST_SCANNED_PAIRS, CHUNK_LETTERS = 1 << 21, 1 << 22
-FULL_THREADS, SMALLEST_SHARE = 2, 8
+MOST_MEMORY_DIVISOR = 8
 
 JobChange = Callable[[Job], Job]
 
@@ -29,7 +29,7 @@ class Workers(NamedTuple):
     """A batch is cut into at least so many tasks for each thread, so that all threads end together."""
     memory_divisor: int = 1
 
-    def after(self, change: JobChange) -> "Workers":
+    def with_job_change(self, change: JobChange) -> "Workers":
         """Gives the same workers, whose tasks get the job as `change` leaves it."""
         return self._replace(submit=lambda function, *args: self.submit(_changed, change, function, *args))
 
@@ -57,5 +57,5 @@ def local_workers(job: Job, threads: int) -> Iterator[Workers]:
             n_threads=lambda: threads,
             task_cells=lambda: UNIT_CELLS,
             cuts_per_thread=4,
-            memory_divisor=min(max(threads // FULL_THREADS, 1), SMALLEST_SHARE),
+            memory_divisor=min(max(threads // 2, 1), MOST_MEMORY_DIVISOR),
         )

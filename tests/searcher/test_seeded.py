@@ -319,7 +319,8 @@ def test_a_long_exact_search_is_foretold_once(cli, tmp_path, monkeypatch, caplog
     with caplog.at_level("INFO", "searcher"):
         caplog.clear()
         list(searcher.search(iter(PROTEINS[:40]), DATABASE, threads=2))
-    assert caplog.text.count("will take over") == 1
+        list(searcher.search({f"q{k}": x.letters.decode() for k, x in enumerate(PROTEINS[:40])}, DATABASE, threads=2))
+    assert caplog.text.count("will take over") == caplog.text.count("will take about 3 hours") == 1
 
 
 def test_a_forecast_is_corrected_by_the_pace_of_the_search(cli, tmp_path, monkeypatch):

@@ -84,7 +84,7 @@ def _run(program: BlastProgram, flags: Flags) -> None:
             return family.results(of_every_round=run.shows_rounds)
 
         def reported() -> Iterator[Results]:
-            for results in results_of(found, spells_rows=writer.needs_alignments, of_family=of_family):
+            for results in results_of(found, keeps_alignment_text=writer.needs_alignments, of_family=of_family):
                 if any(culling):
                     results = results._replace(hits=culled(run, results.hits, culling, **limits))
                 yield narrowing.widened(results)

@@ -59,7 +59,7 @@ class ExactScan(NamedTuple):
         counts = Counts()
         with counts.stage("scan", task.n_pairs) as tally:
             min_points = _min_points(job.plan, task.queries, job.targets.lengths(task.targets.sequence))
-            # Without statistics every pair passes, and a second look at all of them would not pay.
+            # The scan may give quick upper bounds, as those that pass are scored again. Without statistics all pass.
             second_look = SecondLook(min_points, MOST_LOOSE_CANDIDATES / job.targets.count)
             bounds = scan(job, task, second_look if job.plan.parameters else None)
             is_passing = bounds.scores >= min_points

@@ -23,10 +23,10 @@ class Rescored(NamedTuple):
 def with_exact_scores(job: Job, queries: Queries, candidates: Candidates) -> Rescored:
     """Scores the candidates that need an exact score, and any others that are cheap because they fill SIMD lanes."""
     is_needed = _need_exact_scores(job, queries, candidates)
-    # A pair that has overflowed the scan's lanes will be aligned anyway, unless its query has more than can be listed.
-    has_overflowed = candidates.points == UNKNOWN
-    n_overflowed = np.bincount(candidates.query_row, has_overflowed)[candidates.query_row]
-    is_worth_trying = ~has_overflowed | (n_overflowed > job.plan.limits.max_subjects)
+    # UNKNOWN is above every score. Such a pair will be aligned anyway, unless its query has more than can be listed.
+    has_no_bound = candidates.points == UNKNOWN
+    n_without_bound = np.bincount(candidates.query_row, has_no_bound)[candidates.query_row]
+    is_worth_trying = ~has_no_bound | (n_without_bound > job.plan.limits.max_subjects)
     tried = np.flatnonzero(~candidates.is_exact & (is_needed | is_worth_trying))
 
     points, certainty, n_cells = candidates.points.copy(), candidates.certainty.copy(), 0

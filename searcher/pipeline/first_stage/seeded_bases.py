@@ -30,6 +30,7 @@ EXTRA_SHARE, MOST_EXTRA_NATS = 0.08, 2.6
 # A pair's extensions may fill FEWEST_COLUMNS, and some for each of its letters. Scattered repeats have an alignment for
 # each pair of their copies, so it also gets one for every CELLS_PER_COLUMN of its table, up to MOST_FOR_REPEATS.
 FEWEST_COLUMNS, COLUMNS_PER_LETTER, CELLS_PER_COLUMN, MOST_FOR_REPEATS = 1 << 20, 16, 1000, 1 << 23
+INDEXING_COST = 4  # indexing a word takes about as long as looking up so many
 
 
 class Seeded(NamedTuple):
@@ -141,7 +142,7 @@ def _triggering_seeds(plan: Plan, seeds: BaseSeeds, task: Task, buffers: Sides) 
 def _look_up(word: Word, test: SeedTest, buffers: Sides, take: Callable[[FoundSeeds], None]) -> None:
     """Every run holds an indexed word at any spacing, so one side is only sampled: whichever saves more work."""
     queries, subjects = buffers
-    samples_queries = 4 * len(queries.letters) > len(subjects.letters)
+    samples_queries = INDEXING_COST * len(queries.letters) > len(subjects.letters)
     query_stretches = stretches(queries, INDEXED_WORDS, test.spacing if samples_queries else 1)
     subject_stretches = stretches(subjects, LOOKED_UP, 1 if samples_queries else test.spacing)
 

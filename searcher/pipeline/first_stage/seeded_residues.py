@@ -13,7 +13,7 @@ from searcher.align.boxes import Boxes, merge_boxes
 from searcher.align.residue_seeds import BEFORE, SeededPairs, SeedTest, Segments, find_seeded_pairs
 from searcher.align.scan import UNKNOWN
 from searcher.align.windows import WHOLE_OCTAVE, Windows
-from searcher.align.words import INDEXED_WORDS, LOOKED_UP, Stretch, hide_repeats, index_words, stretches
+from searcher.align.words import INDEXED_WORDS, LOOKED_UP, hide_repeats, index_words, stretches
 from searcher.arrays import Spans, distinct, ranks, stacked
 from searcher.batches.candidates import BOUND, ESTIMATE, Candidates
 from searcher.pipeline.first_stage.seed_design import ResidueSeeds
@@ -52,10 +52,10 @@ def seeded_pairs(job: Job, seeds: ResidueSeeds, task: Task) -> Candidates:
     queries = _segmented(query_letters, seeds, seeds.chance.log_k - math.log(PAIR_CHANCE), has_boxes=has_boxes)
     targets = _segmented(subject_letters, seeds, 0.0, has_boxes=has_boxes)
 
-    sure_scores = _sure_scores(plan, task)[queries.windows.sequence // plan.query.step]
-    test = SeedTest(_min_likeness(query_letters, seeds), sure_scores, seeds.table, seeds.drop)
+    sufficient_scores = _sufficient_scores(plan, task)[queries.windows.sequence // plan.query.step]
+    test = SeedTest(_min_likeness(query_letters, seeds), sufficient_scores, seeds.table, seeds.drop)
     found = _find_pairs(queries, targets, seeds, test)
-    points = np.where(found.score >= sure_scores[found.query_segment], UNKNOWN, found.score)
+    points = np.where(found.score >= sufficient_scores[found.query_segment], UNKNOWN, found.score)
     in_query = _in_rows(queries.windows.take(found.query_segment), plan.query.step)
     in_target = _in_rows(targets.windows.take(found.subject_segment), plan.subject.step)
     return _candidates(plan, task, in_query, in_target, points, has_boxes=has_boxes)
@@ -88,7 +88,7 @@ def _segmented(sequences: Spans, seeds: ResidueSeeds, more_nats: float, *, has_b
     return _Side(sequences, segments, Windows(sequence, starts, ends))
 
 
-def _sure_scores(plan: Plan, task: Task) -> np.ndarray:
+def _sufficient_scores(plan: Plan, task: Task) -> np.ndarray:
     """Gives each query row the score that makes a candidate. In a small search, that may be less than a seed needs."""
     n_rows = task.queries.windows.n_windows
     if plan.parameters is None:
@@ -106,16 +106,18 @@ def _min_likeness(queries: Spans, seeds: ResidueSeeds) -> np.ndarray:
 
 
 def _find_pairs(queries: _Side, targets: _Side, seeds: ResidueSeeds, test: SeedTest) -> SeededPairs:
-    indexed, found = queries.sequences._replace(letters=queries.sequences.letters.copy()), []
+    indexed = queries.sequences._replace(letters=queries.sequences.letters.copy())
     hide_repeats(indexed, seeds.n_classes)
+    parts = list(itertools.product(stretches(indexed, INDEXED_WORDS), stretches(targets.sequences, LOOKED_UP)))
+    found: dict[int, SeededPairs] = {}
 
-    def search(both: tuple[Stretch, Stretch]) -> None:
-        query_words, target_words = both
+    def search(number: int) -> None:
+        query_words, target_words = parts[number]
         indexes = (index_words(indexed.letters, query_words, shape, seeds.n_classes) for shape in seeds.shapes)
-        found.append(find_seeded_pairs(queries.segments, query_words, indexes, targets.segments, target_words, test))
+        found[number] = find_seeded_pairs(queries.segments, query_words, indexes, targets.segments, target_words, test)
 
-    share(search, list(itertools.product(stretches(indexed, INDEXED_WORDS), stretches(targets.sequences, LOOKED_UP))))
-    return stacked(found)
+    share(search, range(len(parts)))
+    return stacked([found[number] for number in range(len(parts))])
 
 
 def _candidates(

@@ -58,7 +58,7 @@ class QueryWindows(NamedTuple):
 
 
 class Task(NamedTuple):
-    """Some queries against some targets, which are sorted longest first."""
+    """Some queries against some targets, which are sorted longest first. Only `ListedPairs` pairs them row by row."""
 
     queries: QueryWindows
     targets: Windows

@@ -28,7 +28,7 @@ class Extensions(NamedTuple):
     def regions(self, candidates: Candidates) -> Candidates:
         return candidates.in_order()
 
-    def narrowed(self, group: Group, regions: Candidates) -> Candidates:
+    def pairs_to_align(self, group: Group, regions: Candidates) -> Candidates:
         return regions
 
     def highest_points(self, scoring: PairScoring) -> np.ndarray:

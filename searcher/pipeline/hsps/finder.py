@@ -25,7 +25,7 @@ class HspFinder(Protocol):
     def regions(self, candidates: Candidates) -> Candidates:
         """Sorts the candidates, and makes of them the windows in which alignments are sought."""
 
-    def narrowed(self, group: Group, regions: Candidates) -> Candidates:
+    def pairs_to_align(self, group: Group, regions: Candidates) -> Candidates:
         """Turns regions that are about to be aligned into the pairs that each get their own masks and table."""
 
     def highest_points(self, scoring: PairScoring) -> np.ndarray:

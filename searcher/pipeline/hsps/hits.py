@@ -51,12 +51,12 @@ def hit_table(plan: Plan, letters: PairLetters, hsps: Hsps, significance: Signif
 
     bit_scores = log_evalues = log_sum_evalues = np.full(len(query), math.nan)
     if significance:
-        scores = np.floor(hsps.scores + 0.5) if plan.rounds_for_bits else hsps.scores
+        scores = np.floor(hsps.scores + 0.5) if plan.has_whole_score_bits else hsps.scores
         bit_scores, log_evalues = significance.bit_scores(windows.query_row, scores), hsps.rank_keys
         log_n_comparisons = significance.log_n_comparisons(windows.query_row, letters.target_lengths[hsps.pair])
         is_minus_strand = (query_frames < 0) | (subject_frames < 0)
         alone = log_evalues
-        if plan.linking:
+        if plan.linking.has_chains:
             alone = significance.log_evalues(windows.query_row, hsps.scores, letters.target_lengths[hsps.pair])
         log_sum_evalues = _log_sum_evalues(alone, log_n_comparisons, distinct(query, subject, is_minus_strand))
 
@@ -87,7 +87,7 @@ def hit_table(plan: Plan, letters: PairLetters, hsps: Hsps, significance: Signif
         frameshifts=measures.frameshifts,
         iteration=np.zeros_like(query),
         subject_title=no_text,
-        alignment=spell(unmasked, hsps.paths, is_flipped) if plan.spells_rows else no_text,
+        alignment=spell(unmasked, hsps.paths, is_flipped) if plan.keeps_alignment_text else no_text,
     )
 
 

@@ -1,4 +1,8 @@
-"""The one place where an alignment is accepted: on its final score, the user's filters, and soft masks."""
+"""Here each alignment is accepted or turned down: on its final score, the user's filters, and soft masks.
+
+Of those that are accepted, listing.py shows as many as are wanted. Under BLAST's sum statistics, the cut-off is put off
+until linking.py has made chains of them.
+"""
 
 import contextlib
 import math
@@ -20,8 +24,8 @@ from searcher.significance.model import PairScoring
 
 USUAL_EVALUE = 10.0  # the default cut-off, for the tests that must not depend on the user's
 
-# The chance floor: a further alignment needs the usual E-value, or a score that chance gives just once in so many
-# letters of the pair.
+# The chance floor is the least score for a pair's second or later alignment. It needs the usual E-value, or a score
+# that chance gives just once in so many letters of the pair.
 LETTERS_PER_CHANCE = 1000
 
 # A bridge is a fall in score that so many identical letters would make up, or a gap this long.

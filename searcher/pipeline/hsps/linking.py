@@ -18,13 +18,38 @@ from searcher.batches.candidates import BOUND, Candidates
 from searcher.batches.letters import PairLetters
 from searcher.batches.queries import Queries
 from searcher.batches.targets import Targets
-from searcher.pipeline.hsps.judge import USUAL_EVALUE, Hsps
+from searcher.pipeline.hsps.judge import USUAL_EVALUE, Hsps, Wanted
 from searcher.significance.chains import GROUP, LINK, SMALL_GAP_WEIGHT, WINDOW, UnevenRule, link_evenly, link_unevenly
 from searcher.significance.cutoff import Cutoff
 from searcher.significance.evalues import SearchSpace, Significance, length_adjustments
 
 ZERO_EVALUE = 1e-180  # BLAST prints any lower E-value as 0, and sorts them as equal
 WHOLE_CELLS = 1 << 26  # a pair with no more cells is searched whole for the members of a chain with large gaps
+
+
+class Unlinked:
+    """A search in which each alignment stands alone. It has the methods of `Linking`, and they change nothing."""
+
+    has_chains = False
+    min_score, leader_evalue = math.inf, 0.0
+
+    def rows_to_align(self, queries: Queries, candidates: Candidates) -> np.ndarray:
+        return np.unique(candidates.query_row)
+
+    def widened(self, queries: Queries, targets: Targets, regions: Candidates) -> Candidates:
+        return regions
+
+    def wanted(self, alone: Wanted) -> Wanted:
+        return alone
+
+    def linked(self, letters: PairLetters, hsps: Hsps, cutoff: Cutoff) -> Hsps:
+        return hsps
+
+    def are_in_good_chain(self, hsps: Hsps) -> np.ndarray:
+        return np.zeros(len(hsps.scores), bool)
+
+    def in_order(self, hsps: Hsps, query_of_pair: np.ndarray, subject_of_pair: np.ndarray) -> Hsps:
+        return hsps
 
 
 class Linking(NamedTuple):
@@ -42,6 +67,27 @@ class Linking(NamedTuple):
     """BLAST+ 2.12's tblastn without composition takes a subject for a third of its length here."""
     leader_evalue: float = USUAL_EVALUE
     """A chain is found if one of its alignments has this E-value on its own."""
+
+    @property
+    def has_chains(self) -> bool:
+        return True
+
+    def rows_to_align(self, queries: Queries, candidates: Candidates) -> np.ndarray:
+        """Lists every query row, since a chain may go on in a frame that has no candidate."""
+        return np.arange(queries.n_rows)
+
+    def wanted(self, alone: Wanted) -> Wanted:
+        """The judge must pass all of a pair's alignments, as the cut-off and the limit apply only after linking."""
+        return alone._replace(cutoff=alone.cutoff._replace(evalue=math.inf), max_hsps=np.zeros_like(alone.max_hsps))
+
+    def are_in_good_chain(self, hsps: Hsps) -> np.ndarray:
+        """Marks the alignments that are listed for their chain's sake, even if their own scores are those of chance."""
+        return hsps.rank_keys <= math.log(USUAL_EVALUE)
+
+    def in_order(self, hsps: Hsps, query_of_pair: np.ndarray, subject_of_pair: np.ndarray) -> Hsps:
+        """Puts each subject's best chain first. Alignments with the same E-value keep their order."""
+        log_evalues = np.maximum(hsps.rank_keys, math.log(ZERO_EVALUE))
+        return rows(hsps, sort_order(query_of_pair[hsps.pair], subject_of_pair[hsps.pair], log_evalues))
 
     def widened(self, queries: Queries, targets: Targets, regions: Candidates) -> Candidates:
         """Adds the other frames of each region's strands, and the surroundings that its chains may reach into."""
@@ -151,9 +197,3 @@ class Linking(NamedTuple):
         small = np.maximum(cutoffs(WINDOW**2 / SMALL_GAP_WEIGHT), lowest_scores)
         large = cutoffs(query_room * subject_room / 4 / np.where(has_small_gaps, 1 - SMALL_GAP_WEIGHT, 1))
         return np.where(has_small_gaps, small, 0), large
-
-
-def order_of_chains(hsps: Hsps, query_of_pair: np.ndarray, subject_of_pair: np.ndarray) -> np.ndarray:
-    """Puts each subject's best chain first. Alignments with the same E-value keep their order."""
-    log_evalues = np.maximum(hsps.rank_keys, math.log(ZERO_EVALUE))
-    return sort_order(query_of_pair[hsps.pair], subject_of_pair[hsps.pair], log_evalues)

@@ -5,10 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from searcher.arrays import ranks, rows, runs, sort_order
+from searcher.arrays import Runs, ranks, rows, runs, sort_order
 from searcher.batches.letters import PairLetters
-from searcher.pipeline.hsps.judge import USUAL_EVALUE, Hsps, Judge, Wanted
-from searcher.pipeline.hsps.linking import order_of_chains
+from searcher.pipeline.hsps.judge import Hsps, Judge, Wanted
 from searcher.pipeline.plan import Limits, Plan
 from searcher.settings import Side
 from searcher.significance.cutoff import Cutoff
@@ -39,17 +38,17 @@ def listed_hsps(plan: Plan, letters: PairLetters, cutoff: Cutoff, limits: Limits
     # One alignment more than can be shown tells whether a long subject has another site.
     seeks_other_site = limits.notes_other_sites & (subject_lengths >= LONG_SUBJECT)
     wanted = Wanted(
-        cutoff=cutoff._replace(evalue=math.inf) if plan.linking else cutoff,
+        cutoff=cutoff,
         min_scores=plan.min_scores(cutoff, candidates.query_row, letters.target_lengths),
-        max_hsps=(0 if plan.linking else limits.max_hsps) + seeks_other_site,
+        max_hsps=limits.max_hsps + seeks_other_site,
         min_identity=limits.min_identity,
         min_query_letters=_covering(limits.min_query_coverage, queries.given_length[candidates.query_row], plan.query),
         min_subject_letters=_covering(limits.min_subject_coverage, subject_lengths, plan.subject),
     )
-    judge = Judge(plan, plan.model.pair_scoring(letters), wanted)
+    judge = Judge(plan, plan.model.pair_scoring(letters), plan.linking.wanted(wanted))
     found = plan.hsp_finder.find(judge)
 
-    hsps = plan.linking.linked(letters, found.hsps, cutoff) if plan.linking else found.hsps
+    hsps = plan.linking.linked(letters, found.hsps, cutoff)
     hsps = rows(hsps, _report_order(letters, hsps, query_of_pair, subject_of_pair))
     query_of_hsp = query_of_pair[hsps.pair]
     rank_in_subject = ranks(runs(query_of_hsp, subject_of_pair[hsps.pair]).sizes)
@@ -58,8 +57,7 @@ def listed_hsps(plan: Plan, letters: PairLetters, cutoff: Cutoff, limits: Limits
         is_surplus = rank_in_subject >= limits.max_hsps
     elif rank_in_subject.any():
         is_chance = (rank_in_subject > 0) & (hsps.scores <= judge.chance_floors[hsps.pair])
-        if plan.linking:
-            is_chance &= hsps.rank_keys > math.log(USUAL_EVALUE)
+        is_chance &= ~plan.linking.are_in_good_chain(hsps)
 
     is_other_site = is_surplus & seeks_other_site[hsps.pair] & (hsps.rank_keys <= math.log(SITE_EVALUE))
     omissions = Omissions(
@@ -68,9 +66,7 @@ def listed_hsps(plan: Plan, letters: PairLetters, cutoff: Cutoff, limits: Limits
         other_sites=query_of_hsp[is_other_site],
     )
     hsps = rows(hsps, ~is_chance & ~is_surplus)
-    if plan.linking:
-        hsps = rows(hsps, order_of_chains(hsps, query_of_pair, subject_of_pair))
-    return Listed(hsps, omissions)
+    return Listed(plan.linking.in_order(hsps, query_of_pair, subject_of_pair), omissions)
 
 
 def _covering(percent: float, given_lengths: np.ndarray, side: Side) -> np.ndarray | None:
@@ -81,11 +77,7 @@ def _covering(percent: float, given_lengths: np.ndarray, side: Side) -> np.ndarr
 def _report_order(
     letters: PairLetters, hsps: Hsps, query_of_pair: np.ndarray, subject_of_pair: np.ndarray
 ) -> np.ndarray:
-    """Sorts by query and subject, then by falling score, and then by position and frame.
-
-    Of a subject's equal best scores, one that its pair has found first comes first. That is the one which a search
-    for a single alignment stops at.
-    """
+    """Sorts by query and subject, then by falling score, and then by position and frame."""
     candidates, pair = letters.candidates, hsps.pair
     subject_starts = candidates.target_start[pair] + hsps.records["subject_start"]
     query_starts = candidates.query_start[pair] + hsps.records["query_start"]
@@ -99,13 +91,21 @@ def _report_order(
         candidates.target[pair],
         -query_frames,
     )
-    by_score = sort_order(pair, -hsps.scores)
+    return _with_single_hit_first(order, hsps, runs(query_of_pair[pair[order]], subject_of_pair[pair[order]]))
+
+
+def _with_single_hit_first(order: np.ndarray, hsps: Hsps, subjects: Runs) -> np.ndarray:
+    """Moves to the front of each subject's run the alignment that `max_hsps=1` would show.
+
+    That differs from the first only among equal scores: such a search stops at the one that it finds first in a pair.
+    """
+    pair = hsps.pair
+    by_score = sort_order(pair, -hsps.scores)  # equal scores stay in the order in which they were found
     is_best_of_pair = np.zeros(len(pair), bool)
     is_best_of_pair[by_score[runs(pair[by_score]).firsts]] = True
 
-    subjects = runs(query_of_pair[pair[order]], subject_of_pair[pair[order]])
     subject_of_row = np.arange(len(subjects.firsts)).repeat(subjects.sizes)
     best_rows = np.flatnonzero(is_best_of_pair[order])
-    is_follower = np.ones(len(order), bool)
-    is_follower[best_rows[runs(subject_of_row[best_rows]).firsts]] = False
-    return order[sort_order(subject_of_row, is_follower)]
+    is_single_hit = np.zeros(len(order), bool)
+    is_single_hit[best_rows[runs(subject_of_row[best_rows]).firsts]] = True
+    return order[sort_order(subject_of_row, ~is_single_hit)]

@@ -46,6 +46,7 @@ class Standings:
         has_no_limit = self._max_hsps == 0
         floors = self._judge.chance_floors if (has_no_limit | self._has_turned_down).any() else 0.0
         after_filters = np.where(self._has_turned_down, floors, 0.0)
+        # NaN stands for none so far, and fmax then gives its other argument.
         to_be_best = np.fmax(self._best, after_filters)
         to_be_listed = np.fmax(self._last_place, np.where(has_no_limit, floors, after_filters))
         return np.minimum(to_be_best, to_be_listed)

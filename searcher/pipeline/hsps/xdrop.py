@@ -92,7 +92,7 @@ class GaplessSegments(NamedTuple):
     def regions(self, candidates: Candidates) -> Candidates:
         return candidates.joined()
 
-    def narrowed(self, group: Group, regions: Candidates) -> Candidates:
+    def pairs_to_align(self, group: Group, regions: Candidates) -> Candidates:
         return regions
 
     def highest_points(self, scoring: PairScoring) -> np.ndarray:
@@ -128,7 +128,7 @@ class Drafts(NamedTuple):
     def regions(self, candidates: Candidates) -> Candidates:
         return candidates.joined()
 
-    def narrowed(self, group: Group, regions: Candidates) -> Candidates:
+    def pairs_to_align(self, group: Group, regions: Candidates) -> Candidates:
         """Gives a candidate for each draft, in the order of the regions."""
         return stacked([self._drafted(group, chunk.letters) for chunk in group.chunks(regions)] or [regions])
 
@@ -167,11 +167,11 @@ class Drafts(NamedTuple):
         # A draft that BLAST would not have must not change the windows, and so the matrices, of the others.
         region = found.records["pair"]
         is_blasts = found.records["score"] >= blasts_min_points[region]
-        company = np.where(is_blasts, region, regions.n_rows + np.arange(len(region)))
-        return self._candidates(group.job.plan, letters, found, company)
+        window_group = np.where(is_blasts, region, regions.n_rows + np.arange(len(region)))
+        return self._candidates(group.job.plan, letters, found, window_group)
 
-    def _candidates(self, plan: Plan, letters: PairLetters, found: Extents, company: np.ndarray) -> Candidates:
-        """Makes a candidate of each draft. Those of one `company` share their windows if they lie close."""
+    def _candidates(self, plan: Plan, letters: PairLetters, found: Extents, window_group: np.ndarray) -> Candidates:
+        """Makes a candidate of each draft. Those of one `window_group` share their windows if they lie close."""
         region = found.records["pair"]
         regions = rows(letters.candidates, region)
         in_query, in_target = regions.query_windows, regions.target_windows
@@ -179,8 +179,8 @@ class Drafts(NamedTuple):
         target_spans = in_target.parts(found.records["subject_start"], found.records["subject_end"])
         query_anchors, target_anchors = in_query.starts + found.i, in_target.starts + found.j
         if self.adjusts_matrices:
-            in_query = _adjusted_windows(plan.query, query_spans, company, letters.query_lengths[region])
-            in_target = _adjusted_windows(plan.subject, target_spans, company, letters.target_lengths[region])
+            in_query = _adjusted_windows(plan.query, query_spans, window_group, letters.query_lengths[region])
+            in_target = _adjusted_windows(plan.subject, target_spans, window_group, letters.target_lengths[region])
 
         drafts = np.zeros(len(region), DRAFT)
         drafts["i"], drafts["j"] = query_anchors - in_query.starts, target_anchors - in_target.starts
@@ -188,21 +188,21 @@ class Drafts(NamedTuple):
         own["score"] = found.records["score"]
         for side, spans, windows in ("query", query_spans, in_query), ("subject", target_spans, in_target):
             own[f"{side}_start"], own[f"{side}_end"] = spans.starts - windows.starts, spans.ends - windows.starts
-        drafts["leader"] = own[best_of_group(own["score"], company, in_query.starts, in_target.starts)]
+        drafts["leader"] = own[best_of_group(own["score"], window_group, in_query.starts, in_target.starts)]
         candidates = Candidates.of(in_query, in_target, regions.points, regions.certainty)
         return candidates._replace(ratio=regions.ratio, draft=drafts)
 
 
-def _adjusted_windows(side: Side, spans: Windows, company: np.ndarray, lengths: np.ndarray) -> Windows:
+def _adjusted_windows(side: Side, spans: Windows, window_group: np.ndarray, lengths: np.ndarray) -> Windows:
     """Gives the letters that BLAST aligns under an adjusted matrix, for drafts with these spans.
 
-    A protein is taken whole. In a translation each span gets a BORDER, and joins those of its company that it touches.
+    A protein is taken whole. In a translation each span gets a BORDER, and joins those of its group that it touches.
     """
     if not side.is_translated or not spans.n_windows:
         return Windows.whole(spans.sequence, lengths)
-    order = sort_order(company, spans.starts)
+    order = sort_order(window_group, spans.starts)
     starts, ends = np.maximum(spans.starts - BORDER, 0)[order], np.minimum(spans.ends + BORDER, lengths)[order]
-    offsets = company[order] * (lengths.max() + 1)  # keep the companies apart on one line
+    offsets = window_group[order] * (lengths.max() + 1)  # keep the groups apart on one line
     furthest_ends = np.maximum.accumulate(offsets + ends)
     follows_gap = np.append(True, (offsets + starts)[1:] > furthest_ends[:-1])
     touching = runs(follows_gap.cumsum())

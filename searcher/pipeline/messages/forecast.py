@@ -3,7 +3,7 @@
 import logging
 import os
 import time
-from collections.abc import Iterator, Sequence, Sized
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from calib.runtime.notices import log
@@ -103,13 +103,16 @@ def _first_records(records: Iterator[Record], n_bytes: int) -> list[Record]:
 
 def _size_of(source: Source) -> int:
     """Gives the size of the queries in bytes of FASTA text, or 0 if it is not known."""
-    if isinstance(source, list):
-        return sum(map(_size_of, source))
     if isinstance(source, str | os.PathLike) and os.path.isfile(source):
         return approximate_size(source)
     if isinstance(source, Record):
         return len(source.letters)
-    return len(source) if isinstance(source, Sized) else 0
+    if isinstance(source, Mapping):
+        return sum(map(_size_of, source.values()))
+    if isinstance(source, list | tuple):
+        return sum(map(_size_of, source))
+    # Text, or one of Biopython's sequences. The length of a table or a column would be its number of rows.
+    return len(source) if isinstance(source, str) or type(source).__module__.startswith("Bio.Seq") else 0
 
 
 def _duration(seconds: float) -> str:

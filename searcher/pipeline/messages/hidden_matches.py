@@ -39,7 +39,7 @@ def hidden_matches(group: Group, candidates: Candidates, hits: HitTable) -> dict
     )
     evalues: dict[int, float] = {}
     unlisted = _first_unlisted(group, candidates, hits)
-    for _, letters in group.chunks(plan.hsp_finder.narrowed(group._replace(cutoff=no_cutoff), unlisted)):
+    for _, letters in group.chunks(plan.hsp_finder.pairs_to_align(group._replace(cutoff=no_cutoff), unlisted)):
         found = hit_table(plan, letters, listed_hsps(plan, letters, no_cutoff, no_filters).hsps, significance)
         # A translation may be over one codon shorter than a third of its query.
         is_whole = found.length + 2 > found.query_length / plan.query.letter_size
@@ -55,7 +55,7 @@ def _first_unlisted(group: Group, candidates: Candidates, hits: HitTable) -> Can
     candidates = rows(candidates, order)
     query, subject = group.query_of(candidates), group.subject_of(candidates)
     is_listed = np.isin(query << _SUBJECT_BITS | subject, hits.query << _SUBJECT_BITS | hits.subject_index)
-    has_room = np.isinf(keys_to_enter(hits, group.job.plan.limits.max_subjects, group.n_queries))[query]
+    has_room = np.isinf(keys_to_enter(hits, group.job.plan.limits.max_subjects, group.query_end))[query]
     unlisted = rows(candidates, has_room & ~is_listed)
     rank_in_query = ranks(runs(group.query_of(unlisted)).sizes)
     return rows(unlisted, rank_in_query < MOST_TRIED)

@@ -5,7 +5,7 @@ import math
 from calib.parameters import Parameters
 from searcher.align.scores import PlainScores
 from searcher.pipeline.first_stage.seed_design import ChanceScores
-from searcher.pipeline.hsps.linking import Linking
+from searcher.pipeline.hsps.linking import Linking, Unlinked
 from searcher.pipeline.hsps.xdrop import TRIGGER_BITS
 from searcher.settings import PROGRAMS, Settings
 from searcher.significance.chains import GAP, WINDOW, UnevenRule
@@ -17,10 +17,10 @@ DEFAULT_INTRON = 122  # bases, for alignments with gaps
 
 def linking_for(
     settings: Settings, parameters: Parameters | None, scores: PlainScores, space: SearchSpace
-) -> Linking | None:
+) -> Linking | Unlinked:
     rules, (query, subject) = settings.blast, PROGRAMS[settings.program]
     if not (rules and rules.links_alignments and parameters):
-        return None
+        return Unlinked()
     has_gaps = parameters.system.gaps is not None
     decay = GAPPED_DECAY if has_gaps and settings.program != "blastn" else GAPLESS_DECAY
 
@@ -31,13 +31,13 @@ def linking_for(
             gaps = (intron_codons, GAP) if query.is_translated else (GAP, intron_codons)
             uneven_rule = UnevenRule(*gaps, decay)
         elif has_gaps:
-            return None
+            return Unlinked()
 
     if has_gaps:  # a weaker alignment could only raise the E-value of a chain
         min_score = math.log(WINDOW**2 / decay * parameters.K) / parameters.lambda_
     else:
         min_score = (ChanceScores.of(parameters.system, scores).points_of_bit_score(TRIGGER_BITS) - 1) * scores.unit
-    has_length_slip = subject.is_translated and has_gaps and settings.composition == "off"
+    mimics_length_bug = subject.is_translated and has_gaps and settings.composition == "off"
     return Linking(
         parameters=parameters,
         space=space,
@@ -46,5 +46,5 @@ def linking_for(
         min_score=max(min_score, 0),
         query_letter_size=query.letter_size,
         subject_letter_size=subject.letter_size,
-        length_divisor=subject.letter_size if has_length_slip else 1,
+        length_divisor=subject.letter_size if mimics_length_bug else 1,
     )

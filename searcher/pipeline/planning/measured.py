@@ -18,7 +18,7 @@ from searcher.batches.letters import CONTEXT, read_letters
 from searcher.batches.queries import MaskedQueries, Queries
 from searcher.batches.targets import Targets
 from searcher.database.packed import Packed
-from searcher.pipeline.hsps.rounds import best_final_scores
+from searcher.pipeline.hsps.waterman_eggert import best_final_scores
 from searcher.pipeline.plan import Plan
 from searcher.pipeline.planning.plans import DatabaseSize, make_plan
 from searcher.sequences.codes import letter_counts

@@ -32,7 +32,7 @@ from searcher.pipeline.first_stage.tasks import FirstStage
 from searcher.pipeline.hsps.extension import Extensions
 from searcher.pipeline.hsps.finder import HspFinder
 from searcher.pipeline.hsps.repeats import Repeats
-from searcher.pipeline.hsps.rounds import Rounds
+from searcher.pipeline.hsps.waterman_eggert import WatermanEggert
 from searcher.pipeline.hsps.xdrop import ADJUSTED_EVALUE_MARGIN, FINAL_DROP_BITS, Drafts, GaplessSegments, two_hit_rule
 from searcher.pipeline.iterated.family import NEAR_MISS_EVALUE
 from searcher.pipeline.plan import Iteration, Limits, Plan
@@ -94,7 +94,7 @@ def make_plan(
         first_stage=first_stage,
         hsp_finder=hsp_finder,
         limits=_limits(settings, subject),
-        rounds_for_bits=settings.blast is not None,
+        has_whole_score_bits=settings.blast is not None,
     )
 
 
@@ -139,7 +139,8 @@ def _sides(settings: Settings, system: ScoringSystem) -> tuple[Side, Side]:
         wants_plus = settings.strand == "plus"
         query = query._replace(frames=tuple(frame for frame in query.frames if (frame > 0) == wants_plus))
     if not system.matrix.is_same_on_both_strands:
-        # A hit is printed with the query as it was given, and must be scored so. The subject is turned round instead.
+        # A hit is printed with the query as it was given, and must be scored so. The two sides therefore exchange their
+        # lists of strands: the subject is aligned on both, and the query only as it was given.
         query, subject = subject, query
     return query, subject
 
@@ -183,27 +184,29 @@ def _ways_to_find(
 ) -> tuple[FirstStage, HspFinder]:
     """Picks the first stage, and the finder that suits its candidates."""
     is_dna, rules = settings.program == "blastn", settings.blast
-    rounds = _rounds(settings, system, parameters, scores)
+    exact_finder = _exact_finder(settings, system, parameters, scores)
     if settings.context:
-        return ExactScan(faster_flag=None, most_letters=PROFILED_BATCH_LETTERS), rounds
+        return ExactScan(faster_flag=None, most_letters=PROFILED_BATCH_LETTERS), exact_finder
     if not settings.seeded:
-        return ExactScan(faster_flag="-seeded" if rules else "--seeded"), rounds
+        return ExactScan(faster_flag="-seeded" if rules else "--seeded"), exact_finder
     lambda_ = (parameters or system.ungapped).lambda_
     if not is_dna:
         words = residue_seeds(system.without_frameshifts, scores, BLAST_EFFORT if rules else USUAL_EFFORT)
-        return SeededResidues(words), _blast_finder(settings, system, words.chance, lambda_) or rounds
+        return SeededResidues(words), _blast_finder(settings, system, words.chance, lambda_) or exact_finder
     word_size = settings.word_size or DEFAULT_WORD_SIZE
     seeds = base_seeds(system, scores, lambda_, masking.cap, word_size, rules)
     return SeededBases(seeds), Extensions(seeds)
 
 
-def _rounds(settings: Settings, system: ScoringSystem, parameters: Parameters | None, scores: PlainScores) -> Rounds:
+def _exact_finder(
+    settings: Settings, system: ScoringSystem, parameters: Parameters | None, scores: PlainScores
+) -> WatermanEggert:
     """For residues, BLAST takes the shorter of two alignments with the same score, and leaves out redundant ones."""
     follows_blast = settings.blast is not None and settings.program != "blastn"
     if parameters is None or system.frameshifts:  # the finder of repeats knows no frameshifts
-        return Rounds(prefers_longer=not follows_blast)
+        return WatermanEggert(prefers_longer=not follows_blast)
     repeats = Repeats(ChanceScores.of(system, scores), parameters.lambda_, has_gaps=system.gaps is not None)
-    return Rounds(prefers_longer=not follows_blast, repeats=repeats, spares_redundant=follows_blast)
+    return WatermanEggert(prefers_longer=not follows_blast, repeats=repeats, skips_redundant=follows_blast)
 
 
 def _blast_finder(settings: Settings, system: ScoringSystem, chance: ChanceScores, lambda_: float) -> HspFinder | None:

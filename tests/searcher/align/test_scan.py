@@ -31,20 +31,20 @@ def plain_scores(rows, columns, table, steps):
 @pytest.mark.parametrize("dtype", WIDTHS)
 def test_a_lane_is_exact_or_says_that_it_overflowed(dtype, monkeypatch):
     monkeypatch.setattr(lane_scan, "ROW_LETTERS", 30)  # so that the rows come in one group or in two
-    rng, n_overflowed = np.random.default_rng(1), 0
+    rng, n_without_bound = np.random.default_rng(1), 0
     for _ in range(12):
         rows, columns = family(rng, 2, 70)
         table, steps = random_costs(rng, WIDTHS[dtype], 32)
         costs, expected = narrowed(table, *steps, dtype), plain_scores(rows, columns, table, steps)
         found = exact_scan(costs).all_pairs(side(rows), side(columns))
         assert np.array_equal(np.minimum(found, costs.limit + 1), np.minimum(expected, costs.limit + 1))
-        n_overflowed += (expected > costs.limit).sum()
-    assert n_overflowed or dtype is np.int32
+        n_without_bound += (expected > costs.limit).sum()
+    assert n_without_bound or dtype is np.int32
 
 
 @pytest.mark.parametrize("dtype", [np.int8, np.int16])
 def test_a_bound_is_its_twins_and_never_below_the_score(dtype):
-    rng, n_overflowed = np.random.default_rng(2), 0
+    rng, n_without_bound = np.random.default_rng(2), 0
     for _ in range(20):
         rows, columns = family(rng, 2, 70)
         table, steps = random_costs(rng, WIDTHS[dtype], 32)
@@ -54,8 +54,8 @@ def test_a_bound_is_its_twins_and_never_below_the_score(dtype):
             twin = np.array([[plain_bound(row, column, table, steps) for column in columns] for row in rows])
             assert (twin >= expected).all()
             assert np.array_equal(np.minimum(found, costs.limit + 1), np.minimum(twin, costs.limit + 1))
-            n_overflowed += (expected > costs.limit).sum()
-    assert n_overflowed
+            n_without_bound += (expected > costs.limit).sum()
+    assert n_without_bound
 
 
 @pytest.mark.parametrize(("dtype", "length"), [(np.int8, 11), (np.int16, 2979)])

@@ -26,18 +26,18 @@ from searcher.pipeline.plan import Plan
 from searcher.significance.cutoff import Cutoff
 from searcher.significance.model import PairScoring
 
-# A pair's budget is FEWEST_TABLES times the cells of its table, and up to MOST_TABLES within these numbers of cells.
+# A pair may fill its whole table 3 times, and 61 times more. Those 61 count as at least 2^24 cells, and at most 2^31.
 FEWEST_TABLES, MOST_TABLES = 3, 64
 FEWEST_EXTRA_CELLS, MOST_EXTRA_CELLS = 2.0**24, 2.0**31
 ROW_MARGIN, COLUMN_MARGIN = 1024, 256  # around a path, for the rest of the tiles that it touches
 
 
-class Rounds(NamedTuple):
+class WatermanEggert(NamedTuple):
     prefers_longer: bool
     """Whether the longer of two paths with the same score is taken."""
     repeats: Repeats | None = None
     """This finishes the lists of repeats. Without it they end with their budget."""
-    spares_redundant: bool = False
+    skips_redundant: bool = False
     """Whether a pair is handed over as soon as it shows itself a repeat, as it is in the BLAST+ commands."""
 
     @property
@@ -47,7 +47,7 @@ class Rounds(NamedTuple):
     def regions(self, candidates: Candidates) -> Candidates:
         return candidates.joined()
 
-    def narrowed(self, group: Group, regions: Candidates) -> Candidates:
+    def pairs_to_align(self, group: Group, regions: Candidates) -> Candidates:
         return regions
 
     def highest_points(self, scoring: PairScoring) -> np.ndarray:
@@ -61,7 +61,7 @@ class Rounds(NamedTuple):
         active = judge.pairs_worth_aligning()
         while len(active):
             next_ends = tables.next_ends(active)
-            to_trace = tables.hand_over_repeats(next_ends, self.spares_redundant)
+            to_trace = tables.hand_over_repeats(next_ends, self.skips_redundant)
             active = tables.take_paths(to_trace, self.prefers_longer)
         judge.scoring.letters.n_cells += tables.grid.n_cells
 
@@ -144,7 +144,7 @@ def _cells_to_fill_again(pairs: Pairs, paths: Paths) -> np.ndarray:
 def best_final_scores(plan: Plan, letters: PairLetters, min_scores: np.ndarray) -> np.ndarray:
     """Gives the final score that a search would report for each pair. It may be 0 if that is not above the minimum."""
     wanted = Wanted(Cutoff(None, math.inf), min_scores, max_hsps=np.ones(letters.n_pairs, np.int64))
-    hsps = Rounds(prefers_longer=True).find(Judge(plan, plan.model.pair_scoring(letters), wanted)).hsps
+    hsps = WatermanEggert(prefers_longer=True).find(Judge(plan, plan.model.pair_scoring(letters), wanted)).hsps
     scores = np.zeros(letters.n_pairs)
     np.maximum.at(scores, hsps.pair, hsps.scores)
     return scores
