@@ -1,4 +1,4 @@
-"""`searcher tail` against Wolfsheimer, Burghardt and Hartmann 2007, and search's E-values against the tail.
+"""`searcher tail` against Wolfsheimer, Burghardt and Hartmann 2007, and the formula's E-values against the tail.
 
     python benchmarks/tail.py [toy] [table1] [table4] [evalues] [speed] [--store FILE] [--threads N]
 
@@ -103,7 +103,7 @@ def evalues(options):
             ratios = [10 ** (value - found.log10_tail[score]) for value in predicted(parameters, found.request, score)]
             shape, error = f"{found.request.length} x {found.request.length2}", found.log10_tail_se[score] * LN10
             rows.append([shape, f"1e-{depth}", score, *(f"{ratio:.3g}" for ratio in ratios), f"{error:.0%}"])
-    print(text_table(["lengths", "true P", "score", "Gumbel / true", "search / true", "error"], rows))
+    print(text_table(["lengths", "true P", "score", "Gumbel / true", "formula / true", "error"], rows))
     print(json.dumps(scaling(tails[:4])))
 
 

@@ -113,7 +113,7 @@ def _comparison(rows: list[dict[str, Any]], best: int) -> str:
         return [f"{row['score']:.10g}", _power(measured), error, _power(gumbel), _power(search), ratio]
 
     plain = "plain Gumbel" if best == 1 else "Karlin-Altschul"
-    return text_table(["score", "P(S >= score)", "error", plain, "search", "search / true"], map(cells, rows))
+    return text_table(["score", "P(S >= score)", "error", plain, "formula", "formula / true"], map(cells, rows))
 
 
 def _landmarks(tail: Tail) -> list[int]:

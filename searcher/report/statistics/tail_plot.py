@@ -41,7 +41,7 @@ def _draw_p_values(curves: Any, errors: Any, tail: Tail, parameters: Parameters 
     errors.fill_between(measured, -margin, margin, color="lightgrey", label="2 standard errors")
     if parameters:
         formulas = np.array([predicted(parameters, tail.request, score) for score in tail.scores.tolist()]).T
-        names = "plain Gumbel" if tail.request.best == 1 else "Karlin-Altschul sum", "search"
+        names = "plain Gumbel" if tail.request.best == 1 else "Karlin-Altschul sum", "formula"
         for values, name, style in zip(formulas, names, ("C1--", "C0-."), strict=True):
             curves.plot(tail.scores, values, style, label=name)
             errors.plot(measured, values - measured, style, label=name)

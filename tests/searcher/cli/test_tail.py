@@ -47,7 +47,7 @@ def test_tails_are_stored_shown_and_reused(cli, monkeypatch, tmp_path):
     monkeypatch.setattr(measuring, "measure", None)
     warm = cli(*QUICK, "--scaling", 10, "--plot", tmp_path / "tail.svg")
     assert warm.out == cold.out and "reusing" in warm.err
-    assert all(name in (tmp_path / "tail.svg").read_text() for name in ("measured", "plain Gumbel", "search"))
+    assert all(name in (tmp_path / "tail.svg").read_text() for name in ("measured", "plain Gumbel", "formula"))
     longer, shorter = sorted(json.loads(cli("params", "list", "--tails", "--json").out), key=lambda t: -t["length"])
     assert shorter["lambda2"] > longer["lambda2"]
     assert cli("params", "show", longer["id"]).out == cli(*QUICK).out
