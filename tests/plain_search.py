@@ -99,7 +99,7 @@ class Twin:
         self.system, self.parameters, self.mode = search.system, search.parameters, search.settings.composition
         self.translates = search.program in ("blastx", "tblastx"), search.program in ("tblastn", "tblastx")
         self.is_dna, self.counts_stops = search.program == "blastn", any(self.translates)
-        self.tuning = {"nucleotide": BASES, "protein": PROTEINS, "other": OTHER_LETTERS}[self.system.matrix.kind]
+        self.tuning = BASES if self.is_dna else OTHER_LETTERS if self.system.matrix.name == "3DI" else PROTEINS
         self.correction = search._plan.space.correction
         self.table, self.steps = self.system.matrix.table, (sum(self.system.gaps), self.system.gaps.extend)
         self.codes = codes_of(self.system.letters + "*" * self.counts_stops)

@@ -3,12 +3,13 @@
 Each row of the table rises, and so does any mean of rows. So a higher score never gets a higher E-value.
 """
 
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from calib.correction.result import Correction, Curve, last_level
+from calib.correction.result import USUAL_DEPTH, Correction, Curve, last_level
 from calib.evalue import log_pair_evalues, tail_coefficients
 from calib.parameters import Parameters
 from calib.simd.compiler import inlined
@@ -57,7 +58,7 @@ def _shifts(parameters: Parameters, depth: int, curves: list[Curve], knots: np.n
     nodes = np.triu_indices(n_measured)
     m, n = LENGTHS[nodes[0], None], LENGTHS[nodes[1], None]
     levels = -log_pair_evalues(tail_coefficients(parameters), knots / parameters.lambda_, m, n)
-    measured = _interpolated_nats(curves, m, n, levels) - knots
+    measured = _interpolated_nats(curves, depth, m, n, levels) - knots
 
     # Outside the levels that were measured, the shift stays as it was at the nearest, or is 0 if there are none.
     first_knots = np.sum(levels < 1, axis=1, keepdims=True)
@@ -76,14 +77,16 @@ def _shifts(parameters: Parameters, depth: int, curves: list[Curve], knots: np.n
     return shifts
 
 
-def _interpolated_nats(curves: list[Curve], m: np.ndarray, n: np.ndarray, levels: np.ndarray) -> np.ndarray:
+def _interpolated_nats(curves: list[Curve], depth: int, m: np.ndarray, n: np.ndarray, levels: np.ndarray) -> np.ndarray:
     """The reported scores at some levels. Each row is for a shorter length m and a longer n, as the curves are.
 
     Scores at one level are smooth in ln m and in the ratio of the lengths, where the levels of one score are not.
     """
     nats = np.zeros_like(levels)
     shorter_lengths = sorted({curve.query_length for curve in curves})
-    for length, by_length in zip(shorter_lengths, _shares(np.log(m), np.log(shorter_lengths)), strict=True):
+    # In the far tail, scores bend too much from one measured length to the next for straight lines.
+    shares_of = _cubic_shares if depth > USUAL_DEPTH and len(shorter_lengths) >= 4 else _shares
+    for length, by_length in zip(shorter_lengths, shares_of(np.log(m), np.log(shorter_lengths)), strict=True):
         with_length = [curve for curve in curves if curve.query_length == length]
         with_length.sort(key=lambda curve: -curve.subject_length)
         ratios = np.array([length / curve.subject_length for curve in with_length])
@@ -106,6 +109,17 @@ def _nats_at(curve: Curve, levels: np.ndarray) -> np.ndarray:
 def _shares(places: np.ndarray, nodes: np.ndarray) -> list[np.ndarray]:
     """Each node's weights in linear interpolation at the places. Beyond the ends, the last node has all the weight."""
     return [np.interp(places, nodes, is_node) for is_node in np.eye(len(nodes))]
+
+
+def _cubic_shares(places: np.ndarray, nodes: np.ndarray) -> list[np.ndarray]:
+    """The same, for a cubic through the four nearest nodes (Lagrange)."""
+    places = places.clip(nodes[0], nodes[-1])
+    first = (nodes.searchsorted(places) - 2).clip(0, len(nodes) - 4)
+    is_near = [(first <= node) & (node < first + 4) for node in range(len(nodes))]
+    shares = [near.astype(float) for near in is_near]
+    for node, other in itertools.permutations(range(len(nodes)), 2):
+        shares[node] *= np.where(is_near[other], (places - nodes[other]) / (nodes[node] - nodes[other]), 1)
+    return shares
 
 
 @inlined

@@ -87,7 +87,7 @@ class Search:
         size = DatabaseSize(self.database.n_sequences, self.database.n_letters)
         self._plan = make_plan(self.settings, self.system, self.parameters, size, correction_for)
         if has_rounds:
-            self._plan = with_rounds(self._plan, self.settings, size, correction_for)
+            self._plan = with_rounds(self._plan, self.settings, size)
         self._starts: Iterable[Start] = given.under(self._plan) if given else map(Start, self._records)
 
     def __repr__(self) -> str:

@@ -68,7 +68,7 @@ def _sampled_targets(job: Job) -> Windows:
     """Takes one target from each of some equal stretches of the database, at a place that favours no frame."""
     tuning, n_targets, n_frames = job.plan.tuning, job.targets.count, len(job.plan.query.frames)
     n_pairs = int(np.clip(tuning.sampled_share * n_targets * n_frames, tuning.fewest_sampled, tuning.most_sampled))
-    n_wanted = tuning.sample_factor * n_pairs // n_frames
+    n_wanted = n_pairs // n_frames
     stretches = np.arange(min(n_wanted, n_targets))
     places = (stretches + stretches * _GOLDEN % 1) * (n_targets / len(stretches))
     targets = np.unique(places.astype(np.int64))
@@ -90,7 +90,7 @@ def _aligned_share(plan: Plan, n_targets: int) -> float:
     """Gives the chance that a random pair has of passing the threshold."""
     tuning = plan.tuning
     for_fewest = tuning.fewest_aligned / max(n_targets * len(plan.query.frames), 1)
-    return min(max(tuning.aligned_share / tuning.sample_factor, for_fewest), tuning.highest_aligned_share)
+    return min(max(tuning.aligned_share, for_fewest), tuning.highest_aligned_share)
 
 
 def _pair_significance(plan: Plan, query_lengths: np.ndarray) -> Significance:

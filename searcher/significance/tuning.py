@@ -44,8 +44,6 @@ class Tuning:
     fewest_aligned: int = 38
     highest_aligned_share: float = 0.1
     """The best of the sample are aligned: this share, or more to reach the fewest, up to the highest share."""
-    sample_factor: int = 1
-    """The sample is so many times as large, and its aligned share so many times as small."""
 
     # The prior of that fit. Changes of lambda are relative.
     prior_lambda_change: float = 0.0
@@ -88,19 +86,11 @@ FRAMESHIFTS = replace(
     PROTEINS, pseudocounts=45.0, highest_ratio_with_stops=1.1, gap_share=0.0, chance_allowance=0.025, length_credit=0.34
 )
 
+# The credit for length rests on how real proteins diverge.
 OTHER_LETTERS = replace(PROTEINS, length_credit=0.0)
 
-# A profile's own fit takes care of mild bias. Its lambda is lower than its matrix's, its chance scores have a heavier
-# tail than a sample can show, and one false subject spoils the later rounds.
-PROFILES = replace(
-    PROTEINS,
-    chance_allowance=0.06,
-    sample_factor=2,
-    prior_lambda_change=-0.07,
-    prior_width=0.7,
-    bias_slope=0.0,
-    caution=0.14,
-)
+# A profile's chance scores have a heavier tail than a sample can show, and one false subject spoils the later rounds.
+PROFILES = replace(PROTEINS, bias_slope=0.0, caution=0.14)
 
 # Context-specific scores carry less information than a matrix's, for which the gapped equation for lambda is
 # made, so their local ratio is the ungapped one. Their lambda is lower than the matrix's by a share that differs

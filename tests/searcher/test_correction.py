@@ -98,7 +98,7 @@ def test_random_peptides_get_as_many_hits_as_promised(scoring):
 
 
 def test_every_listed_system_ships_with_its_corrections():
-    systems = [resolve(scoring) for scoring in [*listed_scorings(), *UNGAPPED_SCORINGS]]
+    systems = [resolve(scoring) for scoring in [*listed_scorings(), *UNGAPPED_SCORINGS] if scoring.frameshift is None]
     assert len(list(DIRECTORY.glob("*.corrections"))) == len(systems)
     for parameters in map(parameters_for, systems):
         wanted = {

@@ -3,7 +3,11 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from calib.parameters import Parameters
+from calib.scoring.alphabet import AMINO_ACIDS
+from calib.scoring.named import named_matrix
 from calib.scoring.system import ScoringSystem
 from searcher.align.scores import PlainScores
 from searcher.pipeline.planning.masks import masks_low_complexity
@@ -16,9 +20,20 @@ from searcher.significance.plain import Plain
 from searcher.significance.rescaled import HIGHEST_RATIO, Rescaled
 from searcher.significance.tuning import BASES, CONTEXT, FRAMESHIFTS, OTHER_LETTERS, PROFILES, PROTEINS, Tuning
 
+LEAST_CORRELATION = 0.3
+
 
 def _is_translated(settings: Settings) -> bool:
     return any(side.is_translated for side in PROGRAMS[settings.program])
+
+
+def _scores_amino_acids(system: ScoringSystem) -> bool:
+    """Some alphabets, such as 3Di, only borrow the letters. Their scores for mismatches have nothing of BLOSUM62's."""
+    if system.matrix.kind != "protein":
+        return False
+    is_mismatch = ~np.eye(len(AMINO_ACIDS), dtype=bool)
+    scores, usual = (matrix.among(AMINO_ACIDS)[is_mismatch] for matrix in (system.matrix, named_matrix("BLOSUM62")))
+    return bool(scores.std()) and np.corrcoef(scores, usual)[0, 1] > LEAST_CORRELATION
 
 
 def tuning_for(settings: Settings, system: ScoringSystem, *, for_profiles: bool) -> Tuning:
@@ -32,7 +47,7 @@ def tuning_for(settings: Settings, system: ScoringSystem, *, for_profiles: bool)
     elif system.frameshifts:
         tuning = FRAMESHIFTS
     else:
-        tuning = PROTEINS if system.matrix.kind == "protein" else OTHER_LETTERS
+        tuning = PROTEINS if _scores_amino_acids(system) else OTHER_LETTERS
     if settings.composition == "off":
         tuning = replace(tuning, prior_width=tuning.prior_width * tuning.uncorrected_prior_width)
     return tuning

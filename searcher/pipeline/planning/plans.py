@@ -98,10 +98,11 @@ def make_plan(
     )
 
 
-def with_rounds(first: Plan, settings: Settings, size: DatabaseSize, correction_for: CorrectionFor | None) -> Plan:
+def with_rounds(first: Plan, settings: Settings, size: DatabaseSize) -> Plan:
     """Adds the rules of an iterated search to the plan for its first round.
 
     Profiles are always judged by searcher's own rules, with a fit for each, and their scores are never adjusted.
+    The measured correction is that of sequences, and would make their small E-values twice too small.
     """
     composition = settings.composition
     if composition == "adjust" or (settings.blast and composition == "rescale"):
@@ -111,7 +112,7 @@ def with_rounds(first: Plan, settings: Settings, size: DatabaseSize, correction_
         evalue=max(settings.evalue, settings.inclusion_evalue, NEAR_MISS_EVALUE),
         max_subjects=max(settings.max_target_seqs, PROFILE_SUBJECTS),
     )
-    profile_plan = make_plan(native, first.system, first.parameters, size, correction_for, for_profiles=True)
+    profile_plan = make_plan(native, first.system, first.parameters, size, for_profiles=True)
     profile_plan = replace(profile_plan, limits=limits)
     iteration = Iteration(
         n_rounds=settings.iterations,
