@@ -50,19 +50,18 @@ SETS_OF_ROW = {
         "yeasts reversed",
         "yeasts shuffled",
     ],
-    "TRANSLATIONS": ["H. pylori blastx", "E. coli blastx", "S. aureus tblastn"],
     "BASES": ["H. pylori blastn", "E. coli blastn", "S. aureus blastn"],
     "OTHER_LETTERS": ["SCOP in 10 letters"],
     "CONTEXT": ["SCOP", "gallisepticum reversed", "mycobacteria reversed"],
 }
 WITHOUT = {
-    "PROTEINS": "pseudocounts=1e-6 local_pseudocounts=1e-6 flank=0 gap_share=0 length_credit=0",
-    "TRANSLATIONS": "length_credit=0 highest_ratio=1",
-    "BASES": "pseudocounts=1e-6 chance_allowance=0",
-    "OTHER_LETTERS": "pseudocounts=1e-6 flank=0",
-    "PROFILES": "chance_allowance=0 sample_factor=1 prior_lambda_change=0 caution=0 doubtful_bits=0 near_miss_looks=0",
-    "CONTEXT": "own_letter_lead=0 flank=60 gap_share=0.85 aligned_share=0.03 prior_lambda_change=0 prior_width=0.7",
+    "PROTEINS": "pseudocounts=1e-6 flank=0 gap_share=0 length_credit=0",
+    "BASES": "pseudocounts=1e-6 gap_share=0",
+    "OTHER_LETTERS": "pseudocounts=1e-6 flank=0 length_credit=0.4",
+    "PROFILES": "caution=0 bias_slope=0.8 doubtful_bits=0 near_miss_looks=0",
 }
+WITHOUT_IN_FIT = "bias_slope=0 prior_width=2.5 fewest_aligned=0"
+OF_FIRST_ROUND = "doubtful_bits", "same_identity", "near_miss_looks"  # rounds take these from the row PROTEINS
 
 
 class Pool:
@@ -173,6 +172,7 @@ if __name__ == "__main__":
         pools = [Pool(name, args.data, args.part, args.cache) for name in names]
         cells = functools.partial(cells_of_pools, pools, args.statistics)
     print("| change |", " | ".join(names), "|")
-    for changes in args.trials or ["", *WITHOUT[args.row].split()]:
-        with mock.patch.object(models, args.row, with_changes(getattr(models, args.row), changes)):
+    for changes in args.trials or ["", *(WITHOUT_IN_FIT if args.statistics else WITHOUT[args.row]).split()]:
+        row = "PROTEINS" if changes.startswith(OF_FIRST_ROUND) else args.row
+        with mock.patch.object(models, row, with_changes(getattr(models, row), changes)):
             print(f"| {changes or 'none'} |", " | ".join(cells()), "|", flush=True)
