@@ -115,7 +115,9 @@ def checked_pilot(system: ScoringSystem, *, careful: bool = False) -> Pilot:
                 "their scores grow with the length of the sequences; the nearest frameshift cost that works is "
                 f"{lowest_shift_cost(system) / system.matrix.scale:.10g}"
             )
-        costs = written(system, nearest_workable(_with_shift_cost(system, MAX_ENTRY)))
+        # If the shifts are too cheap as well, no gap costs work with them. The next try then names their cost.
+        are_both_cheap = system.frameshifts and not pilot(replace(system, gaps=Gaps(MAX_ENTRY, MAX_ENTRY)))
+        costs = written(system, nearest_workable(_with_shift_cost(system, MAX_ENTRY) if are_both_cheap else system))
         raise ScoringError(
             f"{system} is in or near the linear regime, where "
             f"random alignments run the length of the sequences and E-values do not exist; the nearest gap costs that "

@@ -96,6 +96,13 @@ def test_too_low_a_cost_is_refused_with_the_nearest_that_works():
     assert not phase.pilot(resolve(Scoring(frameshift=nearest - 1)))
 
 
+def test_too_cheap_gaps_are_refused_with_costs_that_work_beside_the_shifts():
+    with pytest.raises(ScoringError, match="the nearest gap costs that work") as refusal:
+        estimate(resolve(Scoring(gap_open=6, gap_extend=1, frameshift=10)))
+    for costs in re.search(r"work are (\S+) or (\S+),", str(refusal.value)).groups():
+        assert phase.pilot(resolve(Scoring(None, *map(int, costs.split("/")), frameshift=10)))
+
+
 def test_the_key_follows_the_content():
     def key(scoring, **options):
         return resolve(scoring, **options).key
