@@ -53,7 +53,7 @@ def test_workers_read_a_blast_database_in_volumes(cli, client, tmp_path):
     assert hits[0].subject_id == "Q7VQM2"
 
 
-def test_seeded_and_iterated_searches_give_the_same_bytes(cli, client, database, tmp_path):
+def test_seeded_iterated_and_frameshift_searches_give_the_same_bytes(cli, client, database, tmp_path):
     rng = np.random.default_rng(2)
     contigs = [random_dna(rng, 100_000) for _ in range(4)]
     genome = searcher.make_database(records(contigs), tmp_path / "genome")
@@ -61,6 +61,7 @@ def test_seeded_and_iterated_searches_give_the_same_bytes(cli, client, database,
     for queries, subjects, *flags in (
         (PROTEINS[::20], database, "--seeded", "--statistics", "fit"),
         (reads, genome, "--seeded"),
+        (reads[:10], database, "--frameshift", 15),
         (PROTEINS[::60], database, "--iterations", 3),
     ):
         arguments = "search", write_fasta(tmp_path / "queries.fa", queries), subjects.path, *flags

@@ -113,7 +113,7 @@ def test_measures_and_rows_are_those_of_the_text():
         assert bottom.replace("-", "") == decode(subject[record["subject_start"] : record["subject_end"]])
         assert rescore(top, bottom, lambda a, b, t=table: int(t[ord(a) - 65, ord(b) - 65]), steps) == record["score"]
         identities, gap_opens = sum(map(str.__eq__, top, bottom)), len(f"{top} {bottom}".replace("-", " ").split()) - 2
-        assert found[2:] == [identities, size - middle.count(" "), (top + bottom).count("-"), gap_opens]
+        assert found[2:] == [identities, size - middle.count(" "), (top + bottom).count("-"), gap_opens, 0]
 
 
 @pytest.mark.parametrize("length", [2977, 2978, 2979, 3000])

@@ -22,7 +22,9 @@ from tests.plain import best_path, mutated, plain_score
 SYSTEM = resolve(Scoring())
 TABLE = SYSTEM.matrix.table.astype(np.int32)
 PRIOR = Prior.of(SYSTEM, TABLE, 1)
-LETTERS = CountedLetters.of(TABLE, PRIOR.nats, PRIOR.places, PRIOR.codes, PRIOR.background)
+LETTERS = CountedLetters.of(
+    TABLE, PRIOR.nats, PRIOR.places, PRIOR.codes, PRIOR.background, np.outer(PRIOR.background, PRIOR.background)
+)
 
 
 def spans(sequences):

@@ -171,3 +171,12 @@ def test_the_page_refers_to_nothing_outside_itself(cli):
     assert re.findall(r'\b(?:src|href)="([^"]*)"', page) == ["data:,"]
     assert "default-src 'none'" in page
     assert cli("blastp", "-query", QUERY, "-db", DATABASE, "-html", "-outfmt", 6).status == 2
+
+
+@needs_browser
+def test_an_alignment_with_frameshifts_is_numbered_as_in_the_report(cli, browse):
+    arguments = "search", QUERY.with_name("broken-gene.fasta"), DATABASE, "--frameshift", 15, "--max-target-seqs", 1
+    script = 'all("tr.subject")[0].click(); return all("tr.alignments p, tr.alignments pre").map((x) => x.textContent);'
+    *_, summary, alignment = browse(cli(*arguments, "--outfmt", "html").out, script)
+    assert summary.endswith("frameshifts at 159, 309")
+    assert "/" in alignment and "\\" in alignment and alignment in cli(*arguments).out
