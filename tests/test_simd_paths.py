@@ -26,19 +26,17 @@ KERNEL_TESTS = [
 ]
 # Where no CPU has them, 64 lanes still run: LLVM splits the vectors.
 WIDE = "import calib.simd.lanes as lanes; lanes.VECTOR_BYTES = 64"
-# Each path compiles all kernels anew, in about a minute. `make test` takes these two, and `make test-simd` the rest.
-COMMON = "avx2", "neon"
-PATHS = [
-    pytest.param(path, marks=() if path in COMMON else pytest.mark.other_simd)
-    for path in (*FEATURES, "64 portable lanes")
-]
 
 
-@pytest.mark.parametrize("path", PATHS)
+# Each path compiles the kernels anew, which takes minutes. So `make test` leaves them to `make test-simd`.
+@pytest.mark.other_simd
+@pytest.mark.parametrize("path", [*FEATURES, "64 portable lanes"])
 def test_kernels_pass_and_output_is_the_same_bytes(path, cli, tmp_path):
     host, features = binding.get_host_cpu_features(), FEATURES.get(path, [])
     if not all(host.get(feature) for feature in features):
         pytest.skip(f"this CPU has no {path}")
+    if path not in FEATURES and host.get("avx512bw"):
+        pytest.skip("this CPU has 64 lanes of its own")
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1"}
     if path != "neon":
         environment |= {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ",".join(f"+{name}" for name in features)}
@@ -60,6 +58,7 @@ def test_kernels_pass_and_output_is_the_same_bytes(path, cli, tmp_path):
     assert narrow == cli(*arguments).out
 
 
+@pytest.mark.other_simd
 def test_the_other_kernels_pass_with_bounds_checking():
     names = "dp/test_frontier", "dp/test_clumps", "tail/test_tempering", "test_composition", "test_evalue"
     command = [sys.executable, "-m", "pytest", "-q", *(f"tests/calib/{name}.py" for name in names)]
