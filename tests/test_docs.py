@@ -37,11 +37,13 @@ def test_the_commands_on_the_example_data_run(cli):
         assert outcome.status == 0, (command, outcome.err)
 
 
-@pytest.mark.parametrize("page", [ROOT / "docs/searching.md"], ids=lambda page: page.name)
+@pytest.mark.full_corrections
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if "```console" in page.read_text()], ids=lambda page: page.name
+)
 def test_the_examples_print_what_the_page_shows(page, cli):
     """`...` stands for what is left out, and white space may differ."""
     blocks = re.findall(r"```console\n(.*?)```", page.read_text(), re.DOTALL)
-    assert blocks
     for block in blocks:
         for command, shown in re.findall(r"^\$ searcher (.*)\n((?:(?!\$ ).*\n)*)", block, re.MULTILINE):
             outcome = cli(*shlex.split(command))
