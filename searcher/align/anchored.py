@@ -155,7 +155,8 @@ def extend_segments(pairs: Pairs, segments: np.ndarray, min_scores: np.ndarray, 
         part = slice(firsts[some_pairs.start], firsts[some_pairs.stop - 1] + sizes[some_pairs.stop - 1])
         room = Room.of(pairs.records[segments["pair"][firsts[some_pairs]]], 0)
         filled = Extents(*(column[part] for column in found))
-        is_filled[part][: _extend_segments(lane_pairs, segments[part], min_scores, drop, room, filled)] = True
+        n_filled = _extend_segments(lane_pairs, segments[part], min_scores, drop, room, filled)
+        is_filled[part.start : part.start + n_filled] = True
 
     lengths = np.minimum(pairs.records["m"], pairs.records["n"])[segments["pair"][firsts]]
     share(fill, slices(sizes * lengths, SLICE_ROWS))

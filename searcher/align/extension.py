@@ -8,7 +8,7 @@ from calib.runtime.errors import InputError
 from calib.runtime.threads import share
 from calib.simd.compiler import inlined, kernel, signed
 from calib.simd.widths import MAX_SCORE
-from searcher.align.xdrop import ENDLESS, Extension, Quadrant, Reach, Stop, extend
+from searcher.align.xdrop import ENDLESS, Extended, Quadrant, Stop, XdropScoring, extend
 from searcher.arrays import slices
 
 SLICE_COLUMNS = 1 << 19  # for one call of a kernel: about 10 ms
@@ -25,7 +25,8 @@ MINIMA, MAXIMA = ("min_i", "min_j"), ("max_i", "max_j")
 _STATE = "is_limited", "is_covered", "score"
 SEED = np.dtype([(name, np.int32) for name in ("pair", "i", "j", *MINIMA, *MAXIMA, *_STATE, *STARTS, *ENDS)])
 """A point (i, j) of a pair, and the limits of its alignment. It `is_limited` if it lies just off the end of another
-alignment, and `is_covered` if it lies in the band of one. Once extended, it has its alignment's score and ends."""
+alignment, and `is_covered` if it lies in the band of one, which may be its own. Once extended, it has its alignment's
+score and ends."""
 
 SEEDED_PAIR = np.dtype(
     [(name, np.int64) for name in ("query", "m", "subject", "n", "first_seed", "end_seed", "min_score", "budget")]
@@ -34,7 +35,7 @@ SEEDED_PAIR = np.dtype(
 that an alignment needs; and the columns that its extensions may still fill."""
 
 
-class Strands(NamedTuple):
+class SeedLetters(NamedTuple):
     """The queries' buffer in the type of the lanes, read forward and backward, and the subjects' buffer."""
 
     forward: np.ndarray
@@ -62,29 +63,31 @@ def unlimited_seeds(pairs: np.ndarray, pair: np.ndarray, i: np.ndarray, j: np.nd
 
 
 @inlined
-def _quadrant(strands: Strands, pair: Any, seed: Any, side: int) -> Quadrant:
+def _quadrant(letters: SeedLetters, pair: Any, seed: Any, side: int) -> Quadrant:
     """The letters on one side of a seed, as far as its limits."""
     i, j = pair.query + seed.i, pair.subject + seed.j
     if side == _LEFT:
         n_rows, n_columns = signed(seed.i - seed.min_i), signed(seed.j - seed.min_j)
-        return Quadrant(strands.backward, len(strands.backward) - i, n_rows, strands.subjects, j - 1, -1, n_columns)
+        return Quadrant(letters.backward, len(letters.backward) - i, n_rows, letters.subjects, j - 1, -1, n_columns)
     n_rows, n_columns = signed(seed.max_i - seed.i), signed(seed.max_j - seed.j)
-    return Quadrant(strands.forward, i, n_rows, strands.subjects, j, 1, n_columns)
+    return Quadrant(letters.forward, i, n_rows, letters.subjects, j, 1, n_columns)
 
 
 @inlined
-def _extend_seed(strands: Strands, pair: Any, seed: Any, scoring: Extension, trial_drop: int, room: _Scratch) -> bool:
+def _extend_seed(
+    letters: SeedLetters, pair: Any, seed: Any, scoring: XdropScoring, trial_drop: int, room: _Scratch
+) -> bool:
     """Extends a seed to both sides, unless a short trial turns it down, as it does most chance seeds."""
-    left = right = Reach(0, 0, 0, 0)
+    left = right = Extended(0, 0, 0, 0)
     # One loop makes all four extensions, so that their long code is compiled once.
     for turn in range(4):
         is_trial, side = turn < 2, turn % 2
         if turn == 2 and left.score + right.score < TRIAL_SHARE * pair.min_score:
             return False
-        stop = Stop(scoring.drop, ENDLESS, False)
+        stop = Stop(scoring.drop, ENDLESS, never_drops=False)
         if is_trial:
-            stop = Stop(trial_drop, pair.min_score - (left.score if side == _RIGHT else 0), False)
-        reach = extend(scoring, _quadrant(strands, pair, seed, side), stop, room.columns, room.bands[side])
+            stop = Stop(trial_drop, pair.min_score - (left.score if side == _RIGHT else 0), never_drops=False)
+        reach = extend(scoring, _quadrant(letters, pair, seed, side), stop, room.columns, room.bands[side])
         if side == _LEFT:
             left = reach
         else:
@@ -157,11 +160,11 @@ def _settle_neighbours(seeds: np.ndarray, row: int, pair: Any, bands: np.ndarray
 
 @kernel
 def _extend_seeds(
-    strands: Strands,
+    letters: SeedLetters,
     pairs: np.ndarray,
     seeds: np.ndarray,
     order: np.ndarray,
-    scoring: Extension,
+    scoring: XdropScoring,
     trial_drop: int,
     longest_gap: int,
     room: _Scratch,
@@ -172,13 +175,13 @@ def _extend_seeds(
         for row in order[pair.first_seed : pair.end_seed]:
             if pair.budget < 0:
                 break
-            if not seeds[row].is_covered and _extend_seed(strands, pair, seeds[row], scoring, trial_drop, room):
+            if not seeds[row].is_covered and _extend_seed(letters, pair, seeds[row], scoring, trial_drop, room):
                 _settle_neighbours(seeds, row, pair, room.bands, longest_gap)
 
 
 class Extender(NamedTuple):
-    strands: Strands
-    scoring: Extension
+    letters: SeedLetters
+    scoring: XdropScoring
     trial_drop: int
 
     def extend(self, pairs: np.ndarray, seeds: np.ndarray, priorities: np.ndarray, *, keeps_apart: bool) -> None:
@@ -192,7 +195,7 @@ class Extender(NamedTuple):
         def fill(part: slice) -> None:
             bands = np.empty((2, min(pairs["n"][part].max(), MOST_NOTED), 2), np.int32)
             room = _Scratch(self.scoring.scratch(), bands)
-            _extend_seeds(self.strands, pairs[part], seeds, order, self.scoring, self.trial_drop, longest_gap, room)
+            _extend_seeds(self.letters, pairs[part], seeds, order, self.scoring, self.trial_drop, longest_gap, room)
 
         costs = np.minimum(pairs["m"], pairs["n"]) + SEED_COLUMNS * (pairs["end_seed"] - pairs["first_seed"])
         share(fill, slices(costs, SLICE_COLUMNS))

@@ -13,7 +13,7 @@ from calib.runtime.errors import InputError
 from calib.runtime.threads import share
 from calib.simd.compiler import kernel
 from calib.simd.widths import MAX_SCORE
-from searcher.align.pairs import PAIRED, PATH, QUERY_ONLY, SUBJECT_ONLY, Pairs, Paths
+from searcher.align.pairs import EXCLUDED_ROW, NEXT_ENTRY, PAIRED, PATH, QUERY_ONLY, SUBJECT_ONLY, Pairs, Paths
 from searcher.align.striped import END_BITS, LAYOUT, TILE, Scratch, Tables, fill_tiles
 from searcher.align.traceback import LONGER, SHORTER, trace
 from searcher.align.windows import MOST_LANES, divided_up
@@ -69,8 +69,8 @@ def _exclude(paths: Paths, pairs: Pairs, tables: Tables, n_entries: int) -> int:
         next_band_row = next_block_column = 0
         for kind in paths.columns.letters[first_column : first_column + path.length]:
             if kind == PAIRED and 0 <= j < pairs.records[path.pair].n:
-                tables.exclusions[n_entries, 0] = i
-                tables.exclusions[n_entries, 1] = tables.first_exclusions[layout.columns + j]
+                tables.exclusions[n_entries, EXCLUDED_ROW] = i
+                tables.exclusions[n_entries, NEXT_ENTRY] = tables.first_exclusions[layout.columns + j]
                 tables.first_exclusions[layout.columns + j] = n_entries
                 n_entries += 1
                 if i >= next_band_row or j >= next_block_column:
@@ -264,7 +264,8 @@ class Grid:
         """Fills the stale ones among these tiles in 16-bit lanes, and those that overflow again in 32-bit lanes."""
         tiles = self._tables.tiles
         pair_of_tile = tiles["pair"][tile_numbers]
-        self.n_cells += int(self._tile_cells[pair_of_tile] @ tiles["is_stale"][tile_numbers])
+        n_cells = int(self._tile_cells[pair_of_tile] @ tiles["is_stale"][tile_numbers])
+        self.n_cells += n_cells  # in a step of its own, since other threads add to it too
         most_rows = int(self._tables.layouts["band_rows"][pair_of_tile].max())
         for dtype, top in (np.int16, NARROW_TOP), (np.int32, MAX_SCORE):
             if not fill_tiles(tile_numbers, self.pairs, self._tables, top, Scratch.of(most_rows, dtype)):

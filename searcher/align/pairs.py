@@ -11,6 +11,7 @@ from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED
 
 PAIRED, QUERY_ONLY, SUBJECT_ONLY = 0, 1, 2  # what a column of an alignment holds
 BASE_SKIPPED, BASE_REREAD = 3, 4  # the columns of frameshifts, which hold no letter
+EXCLUDED_ROW, NEXT_ENTRY = range(2)  # the columns of a grid's `exclusions`
 
 HIDDEN = MASKED | LOWER_CASE
 """Added to the code of a letter that is masked against every other. MASKED alone counts where both letters have it."""
@@ -142,7 +143,7 @@ def row_of(is_profile: int, i: int, query_code: int) -> int:
 
 @inlined
 def pair_score(table: np.ndarray, row: int, cap: int, query_code: int, subject_code: int) -> int:
-    """A masked pair earns nothing and still pays for a mismatch, so a mask never raises a score."""
+    """A masked pair scores at most `cap`, which is 0 or less. A mask never raises the score of a mismatch."""
     score = table[np.uint64(row), np.uint64(subject_code & LETTER)]
     is_masked = query_code & subject_code & MASKED | (query_code | subject_code) & LOWER_CASE
     return min(score, cap if is_masked else score)

@@ -97,9 +97,9 @@ def _spell(pairs: Pairs, paths: Paths, is_flipped: np.ndarray, texts: Spans) -> 
 
 
 def spell(pairs: Pairs, paths: Paths, is_flipped: np.ndarray) -> Spans:
-    """Writes each path's query row, midline and subject row, end to end. A flipped one is read from the other strand.
+    """Writes the three printed lines of each path, end to end: the query's, the midline and the subject's.
 
-    The pairs' letters must be without masks.
+    A flipped path is read from the other strand. The pairs' letters must be without masks.
     """
     sizes = 3 * paths.records["length"]
     texts = Spans.in_a_row(np.empty(sizes.sum(), np.uint8), sizes)

@@ -1,7 +1,7 @@
 """Seeds between proteins: a spaced word of letter classes, with many like letters and a good ungapped score around it.
 
-A byte holds a letter's class above its number in the class. The buffers are cut into *segments*, which are whole
-sequences or parts of long ones, and all that is asked is which pairs of segments have a seed. Throughout, i is a
+A byte holds a letter's class above its number in the class. The buffers are cut into *pieces*, which are whole
+sequences or parts of long ones, and all that is asked is which pairs of pieces have a seed. Throughout, i is a
 position in the queries' buffer, and j one in the subjects'.
 """
 
@@ -22,12 +22,12 @@ _CLASS, _LETTER = 0xF0, 0xFF  # the bits of a byte that are compared
 _FIRST_ROOM = 1 << 14  # pairs
 
 
-class Segments(NamedTuple):
-    """One side's buffer. A seed must score the sum of its two segments' `min_score`, plus the lower `surcharge`."""
+class Pieces(NamedTuple):
+    """One side's buffer. A seed must score the sum of its two pieces' `min_score`, plus the lower `surcharge`."""
 
     codes: np.ndarray
-    segment_at: np.ndarray
-    """The segment of each WORD_LETTERS bytes."""
+    piece_at: np.ndarray
+    """The piece of each WORD_LETTERS bytes."""
     min_score: np.ndarray
     surcharge: np.ndarray
 
@@ -36,7 +36,7 @@ class SeedTest(NamedTuple):
     min_likeness: np.ndarray
     """For each query position, what a word there needs around it. An identity counts 2, and a shared class 1."""
     sure_score: np.ndarray
-    """For each query segment, an ungapped score that passes whatever the segments ask for."""
+    """For each query piece, an ungapped score that passes whatever the pieces ask for."""
     table: np.ndarray
     """The score of a query's byte against a subject's."""
     drop: int
@@ -44,18 +44,18 @@ class SeedTest(NamedTuple):
 
 
 class SeededPairs(NamedTuple):
-    query_segment: np.ndarray
-    subject_segment: np.ndarray
+    query_piece: np.ndarray
+    subject_piece: np.ndarray
     score: np.ndarray
     """The ungapped score of one of the pair's seeds."""
 
 
 class _KnownPairs(NamedTuple):
-    """A bit for each pair of segments that is known to have a seed, with a row for each subject segment."""
+    """A bit for each pair of pieces that is known to have a seed, with a row for each subject piece."""
 
     bits: np.ndarray
-    first_query_segment: int
-    first_subject_segment: int
+    first_query_piece: int
+    first_subject_piece: int
 
 
 @inlined
@@ -106,9 +106,9 @@ def _is_same_word(query: np.ndarray, i: int, subject: np.ndarray, j: int, shape:
 
 @kernel
 def _find(
-    queries: Segments,
+    queries: Pieces,
     index: WordIndex,
-    subjects: Segments,
+    subjects: Pieces,
     words: Stretch,
     test: SeedTest,
     known: _KnownPairs,
@@ -129,41 +129,41 @@ def _find(
             n_done, n_listed = list_matches(block, n_done, n_flagged, index, matches)
             for match in range(_keep_alike(query, index, test.min_likeness, subject, start, matches, n_listed)):
                 i, j = signed(matches.in_query[match]), start + matches.in_subject[match]
-                query_segment = queries.segment_at[i // WORD_LETTERS]
-                subject_segment = subjects.segment_at[j // WORD_LETTERS]
-                row, column = subject_segment - known.first_subject_segment, query_segment - known.first_query_segment
+                query_piece = queries.piece_at[i // WORD_LETTERS]
+                subject_piece = subjects.piece_at[j // WORD_LETTERS]
+                row, column = subject_piece - known.first_subject_piece, query_piece - known.first_query_piece
                 is_known = known.bits[row, column >> 3] >> (column & 7) & 1
                 if is_known or not _is_same_word(query, i, subject, j, index.shape):
                     continue
                 score = _ungapped_score(query, i, subject, j, test)
-                min_score = queries.min_score[query_segment] + subjects.min_score[subject_segment]
-                min_score += min(queries.surcharge[query_segment], subjects.surcharge[subject_segment])
-                if score < min(min_score, test.sure_score[query_segment]):
+                min_score = queries.min_score[query_piece] + subjects.min_score[subject_piece]
+                min_score += min(queries.surcharge[query_piece], subjects.surcharge[subject_piece])
+                if score < min(min_score, test.sure_score[query_piece]):
                     continue
                 if n_found == len(found.score):
                     return n_found
                 known.bits[row, column >> 3] |= 1 << (column & 7)
-                found.query_segment[n_found], found.subject_segment[n_found] = query_segment, subject_segment
+                found.query_piece[n_found], found.subject_piece[n_found] = query_piece, subject_piece
                 found.score[n_found] = score
                 n_found += 1
     return n_found
 
 
-def _segments_in(side: Segments, words: Stretch) -> range:
-    first, last = side.segment_at[[words.start // WORD_LETTERS, (words.stop - 1) // WORD_LETTERS]]
+def _pieces_in(side: Pieces, words: Stretch) -> range:
+    first, last = side.piece_at[[words.start // WORD_LETTERS, (words.stop - 1) // WORD_LETTERS]]
     return range(first, last + 1)
 
 
 def find_seeded_pairs(
-    queries: Segments,
+    queries: Pieces,
     query_words: Stretch,
     indexes: Iterable[WordIndex],
-    subjects: Segments,
+    subjects: Pieces,
     subject_words: Stretch,
     test: SeedTest,
 ) -> SeededPairs:
-    """The pairs of segments that have a seed in two stretches. Each index has the query's words in one shape."""
-    of_queries, of_subjects = _segments_in(queries, query_words), _segments_in(subjects, subject_words)
+    """The pairs of pieces that have a seed in two stretches. Each index has the query's words in one shape."""
+    of_queries, of_subjects = _pieces_in(queries, query_words), _pieces_in(subjects, subject_words)
     bits = np.zeros((len(of_subjects), len(of_queries) // 8 + 1), np.uint8)
     known = _KnownPairs(bits, of_queries.start, of_subjects.start)
     found, n_found = SeededPairs(*np.empty((3, _FIRST_ROOM), np.int64)), 0

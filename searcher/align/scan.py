@@ -77,10 +77,11 @@ class Scanner:
         second_look: SecondLook | None = None,
         profiles: np.ndarray | None = None,
     ) -> Bounds:
-        """Scores each query against each subject. Both sides are sorted longest first, and have no profiles.
+        """Scores each query against each subject. Both sides are sorted longest first.
 
         The lanes are the narrowest that hold a `typical` score. A score is UNKNOWN where its lane overflows, or where
         most lanes would be idle. With a second look, upper bounds are given where that pays.
+        This scanner takes no `profiles`: that argument is for the one in profile_scan.py.
         """
         width = next((width for width in self._widths if typical <= width.limit), self._widths[-1])
         n_lanes = width.subjects_in_lanes.exact.n_lanes

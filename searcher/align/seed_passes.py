@@ -1,4 +1,8 @@
-"""The passes in which the seeds of nucleotides are extended, so that a pair has each of its alignments once."""
+"""The passes in which the seeds of nucleotides are extended, so that a pair has each of its alignments once.
+
+Two extensions may end in the same cell. The better one is kept. The part of the other that lies before they meet is
+called its *remnant*, and may be a good alignment by itself.
+"""
 
 import numpy as np
 
@@ -18,31 +22,49 @@ def alignments_from_seeds(extender: Extender, pairs: np.ndarray, seeds: np.ndarr
     """
     budgets = pairs["budget"] // 4  # for each later pass
     extender.extend(pairs, seeds, scores, keeps_apart=True)
+    _extend_among_repeats(extender, pairs, seeds, scores, budgets)
+    found = _with_second_tries(extender, pairs, seeds, budgets)
+    remnants = _aligned_remnants(extender, pairs, seeds, found, budgets)
+    found = _without_shared_ends(found)
+    return _without_shared_ends(np.append(found, remnants)) if len(remnants) else found
 
-    # Where repeats have used up the budget, a second one goes first to the places where seeds are few.
-    waiting = np.flatnonzero((pairs["budget"] < 0)[seeds["pair"]] & (seeds["is_covered"] == 0))
-    if len(waiting):
-        rest = seeds[waiting]
-        crowded = _pairs_of(rest, pairs, budgets)
-        extender.extend(crowded, rest, _priorities_among_repeats(rest, scores[waiting]), keeps_apart=True)
-        seeds[waiting], pairs["budget"][np.unique(rest["pair"])] = rest, crowded["budget"]
 
-    # A seed that was kept out of a neighbour gets a second try without limits, which may join the two.
+def _extend_among_repeats(
+    extender: Extender, pairs: np.ndarray, seeds: np.ndarray, scores: np.ndarray, budgets: np.ndarray
+) -> None:
+    """Where repeats have used up a pair's budget, a second one goes first to the places where seeds are few."""
+    is_over_budget = pairs["budget"] < 0
+    waiting = np.flatnonzero(is_over_budget[seeds["pair"]] & (seeds["is_covered"] == 0))
+    if not len(waiting):
+        return
+    rest = seeds[waiting]
+    crowded = _pairs_of(rest, pairs, budgets)
+    extender.extend(crowded, rest, _priorities_among_repeats(rest, scores[waiting]), keeps_apart=True)
+    seeds[waiting] = rest
+    pairs["budget"][np.unique(rest["pair"])] = crowded["budget"]
+
+
+def _with_second_tries(extender: Extender, pairs: np.ndarray, seeds: np.ndarray, budgets: np.ndarray) -> np.ndarray:
+    """Gives the passing alignments, after the seeds that were kept out of a neighbour have had a try without limits.
+
+    Such a try may join the two. It is kept only if no better alignment shares its start or its end.
+    """
     limited = seeds[(seeds["is_limited"] != 0) & (seeds["score"] > 0)]
     free = unlimited_seeds(pairs, limited["pair"], limited["i"], limited["j"])
     extender.extend(_pairs_of(free, pairs, budgets), free, limited["score"], keeps_apart=False)
     first_tries = _passing(seeds, pairs)
     found = np.append(first_tries, _passing(free, pairs))
     is_first_try = np.arange(len(found)) < len(first_tries)
-    found = found[is_first_try | (_are_best_at(found, STARTS) & _are_best_at(found, ENDS))]
+    return found[is_first_try | (_are_best_at(found, STARTS) & _are_best_at(found, ENDS))]
 
-    # An alignment that has run into a better one may have good pieces of its own before that.
+
+def _aligned_remnants(
+    extender: Extender, pairs: np.ndarray, seeds: np.ndarray, found: np.ndarray, budgets: np.ndarray
+) -> np.ndarray:
+    """Aligns the remnants by themselves, and gives those that pass."""
     remnants = _with_seeds_behind(_remnant_seeds(found, pairs), seeds)
     extender.extend(_pairs_of(remnants, pairs, budgets), remnants, np.zeros(len(remnants), int), keeps_apart=False)
-    found = _without_shared_ends(found)
-    if len(remnants := _passing(remnants, pairs)):
-        found = _without_shared_ends(np.append(found, remnants))
-    return found
+    return _passing(remnants, pairs)
 
 
 def _passing(seeds: np.ndarray, pairs: np.ndarray) -> np.ndarray:
@@ -87,7 +109,7 @@ def _priorities_among_repeats(seeds: np.ndarray, scores: np.ndarray) -> np.ndarr
 
 
 def _remnant_seeds(found: np.ndarray, pairs: np.ndarray) -> np.ndarray:
-    """Gives a seed at the free end of each alignment that shares an end with a better one, which is put off limits."""
+    """Gives a seed at the far end of each remnant, with limits that keep its extension out of the better alignment."""
     parts = []
     for shared_corner, free_corner, limits, inward in (ENDS, STARTS, MAXIMA, 1), (STARTS, ENDS, MINIMA, -1):
         winner_rows = _best_at(found, shared_corner)

@@ -12,7 +12,7 @@ from searcher.align.grid import Grid
 from searcher.align.pairs import PAIRED, PATH, QUERY_ONLY, SUBJECT_ONLY, Pairs, Paths
 from searcher.align.striped import LAYOUT, Tables
 from searcher.align.traceback import LONGEST, trace
-from searcher.align.xdrop import ENDLESS, Extension, Quadrant, Stop, extend
+from searcher.align.xdrop import ENDLESS, Quadrant, Stop, XdropScoring, extend
 from searcher.arrays import Spans, rows, slices, stacked, starts_of
 
 TRACED_BAND = 1 << 16  # cells of a column
@@ -25,7 +25,7 @@ def _find_ends(
     pairs: np.ndarray,
     queries: Spans,
     subjects: np.ndarray,
-    scoring: Extension,
+    scoring: XdropScoring,
     first_peaks: np.ndarray,
     peaks: np.ndarray,
     scratch: np.ndarray,
@@ -35,13 +35,13 @@ def _find_ends(
         path = paths[k]
         pair, pair_peaks = pairs[path.pair], peaks[first_peaks[path.pair] :]
         letters = Quadrant(queries.letters, queries.starts[path.pair], pair.m, subjects, pair.subject, 1, pair.n)
-        reach = extend(scoring, letters, Stop(scoring.drop, ENDLESS, True), scratch, pair_peaks)
+        reach = extend(scoring, letters, Stop(scoring.drop, ENDLESS, never_drops=True), scratch, pair_peaks)
         path.score, path.query_end, path.subject_end = reach.score, reach.n_rows, reach.n_columns
         for column in range(reach.n_filled):
             pair_peaks[column, 0] = max(pair_peaks[column, 0], 0)
 
 
-def banded_paths(pairs: Pairs, scoring: Extension, codes: np.ndarray) -> Paths:
+def banded_paths(pairs: Pairs, scoring: XdropScoring, codes: np.ndarray) -> Paths:
     """The best path near each pair's diagonal, where the pairs are cut to the ends of an alignment.
 
     `codes` turns the pairs' letters, with their masks, into those of the scoring. A pair without a path is left out.

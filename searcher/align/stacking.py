@@ -7,6 +7,7 @@ import numpy as np
 from calib.scoring.profile import ABSENT, DELETED
 from calib.simd.compiler import inlined, kernel
 from calib.simd.widths import GapSteps
+from searcher.align.pairs import PAIRED, QUERY_ONLY, SUBJECT_ONLY
 from searcher.arrays import Spans
 from searcher.hits import HitTable
 from searcher.sequences.codes import CODE_OF_BYTE
@@ -26,13 +27,16 @@ def _fill_running_scores(
     query: np.ndarray, subject: np.ndarray, profile: np.ndarray, steps: GapSteps, running: np.ndarray
 ) -> None:
     """running[k] gets the score of the first k columns. The profile starts at the alignment's first query letter."""
-    running[0], i, was_gap = 0, 0, False
+    running[0], i, last_kind = 0, 0, PAIRED
     for column in range(len(query)):
-        is_gap = query[column] == _DASH or subject[column] == _DASH
-        gap_cost = steps.further if was_gap else steps.first
-        running[column + 1] = running[column] + (-gap_cost if is_gap else profile[i, CODE_OF_BYTE[subject[column]]])
-        i += query[column] != _DASH
-        was_gap = is_gap
+        kind = SUBJECT_ONLY if query[column] == _DASH else QUERY_ONLY if subject[column] == _DASH else PAIRED
+        if kind == PAIRED:
+            score = profile[i, CODE_OF_BYTE[subject[column]]]
+        else:
+            score = -(steps.further if kind == last_kind else steps.first)
+        running[column + 1] = running[column] + score
+        i += kind != SUBJECT_ONLY
+        last_kind = kind
 
 
 @kernel

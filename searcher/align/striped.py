@@ -27,7 +27,7 @@ from calib.simd.lanes import (
     vmax,
     width,
 )
-from searcher.align.pairs import Pairs, cell_score, pair_score
+from searcher.align.pairs import EXCLUDED_ROW, NEXT_ENTRY, Pairs, cell_score, pair_score
 from searcher.sequences.codes import LETTER
 
 N_MASKED_CODES = 4 * N_CODES
@@ -236,7 +236,7 @@ def fill_tiles(order: np.ndarray, pairs: Pairs, kept: Tables, top: int, scratch:
             at = letter * size
             entry = first_entry = first_exclusions[layout.columns + j] if len(first_exclusions) else 0
             while entry:
-                i, entry = exclusions[entry, 0] - i0, exclusions[entry, 1]
+                i, entry = exclusions[entry, EXCLUDED_ROW] - i0, exclusions[entry, NEXT_ENTRY]
                 if 0 <= i < n_rows:
                     striped[at + _place(i, n_segments, n)] = -top
 
@@ -278,7 +278,7 @@ def fill_tiles(order: np.ndarray, pairs: Pairs, kept: Tables, top: int, scratch:
 
             entry = first_entry
             while entry:
-                i, entry = exclusions[entry, 0] - i0, exclusions[entry, 1]
+                i, entry = exclusions[entry, EXCLUDED_ROW] - i0, exclusions[entry, NEXT_ENTRY]
                 if 0 <= i < n_rows:
                     score = cell_score(tables, pair, i0 + i, signed(queries[pair.query + i0 + i]), letter)
                     striped[at + _place(i, n_segments, n)] = max(score, -top)

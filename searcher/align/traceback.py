@@ -11,7 +11,17 @@ import numpy as np
 
 from calib.runtime.threads import share
 from calib.simd.compiler import inlined, kernel, signed
-from searcher.align.pairs import PAIRED, QUERY_ONLY, SUBJECT_ONLY, Pairs, Paths, pair_score, row_of
+from searcher.align.pairs import (
+    EXCLUDED_ROW,
+    NEXT_ENTRY,
+    PAIRED,
+    QUERY_ONLY,
+    SUBJECT_ONLY,
+    Pairs,
+    Paths,
+    pair_score,
+    row_of,
+)
 from searcher.align.striped import Tables
 from searcher.arrays import Spans, slices
 
@@ -21,14 +31,15 @@ SLICE_COLUMNS = 1 << 19  # for one call of the kernel: about 20 ms
 SHORTER, LONGER, LONGEST = range(3)
 """Of equal scores: the fewest gaps and then the shorter or the longer, or the longest and then the fewest gaps."""
 
+_H, _HORIZONTAL, _BARRED = range(3)  # the columns of `_Scratch.band`
 DEAD = -(2**61)
 POINT = 1 << 24  # a gap costs 1 / POINT more than it should, so that of equal scores the fewest gaps win
 
 
 class _Scratch(NamedTuple):
     band: np.ndarray
-    """A ring of rows, whose size is a power of two. Row i has H and the horizontal gap state at the last column done,
-    and then DEAD if its cell in this column is excluded."""
+    """A ring of rows, whose size is a power of two. Row i has its best score H and its horizontal gap state at the
+    last column done. Its third entry is DEAD if its cell in this column is excluded, and otherwise 0."""
     moves: np.ndarray
     offsets: np.ndarray
     """moves[offsets[j] - i] belongs to cell (i, j)."""
@@ -37,9 +48,9 @@ class _Scratch(NamedTuple):
 @inlined
 def _mark_exclusions(entry: int, exclusions: np.ndarray, band: np.ndarray, mark: int) -> None:
     while entry:
-        if exclusions[entry, 0] < len(band):
-            band[exclusions[entry, 0], 2] = mark
-        entry = exclusions[entry, 1]
+        if exclusions[entry, EXCLUDED_ROW] < len(band):
+            band[exclusions[entry, EXCLUDED_ROW], _BARRED] = mark
+        entry = exclusions[entry, NEXT_ENTRY]
 
 
 @inlined
@@ -54,7 +65,7 @@ def _backward(path: Any, pairs: Pairs, forward: Tables, ties: int, lowest_j: int
     j = top_j = last_j = path.subject_end - 1
     low = high = path.query_end - 1
     ring = len(band) - 1
-    band[low & ring, 0] = band[low & ring, 1] = DEAD
+    band[low & ring, _H] = band[low & ring, _HORIZONTAL] = DEAD
     used, target, winner = 0, path.score, (path.score - 1) * POINT + 1
     while j >= lowest_j and low <= high:
         if used + min(high, ring) >= len(moves):
@@ -67,35 +78,38 @@ def _backward(path: Any, pairs: Pairs, forward: Tables, ties: int, lowest_j: int
         floor = gap_floor = 0
         while i >= max(high - ring, 0):
             if i < last_row:
-                rows = (i - 1) // band_rows if i > band_rows else 0
-                needed, last_row = target - (peaks[rows * pair.n + j - 1] if j else 0), rows * band_rows + (rows > 0)
+                # The forward pass kept its peaks by bands of rows. These floors hold until we leave this band.
+                peak_band = (i - 1) // band_rows if i > band_rows else 0
+                last_row = peak_band * band_rows + (peak_band > 0)
+                best_before = peaks[peak_band * pair.n + j - 1] if j else 0
+                needed = target - best_before
+                floor = (max(needed, 0) - 1) * POINT
                 # A path that is cut within a gap pays for opening it on both sides.
-                floor, gap_floor = (
-                    (max(needed, 0) - 1) * POINT,
-                    (max(needed - pair.gap_first + pair.gap_next, 0) - 1) * POINT,
-                )
+                gap_floor = (max(needed - pair.gap_first + pair.gap_next, 0) - 1) * POINT
             at = np.uint64(i & ring)
-            before, horizontal = (band[at, 0], band[at, 1]) if i >= low else (DEAD, DEAD)
+            before, horizontal = (band[at, _H], band[at, _HORIZONTAL]) if i >= low else (DEAD, DEAD)
             code = signed(query[np.uint64(i)])
             score = pair_score(table, row_of(is_profile, i, code), cap, code, letter)
-            paired = diagonal + score * POINT + band[at, 2]
+            paired = diagonal + score * POINT + band[at, _BARRED]
             if paired >= winner and score > 0:
                 path.query_start, path.subject_start = i, j
-                winner = (paired - 1) // POINT * POINT + 1 if ties == LONGEST else paired + (ties == SHORTER)
+                # `winner` is what a start further back needs, to take this one's place.
+                same_score = (paired - 1) // POINT * POINT + 1
+                winner = same_score if ties == LONGEST else paired + (ties == SHORTER)
             move = goes_on | SUBJECT_GAP_GOES_ON * (horizontal - extension > before - opening)
             horizontal = max(horizontal - extension, before - opening, DEAD)
             h = max(paired, horizontal)
             is_vertical = vertical > h
-            moves[np.uint64(used)] = (
-                move | QUERY_ONLY * is_vertical | SUBJECT_ONLY * ((horizontal > paired) > is_vertical)
-            )
+            is_horizontal = (horizontal > paired) & (not is_vertical)
+            moves[np.uint64(used)] = move | QUERY_ONLY * is_vertical | SUBJECT_ONLY * is_horizontal
             used += 1
             h = max(h, vertical)
             is_alive = (h > floor) | (max(horizontal, vertical) > gap_floor)
-            if (i < low) > is_alive:
+            if (i < low) & (not is_alive):
                 break
-            new_low, new_high = i if is_alive else new_low, max(new_high, i if is_alive else -1)
-            band[at, 0], band[at, 1] = h, horizontal
+            new_low = i if is_alive else new_low
+            new_high = max(new_high, i if is_alive else -1)
+            band[at, _H], band[at, _HORIZONTAL] = h, horizontal
             goes_on = QUERY_GAP_GOES_ON * (vertical - extension > h - opening)
             vertical = max(vertical - extension, h - opening, DEAD)
             diagonal = before

@@ -1,6 +1,8 @@
 """An index of the queries' words, and the steps that look a subject's words up in it.
 
-Sequences lie in one buffer with WORD_LETTERS bytes of padding around each, so that kernels need not know their ends.
+Sequences lie in one buffer with 64 bytes of padding around each, so that kernels need not know their ends. That is
+WORD_LETTERS, the letters that are compared in one machine word, and has nothing to do with the words of this index.
+
 A *position* is an index into such a buffer. The high four bits of a byte are the letter's class, and a *word* is the
 classes of the letters at the offsets of a *shape*. A letter of class NO_CLASS or above is in no word.
 
@@ -85,7 +87,10 @@ def _fullest_bucket(bucket_starts: np.ndarray) -> int:
 
 @inlined
 def hash_words(codes: np.ndarray, start: int, words: Stretch, index: WordIndex, block: Block) -> int:
-    """Hashes a block of the stretch's words from `start` on, and returns their number. No word gets the hash -1."""
+    """Hashes a block of the stretch's words from `start` on, and returns their number.
+
+    A position that starts no valid word gets the hash -1.
+    """
     step, hashes, is_no_word = words.step, block.hashes, block.word_numbers
     count = min(BLOCK, (words.stop - start + step - 1) // step)
     for k in range(count):

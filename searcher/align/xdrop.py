@@ -1,4 +1,4 @@
-"""Gapped extension from a point, in a band that follows the alignment (X-drop: Zhang et al. 1998), on SIMD lanes.
+"""Gapped extension from a DNA seed, in a band that follows the alignment (X-drop: Zhang et al. 1998), on SIMD lanes.
 
 The table has a column for each subject letter, and row r has taken r query letters. H is a cell's best score, E its
 best that ends with a gap in the query, and F with a gap in the subject. A column's cells lie in the lanes in their own
@@ -36,7 +36,7 @@ ENDLESS = 2**62  # a score that no extension reaches
 _E = MOST_BAND + 4 * 64  # from a cell's H to its E, in the scratch array
 
 
-class Extension(NamedTuple):
+class XdropScoring(NamedTuple):
     """A scoring system in the narrowest lanes that hold its drop."""
 
     planes: np.ndarray
@@ -49,7 +49,7 @@ class Extension(NamedTuple):
     """A cell is given up when it scores this much less than the best so far."""
 
     @classmethod
-    def of(cls, table: np.ndarray, steps: tuple[int, int], drop: int) -> "Extension":
+    def of(cls, table: np.ndarray, steps: tuple[int, int], drop: int) -> "XdropScoring":
         highest = drop + abs(table).max()
         lane_type = next(kind for kind in (np.int8, np.int16, np.int32) if highest <= np.iinfo(kind).max)
         top = min(int(np.iinfo(lane_type).max), 2**30)
@@ -97,7 +97,7 @@ class Stop(NamedTuple):
     """Whether the drop counts from the best cell of each column, so that the band goes on to the last column."""
 
 
-class Reach(NamedTuple):
+class Extended(NamedTuple):
     """The best alignment of an extension."""
 
     score: int
@@ -132,7 +132,7 @@ class _GapCosts(NamedTuple):
 
 
 @inlined
-def _gap_costs(scoring: Extension) -> _GapCosts:
+def _gap_costs(scoring: XdropScoring) -> _GapCosts:
     ramps, n_lanes = scoring.ramps, width(scoring.ramps)
     last = 2 * n_lanes - 1
     return _GapCosts(
@@ -161,7 +161,7 @@ def _gaps_from_above(opened: Any, carry: Any, costs: _GapCosts, zero: Any) -> An
 
 
 @inlined
-def _first_column(scoring: Extension, drop: int, n_rows: int, scratch: np.ndarray) -> _Column:
+def _first_column(scoring: XdropScoring, drop: int, n_rows: int, scratch: np.ndarray) -> _Column:
     """Fills the column before the subject's first letter: the starting point, and the gap that leads down from it."""
     row_zero, zero = width(scratch), splat(scratch, 0)
     n_gap_rows = 0
@@ -178,7 +178,7 @@ def _first_column(scoring: Extension, drop: int, n_rows: int, scratch: np.ndarra
 
 @inlined
 def _next_column(
-    scoring: Extension,
+    scoring: XdropScoring,
     costs: _GapCosts,
     letters: Quadrant,
     subject_letter: int,
@@ -229,7 +229,7 @@ def _top_row(column: _Column, row: int, scratch: np.ndarray) -> int:
 
 
 @inlined
-def extend(scoring: Extension, letters: Quadrant, stop: Stop, scratch: np.ndarray, notes: np.ndarray) -> Reach:
+def extend(scoring: XdropScoring, letters: Quadrant, stop: Stop, scratch: np.ndarray, notes: np.ndarray) -> Extended:
     """The best alignment that starts at the quadrant's corner. The longest wins a tie.
 
     notes[c] gets the first and the last row of the band in column c, as far as there is room. If the band
@@ -252,8 +252,10 @@ def extend(scoring: Extension, letters: Quadrant, stop: Stop, scratch: np.ndarra
             if score > best or ends_with_positive_pair:
                 best, best_rows, best_columns = score, row, n_filled
         if n_filled <= len(notes):
-            notes[n_filled - 1, 0] = score if stop.never_drops else column.first_row
-            notes[n_filled - 1, -1] = score if stop.never_drops else column.last_row
+            if stop.never_drops:
+                notes[n_filled - 1, 0] = score
+            else:
+                notes[n_filled - 1, 0], notes[n_filled - 1, 1] = column.first_row, column.last_row
         rise = (score if stop.never_drops else best) - level
         before, level = column, level + rise
-    return Reach(best, best_rows, best_columns, n_filled)
+    return Extended(best, best_rows, best_columns, n_filled)

@@ -17,7 +17,7 @@ EXACT     the plain score: that of the best alignment without masks
 ALIGNED   the score of the one alignment that a seed has led to, under the user's masks
 """
 
-DRAFT = np.dtype([("i", np.int64), ("j", np.int64), ("own", PATH), ("leader", PATH)])
+DRAFT = np.dtype([("i", np.int64), ("j", np.int64), ("own", PATH), ("best", PATH)])
 """An alignment that has been found under the plain matrix and is to be made again: its anchor, its own score and ends,
 and those of the best draft in the same windows. Positions count from the windows' starts."""
 _NO_DRAFT = np.dtype([])
@@ -88,7 +88,7 @@ class Candidates(NamedTuple):
         return Candidates(*(column[part] for column in self))
 
     def by_pair(self) -> Groups:
-        """Groups the windows of one query row and one target."""
+        """Groups the candidates that are windows of the same query row and the same target."""
         return distinct(self.query_row, self.target)
 
     def in_order(self) -> "Candidates":
@@ -110,6 +110,7 @@ class Candidates(NamedTuple):
             return ordered
         return rows(ordered, firsts)._replace(
             query_end=np.maximum.reduceat(ordered.query_end, firsts),
+            target_start=np.minimum.reduceat(ordered.target_start, firsts),
             target_end=np.maximum.reduceat(ordered.target_end, firsts),
             points=np.maximum.reduceat(ordered.points, firsts),
         )

@@ -86,7 +86,7 @@ def code_tables(is_dna: bool, as_x: bool, user_marks: int, all_marks: int) -> np
 
 
 def mark_low_complexity(sequences: Spans, method: Filter) -> None:
-    """Sets MASKED in the codes of sequences that lie in a row."""
+    """Sets MASKED in the codes of sequences that follow one another in their buffer, with nothing between."""
 
     def mark(part: slice) -> None:
         start, end = sequences.starts[part.start], sequences.ends[part.stop - 1]

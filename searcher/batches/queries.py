@@ -24,7 +24,8 @@ class ProfileRecord(NamedTuple):
     letters: bytes
     scores: np.ndarray
     targets: np.ndarray | None = None
-    """If this is set, only these targets are compared with the query, and there is no scan."""
+    """If this is set, only these targets are compared with the query, and there is no scan.
+    It is set for all the queries of a search, or for none."""
 
 
 Query = Record | ProfileRecord
@@ -80,7 +81,7 @@ class Queries(NamedTuple):
         return ranges(firsts, ends - firsts)
 
     def take(self, query_rows: np.ndarray) -> "Queries":
-        """Makes a copy with these rows alone."""
+        """Makes a copy with these rows alone, for the stages after the first. So it has no `listed_targets`."""
         letters = self.letters.take(query_rows)
         return Queries(
             letters=letters.gathered(),
@@ -159,4 +160,14 @@ class MaskedQueries(NamedTuple):
         tables, first_rows = self.batch.score_rows(self.scores, query_rows, query_starts)
         if magnification != 1:
             tables = tables * np.int32(magnification)
-        return Pairs.of(*sides, tables, *self.scores.steps, self.masking.cap, first_rows, self.scores.shifts)
+        gap_first, gap_next = self.scores.steps
+        return Pairs.of(
+            queries=sides.query,
+            subjects=sides.subject,
+            tables=tables,
+            gap_first=gap_first,
+            gap_next=gap_next,
+            cap=self.masking.cap,
+            first_rows=first_rows,
+            shifts=self.scores.shifts,
+        )

@@ -153,17 +153,24 @@ class Targets:
         return marked
 
     def _is_packed_with(self, method: Filter) -> bool:
-        """Tells whether the packed form has this filter's masks. Bases that are read as proteins get none."""
+        """Tells whether the masks of the packed form are those to use when this filter is asked for.
+
+        Proteins are packed with tantan's masks, and bases with none. If bases are searched as proteins and tantan is
+        asked for, they stay without masks, so that each form of the database gives the same hits.
+        """
         return self._is_as_stored and (method == "tantan" or method == self._packed_filter)
 
     def has_counts(self, method: Filter, code_table: np.ndarray) -> bool:
         """Tells whether `counts` has its answer stored, or works it out only once for each target."""
-        hides_lower_case = code_table[LOWER_CASE] & MASKED
+        lower_case_a = code_table[LOWER_CASE]  # A has the code 0
+        hides_lower_case = lower_case_a & MASKED
         return self._compositions is not None and self._is_packed_with(method) and not hides_lower_case
 
     def counts(self, targets: np.ndarray, method: Filter, code_table: np.ndarray) -> np.ndarray:
         """Counts the letters of whole targets that are not masked under this filter and this table of codes."""
-        masks_as_packed = self._packed_filter is None or code_table[MASKED] != 0
+        # The stored counts leave out the marked letters. They serve only if this table changes a marked letter too.
+        marked_a = code_table[MASKED]  # A has the code 0
+        masks_as_packed = self._packed_filter is None or marked_a != 0
         if not (self.has_counts(method, code_table) and masks_as_packed):
             return self._counted(targets, method, code_table)
         assert self._compositions is not None

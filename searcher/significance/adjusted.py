@@ -71,9 +71,13 @@ class Adjusted:
         tables = self.adjuster.tables(counts, is_rescaled)
 
         plain, unit = letters.queries.scores, self.span / SCALE
-        costs = *plain.steps, plain.shifts.cost, letters.queries.masking.cap
-        gap_first, gap_next, shift, cap = (min(round(points * plain.unit / unit), MAX_SCORE) for points in costs)
-        shifts = plain.shifts._replace(cost=shift)
+
+        def in_new_points(plain_points: int) -> int:
+            return min(round(plain_points * plain.unit / unit), MAX_SCORE)
+
+        gap_first, gap_next = map(in_new_points, plain.steps)
+        cap = in_new_points(letters.queries.masking.cap)
+        shifts = plain.shifts._replace(cost=in_new_points(plain.shifts.cost))
         pairs = Pairs.of(*letters.windows(masks), tables, gap_first, gap_next, cap, shifts=shifts)
         return PairScoring(letters, pairs, masks, np.full(letters.n_pairs, unit), letters.candidates.ratio)
 
@@ -103,8 +107,8 @@ class Adjusted:
         """BLAST counts a translated subject around each draft, but a translated query once, around the best draft."""
         (query, subject), drafts = letters.windows(masks), letters.candidates.draft
         if self.has_translated_queries:
-            leader = drafts["leader"]
-            query = _between_stops(query, query, leader["query_start"], leader["query_end"], MAX_SCORE)
+            best = drafts["best"]
+            query = _between_stops(query, query, best["query_start"], best["query_end"], MAX_SCORE)
         if self.has_translated_subjects:
             own = drafts["own"]
             subject = _between_stops(subject, subject, own["subject_start"], own["subject_end"], MAX_SCORE)

@@ -16,7 +16,7 @@ from calib.parameters import Parameters
 from searcher.align.pairs import Paths
 from searcher.batches.masking import ALL_MASKS
 from searcher.significance.composition import stops_per_letter
-from searcher.significance.local_bias import NO_STOPS, CountedLetters, LocalView, local_roots
+from searcher.significance.local_bias import CountedLetters, LocalView, StopShares, local_roots
 from searcher.significance.model import PairScoring
 from searcher.significance.rescaled import LOWEST_RATIO, Rescaled
 from searcher.significance.tuning import Tuning
@@ -68,10 +68,10 @@ class Auto(Rescaled):
         sides, records = letters.around(scoring.masks[pair], paths, tuning.flank)
         pair_of_each_path = letters.queries.pairs(sides, letters.candidates.query_row[pair])
 
-        stops = np.full((2, len(pair)), NO_STOPS)
+        stops = StopShares.none(len(pair))
         if self.composition.counts_stops:
-            stops[0] = stops_per_letter(letters.query_counts(ALL_MASKS, pair))
-            stops[1] = stops_per_letter(letters.stored_target_counts(pair))
+            stops.query[:] = stops_per_letter(letters.query_counts(ALL_MASKS, pair))
+            stops.subject[:] = stops_per_letter(letters.stored_target_counts(pair))
 
         view = LocalView(tuning.flank, tuning.pseudocounts, self._equation.log_mean)
         roots = local_roots(pair_of_each_path, records, stops, view, self.composition.letters)

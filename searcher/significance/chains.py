@@ -3,6 +3,9 @@
 The alignments of a chain follow one another in both sequences. Its E-value comes from the sum of their scores (Karlin
 and Altschul 1993). It is multiplied by the number of ways to place such a chain, and divided by a weight that falls
 with the chain's size, since chains of every size are tried.
+
+The names of the rules are BLAST's. The *even* rule allows gaps of the same size in both sequences. The *uneven* rule
+allows a longer gap in the DNA, for an intron.
 """
 
 import math
@@ -124,7 +127,7 @@ def _link_unevenly(
                 for other in range(group.first, group.end):
                     if other == head or chains.head[other] != other:
                         continue
-                    if not _merge(links, chains, head, other, rule, True):
+                    if not _merge(links, chains, head, other, rule, is_trial=True):
                         continue
                     size, nats = chains.size[head] + chains.size[other], chains.nats[head] + chains.nats[other]
                     joined = _log_evalue(
@@ -134,7 +137,7 @@ def _link_unevenly(
                         partner, lowest = other, joined
                 is_growing = partner >= 0
                 if is_growing:
-                    _merge(links, chains, head, partner, rule, False)
+                    _merge(links, chains, head, partner, rule, is_trial=False)
                     head, joining = min(head, partner), max(head, partner)
                     chains.size[head] += chains.size[joining]
                     chains.nats[head] += chains.nats[joining]

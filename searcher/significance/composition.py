@@ -25,7 +25,7 @@ _U = code_of("U")
 
 class Composition(NamedTuple):
     letters: CountedLetters
-    """The letters of the background count. X and N do not, since they come in runs and are not spread out."""
+    """Only the background's letters are counted. X and N are not, since they come in runs."""
     counts_stops: bool
     """Whether the stop codon counts too, as the last letter."""
     lambda_ratio: LambdaRatio
@@ -78,7 +78,7 @@ class Composition(NamedTuple):
         return ratios
 
     def _smoothed(self, counts: np.ndarray, pseudocounts: float) -> np.ndarray:
-        """Adds letters of the background. That has no stop codons, so these are raised to keep their share."""
+        """Adds pseudocounts from the background, and as many stop codons as will keep their share the same."""
         counted = self.counted(counts)
         smoothed = counted + self.letters.background * pseudocounts
         if self.counts_stops:

@@ -14,6 +14,7 @@ from calib.evalue import log_expected, tail_coefficients
 from calib.parameters import Parameters
 from calib.simd.compiler import kernel
 from calib.simd.widths import MAX_SCORE
+from searcher.significance.fit import FITTED_LAMBDA, FITTED_LOG_K
 
 # The columns of `tail_coefficients`: lambda, ln K, and then the terms that correct for the sequences' lengths.
 _LAMBDA, _LOG_K, _LENGTH_TERMS = 0, 1, slice(2, None)
@@ -104,13 +105,14 @@ class Significance:
         self, parameters: Parameters, space: SearchSpace, query_lengths: np.ndarray, fits: np.ndarray | None = None
     ) -> None:
         self.n_rows = len(query_lengths)
-        self._span, self._by_length = parameters.system.span, space.by_length
+        self._score_step = parameters.system.span  # plain scores are multiples of this
+        self._by_length = space.by_length
         # NCBI's values for some nucleotide scorings hold for even scores only.
         self._is_for_even_scores = bool(parameters.evidence.get("round_down_even"))
 
         coefficients = np.tile(tail_coefficients(parameters), (self.n_rows, 1))
         if fits is not None:
-            coefficients[:, [_LAMBDA, _LOG_K]] = fits[:, :2]
+            coefficients[:, [_LAMBDA, _LOG_K]] = fits[:, [FITTED_LAMBDA, FITTED_LOG_K]]
 
         lengths = query_lengths.astype(float)
         sizes = np.full(self.n_rows, float(space.n_letters if space.by_length else space.n_sequences))
@@ -129,7 +131,7 @@ class Significance:
 
     def log_evalues(self, query_rows: np.ndarray, scores: np.ndarray, target_lengths: np.ndarray) -> np.ndarray:
         if self._is_for_even_scores:
-            scores = scores - scores % (2 * self._span)
+            scores = scores - scores % (2 * self._score_step)
         if self._ignores_target_lengths:
             # They would cancel but for rounding, which must not decide between equal scores.
             target_lengths = np.ones_like(target_lengths)
@@ -156,7 +158,7 @@ class Significance:
     def _chance_scores(
         self, query_rows: np.ndarray, log_counts: np.ndarray, shortest: np.ndarray, longest: np.ndarray
     ) -> np.ndarray:
-        scores, step = np.empty(len(query_rows)), self._span / _STEPS_PER_SPAN
+        scores, step = np.empty(len(query_rows)), self._score_step / _STEPS_PER_SPAN
         lengths = shortest.astype(float), longest.astype(float)
         _fill_chance_scores(self._formula, query_rows, log_counts, *lengths, step, scores)
         return scores

@@ -16,6 +16,7 @@ from searcher.arrays import sort_order, starts_of
 from searcher.significance.tuning import Tuning
 
 N_FIT_COLUMNS = 4  # lambda, ln K, and the standard error of each
+FITTED_LAMBDA, FITTED_LOG_K = range(2)
 
 
 class HighScores(NamedTuple):
@@ -48,7 +49,7 @@ def fit_queries(sample: Sample, stored: Parameters, n_comparisons: float, tuning
     neg_log_p = high.neg_log_p[sort_order(high.query, high.neg_log_p)]
     changes = fit_changes(neg_log_p, sample.min_neg_log_p, samples, tuning.prior_width)
 
-    # The caution turns the fitted line around the score that has this chance.
+    # The caution lowers lambda and K together, so that the score with this chance keeps its E-value.
     turning_chance = min(max(tuning.caution_chance, tuning.caution_evalue / n_comparisons), 1)
     turning_nats = threshold_nats - math.log(turning_chance) - sample.min_neg_log_p
     lambda_change = changes.lambda_ - tuning.caution

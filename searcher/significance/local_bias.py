@@ -20,6 +20,17 @@ NO_STOPS = -1.0  # in place of a frame's share of stop codons, where they do not
 _ALL, _MASKED = range(2)  # the two rows of counts and of histograms
 
 
+class StopShares(NamedTuple):
+    """For each path, the stop codons for each other letter in its two whole frames, or NO_STOPS."""
+
+    query: np.ndarray
+    subject: np.ndarray
+
+    @classmethod
+    def none(cls, n_paths: int) -> "StopShares":
+        return cls(np.full(n_paths, NO_STOPS), np.full(n_paths, NO_STOPS))
+
+
 class CountedLetters(NamedTuple):
     """The letters that count in a composition, each with a column in arrays of counts, and their scores as levels."""
 
@@ -146,7 +157,7 @@ def _apply_masks(letters: CountedLetters, histogram: np.ndarray) -> None:
 def _fill_local_roots(
     pairs: Pairs,
     paths: np.ndarray,
-    stops: np.ndarray,
+    stops: StopShares,
     view: LocalView,
     letters: CountedLetters,
     scratch: _Scratch,
@@ -157,19 +168,20 @@ def _fill_local_roots(
         query = pairs.queries[pair.query : pair.query + pair.m]
         subject = pairs.subjects[pair.subject : pair.subject + pair.n]
         start, end = max(path.query_start - view.flank, 0), min(path.query_end + view.flank, pair.m)
-        around_query = query[start : start if pair.is_profile else end]
+        # A profile's scores come from its rows, so none of its letters are counted.
+        around_query = query[:0] if pair.is_profile else query[start:end]
         around_subject = subject[max(path.subject_start - view.flank, 0) : path.subject_end + view.flank]
-        _count(around_query, letters, view, stops[0, k], scratch.query_counts)
-        _count(around_subject, letters, view, stops[1, k], scratch.subject_counts)
+        _count(around_query, letters, view, stops.query[k], scratch.query_counts)
+        _count(around_subject, letters, view, stops.subject[k], scratch.subject_counts)
         _fill_histogram(pairs, pair, start, end, letters, scratch)
         _apply_masks(letters, scratch.histogram)
         roots[k] = root(scratch.histogram[_ALL], letters.nats_of_level, view.log_mean)
 
 
 def local_roots(
-    pairs: Pairs, paths: np.ndarray, stops: np.ndarray, view: LocalView, letters: CountedLetters
+    pairs: Pairs, paths: np.ndarray, stops: StopShares, view: LocalView, letters: CountedLetters
 ) -> np.ndarray:
-    """Path k lies in pair k. `stops` has each whole frame's share of stop codons or NO_STOPS, by side and path."""
+    """Gives the root for the letters around each path. Path k lies in pair k."""
     roots = np.empty(len(paths))
     _fill_local_roots(pairs, paths, stops, view, letters, _Scratch.of(letters), roots)
     return roots

@@ -69,7 +69,7 @@ class ByAlignment(NamedTuple):
         pairs = letters.plain_pairs(USER_MASKS, tested)
         if letters.candidates.has_drafts:
             drafts = letters.candidates.draft[tested]
-            own, best = drafts["own"].copy(), drafts["leader"].copy()
+            own, best = drafts["own"].copy(), drafts["best"].copy()
             own["pair"] = best["pair"] = np.arange(len(tested))
         else:
             own = best = self._best_parts(pairs, letters.best_paths(pairs, min_points))

@@ -24,7 +24,7 @@ class Tuning:
     """This sets the equation that the local lambda solves. See `auto.local_equation`."""
 
     length_credit: float = 0.4
-    """An alignment as long as chance makes one of its score earns so many nats. One e times as long earns double."""
+    """An alignment earns so many nats times 1 + ln(its length / a chance one's at that score), from none to double."""
 
     near_identical_share: float = 0.8
     """A pair that reaches this share of the lower of its two self scores is aligned without low-complexity masks."""

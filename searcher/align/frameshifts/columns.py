@@ -10,7 +10,7 @@ import numpy as np
 
 from calib.simd.compiler import inlined, kernel, signed
 from calib.simd.lanes import add, greater_bits, largest, load, shift_up, splat, store, sub, sub_to_zero, vmax, width
-from searcher.align.pairs import Pairs, cell_score
+from searcher.align.pairs import EXCLUDED_ROW, NEXT_ENTRY, Pairs, cell_score
 
 REACH = 4  # how many columns back a cell looks
 H, Q = range(2)
@@ -173,12 +173,12 @@ def fill_block(pairs: Pairs, tables: Tables, number: int, block: int, end: int, 
             _stripe_scores(pairs, pair, layout, codon, scratch)
         scores, entry = scratch.profile[codon], first_exclusion(tables, layout, j)
         while entry:
-            i, entry = tables.exclusions[entry, 0], tables.exclusions[entry, 1]
+            i, entry = tables.exclusions[entry, EXCLUDED_ROW], tables.exclusions[entry, NEXT_ENTRY]
             scores[place_of(i, size, scratch)] = -scratch.top
         peak = _fill_column(scratch, j, size, scores, pair)
         entry = first_exclusion(tables, layout, j)
         while entry:
-            i, entry = tables.exclusions[entry, 0], tables.exclusions[entry, 1]
+            i, entry = tables.exclusions[entry, EXCLUDED_ROW], tables.exclusions[entry, NEXT_ENTRY]
             scores[place_of(i, size, scratch)] = max(residue_score(pairs, pair, i, codon), -scratch.top)
         if greater_bits(peak, splat(ring, best)):
             best, best_column = largest(peak), j

@@ -12,7 +12,7 @@ from calib.simd.widths import MAX_SCORE
 from searcher.align.frameshifts.columns import BLOCK, LAYOUT, REACH, Scratch, Tables, fill_stale_blocks
 from searcher.align.frameshifts.traceback import trace
 from searcher.align.grid import NARROW_TOP, BestPaths
-from searcher.align.pairs import PAIRED, PATH, Pairs, Paths, advanced
+from searcher.align.pairs import EXCLUDED_ROW, NEXT_ENTRY, PAIRED, PATH, Pairs, Paths, advanced
 from searcher.align.striped import N_MASKED_CODES
 from searcher.arrays import Spans, ranks, slices, starts_of
 
@@ -31,10 +31,8 @@ def _exclude(pairs: Pairs, paths: Paths, tables: Tables, n_exclusions: int) -> i
         for kind in paths.columns.letters[paths.columns.starts[k] : paths.columns.ends[k]]:
             if kind == PAIRED:
                 i, j = (in_subject, in_query) if pair.query_step > 1 else (in_query, in_subject)
-                tables.exclusions[n_exclusions, 0], tables.exclusions[n_exclusions, 1] = (
-                    i,
-                    tables.first_exclusions[layout.columns + j],
-                )
+                tables.exclusions[n_exclusions, EXCLUDED_ROW] = i
+                tables.exclusions[n_exclusions, NEXT_ENTRY] = tables.first_exclusions[layout.columns + j]
                 tables.first_exclusions[layout.columns + j] = n_exclusions
                 tables.blocks[layout.first_block + j // layout.block_columns].is_stale = True
                 n_exclusions += 1
@@ -84,7 +82,10 @@ class FrameshiftGrid:
         return self._best_blocks(np.arange(len(self.pairs.records)))["score"]
 
     def best_ends(self, selected: np.ndarray, min_scores: np.ndarray) -> np.ndarray:
-        """Gives a PATH for each selected pair with only its best score. Its ends are known only once it is traced."""
+        """Gives a PATH for each selected pair with only its best score.
+
+        Its ends are known only once it is traced. The finder of repeats needs them, and so cannot work on this grid.
+        """
         return _untraced(self._best_blocks(selected))
 
     def best_paths(self, selected: np.ndarray, min_scores: np.ndarray, prefers_longer: bool) -> BestPaths:
@@ -150,7 +151,7 @@ class FrameshiftGrid:
         for part in slices(block_cells.repeat(layouts["n_blocks"]), SLICE_CELLS):
             cancellation_point()
             n_cells = fill_stale_blocks(self.pairs, self._tables, order[part], scratch)
-            self.n_cells += n_cells
+            self.n_cells += n_cells  # in a step of its own, since other threads add to it too
 
 
 def _parts(layouts: np.ndarray, n_columns: np.ndarray) -> Iterator[np.ndarray]:

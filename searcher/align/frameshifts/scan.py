@@ -133,5 +133,7 @@ def frameshift_scan(costs: Narrowed, shift: int, has_strands_in_lanes: bool) -> 
     table[PADDING] = table[:, :, PADDING] = 0
     shift = min(shift, int(np.iinfo(table.dtype).max))
     if has_strands_in_lanes:
-        return LaneScan(partial(_scan_strands_in_lanes, shift), table, costs, 0, Blocking(1, 7, 768))
-    return LaneScan(partial(_scan_proteins_in_lanes, shift), table, costs, 0, Blocking(3, 6, 3072))
+        blocking = Blocking(n_rows=1, n_vectors=7, row_letters=768)
+        return LaneScan(partial(_scan_strands_in_lanes, shift), table, costs, 0, blocking)
+    blocking = Blocking(n_rows=3, n_vectors=6, row_letters=3072)
+    return LaneScan(partial(_scan_proteins_in_lanes, shift), table, costs, 0, blocking)

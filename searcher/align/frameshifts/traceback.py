@@ -21,15 +21,24 @@ from searcher.align.frameshifts.columns import (
     residue_score,
     striped_size,
 )
-from searcher.align.pairs import BASE_REREAD, BASE_SKIPPED, PAIRED, QUERY_ONLY, SUBJECT_ONLY, Pairs
+from searcher.align.pairs import (
+    BASE_REREAD,
+    BASE_SKIPPED,
+    EXCLUDED_ROW,
+    NEXT_ENTRY,
+    PAIRED,
+    QUERY_ONLY,
+    SUBJECT_ONLY,
+    Pairs,
+)
 from searcher.arrays import Spans
 
 
 @inlined
 def _is_excluded(tables: Tables, layout: Any, i: int, j: int) -> bool:
     entry = first_exclusion(tables, layout, j)
-    while entry and tables.exclusions[entry, 0] != i:
-        entry = tables.exclusions[entry, 1]
+    while entry and tables.exclusions[entry, EXCLUDED_ROW] != i:
+        entry = tables.exclusions[entry, NEXT_ENTRY]
     return entry != 0
 
 

@@ -15,7 +15,7 @@ from searcher.align.base_seeds import ByteScores
 from searcher.align.pairs import HIDDEN
 from searcher.align.scores import PlainScores
 from searcher.align.words import NO_CLASS
-from searcher.align.xdrop import Extension
+from searcher.align.xdrop import XdropScoring
 from searcher.arrays import UNCHANGED
 from searcher.sequences.codes import LETTER, MASKED, code_of
 from searcher.settings import BlastRules
@@ -27,7 +27,7 @@ RESIDUE_DROP_BITS = 9  # the fall in score that ends the ungapped check of a see
 CLASS_SIZE = 16  # a letter's number in its class has four bits
 
 # For bases, BLAST's: the ungapped score that a seed needs, and the falls in score that end an extension.
-TRIGGER_BITS, TRIAL_DROP_BITS, FINAL_DROP_BITS, GAPLESS_DROP_BITS = 27, 30, 100, 20
+BASE_TRIGGER_BITS, TRIAL_DROP_BITS, BASE_FINAL_DROP_BITS, GAPLESS_DROP_BITS = 27, 30, 100, 20
 MEGABLAST_GAPLESS_DROP_BITS = 40  # megablast's own grows with the sequences, to this for 10 kb against a bacterium
 DEFAULT_WORD_SIZE = 11
 SHORTEST_INDEXED, LONGEST_INDEXED = 11, 16  # letters of the word that stands for a longer run
@@ -102,7 +102,7 @@ class BaseSeeds(NamedTuple):
     chance: ChanceScores
     codes: np.ndarray
     """This turns a code with its masks into one that the extension's table has."""
-    extension: Extension
+    extension: XdropScoring
     trial_drop: int
     trims: Trims
     reports_whole: bool
@@ -222,7 +222,7 @@ def _with_stand_ins(table: np.ndarray, cap: int) -> tuple[np.ndarray, np.ndarray
 def _final_drop_bits(system: ScoringSystem, rules: BlastRules | None) -> float:
     if rules and system.gaps is None:
         return MEGABLAST_GAPLESS_DROP_BITS if rules.is_greedy else GAPLESS_DROP_BITS
-    return max(rules.final_drop_bits, TRIAL_DROP_BITS) if rules and rules.final_drop_bits else FINAL_DROP_BITS
+    return max(rules.final_drop_bits, TRIAL_DROP_BITS) if rules and rules.final_drop_bits else BASE_FINAL_DROP_BITS
 
 
 def base_seeds(
@@ -241,7 +241,7 @@ def base_seeds(
         byte_scores=_byte_scores(scores, system.ungapped.lambda_ * scores.unit),
         chance=ChanceScores.of(system, scores),
         codes=codes,
-        extension=Extension.of(table, scores.steps, drop),
+        extension=XdropScoring.of(table, scores.steps, drop),
         trial_drop=min(drop_points(TRIAL_DROP_BITS, lambda_ * scores.unit), drop),
         trims=trims,
         reports_whole=rules is not None and not rules.is_greedy,

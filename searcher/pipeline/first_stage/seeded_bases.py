@@ -11,7 +11,7 @@ from calib.runtime.threads import share
 from calib.scoring.alphabet import BASES, codes_of
 from calib.simd.bits import WORD_LETTERS
 from searcher.align.base_seeds import FoundSeeds, SeedTest, find_seeds
-from searcher.align.extension import SEEDED_PAIR, Extender, Strands, seeds_at
+from searcher.align.extension import SEEDED_PAIR, Extender, SeedLetters, seeds_at
 from searcher.align.pairs import Sides
 from searcher.align.seed_passes import alignments_from_seeds
 from searcher.align.seed_pool import SeedPool, Seeds
@@ -20,7 +20,7 @@ from searcher.align.words import INDEXED_WORDS, LOOKED_UP, NO_CLASS, Stretch, hi
 from searcher.arrays import Spans, rows, runs, sort_order
 from searcher.batches.candidates import ALIGNED, Candidates
 from searcher.batches.masking import ALL_MASKS, Masking
-from searcher.pipeline.first_stage.seed_design import TRIGGER_BITS, BaseSeeds, Word
+from searcher.pipeline.first_stage.seed_design import BASE_TRIGGER_BITS, BaseSeeds, Word
 from searcher.pipeline.first_stage.tasks import Task
 from searcher.pipeline.first_stage.thresholds import min_points_of_pairs
 from searcher.pipeline.plan import Job, Plan
@@ -65,7 +65,7 @@ def extended_seeds(job: Job, seeds: BaseSeeds, task: Task) -> Seeded:
     for_repeats = np.minimum(pairs["m"] * pairs["n"] // CELLS_PER_COLUMN, MOST_FOR_REPEATS)
     pairs["budget"] = FEWEST_COLUMNS + COLUMNS_PER_LETTER * (pairs["m"] + pairs["n"]) + for_repeats
 
-    extender = Extender(_strands(plan.masking, seeds, stored), seeds.extension, seeds.trial_drop)
+    extender = Extender(_seed_letters(plan.masking, seeds, stored), seeds.extension, seeds.trial_drop)
     aligned = alignments_from_seeds(extender, pairs, seeds_at(pairs, found.i, found.j), found.score)
 
     def windows(side: str, sequence_of_pair: np.ndarray) -> Windows:
@@ -88,18 +88,18 @@ def _word_buffers(masking: Masking, stored: Sides) -> Sides:
     return Sides(queries, padded(stored.subject, masking.subject_codes, NO_CLASS + 1))
 
 
-def _strands(masking: Masking, seeds: BaseSeeds, stored: Sides) -> Strands:
+def _seed_letters(masking: Masking, seeds: BaseSeeds, stored: Sides) -> SeedLetters:
     """Gives the letters as they are extended, at the same positions as in the buffers of words."""
     masks = masking.extended_under
     queries = stored.query.gathered(seeds.codes[masking.query_codes[masks]], padding=WORD_LETTERS)
     subjects = stored.subject.gathered(seeds.codes[masking.subject_codes[masks]], padding=WORD_LETTERS)
     forward = queries.letters.astype(seeds.extension.lane_type)
-    return Strands(forward, forward[::-1].copy(), subjects.letters)
+    return SeedLetters(forward, forward[::-1].copy(), subjects.letters)
 
 
 def _triggers(plan: Plan, seeds: BaseSeeds, task: Task, query_rows: np.ndarray, n: np.ndarray) -> np.ndarray:
     """Gives the ungapped score that a seed needs to be extended, for pairs of a query row and a target of length n."""
-    usual = seeds.chance.points_of_bit_score(TRIGGER_BITS)
+    usual = seeds.chance.points_of_bit_score(BASE_TRIGGER_BITS)
     if plan.parameters is None:
         return np.full(len(query_rows), usual)
     min_points = min_points_of_pairs(plan, task.queries, query_rows, n)
@@ -120,7 +120,7 @@ def _triggering_seeds(plan: Plan, seeds: BaseSeeds, task: Task, buffers: Sides) 
     query_starts, target_starts, target_lengths = buffers.query.starts, buffers.subject.starts, task.targets.lengths
     pool = SeedPool(task.queries.row_lengths, target_lengths, max(seeds.byte_scores.match, 1))
     most_extra = math.ceil(MOST_EXTRA_NATS / seeds.chance.nats_per_point)
-    highest_trigger = seeds.chance.points_of_bit_score(TRIGGER_BITS) + most_extra
+    highest_trigger = seeds.chance.points_of_bit_score(BASE_TRIGGER_BITS) + most_extra
 
     def take(found: FoundSeeds) -> None:
         query_row = np.asarray(query_starts.searchsorted(found.i, "right") - 1)

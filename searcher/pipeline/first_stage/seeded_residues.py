@@ -10,7 +10,7 @@ from calib.runtime.threads import share
 from calib.scoring.alphabet import PADDING
 from calib.simd.bits import WORD_LETTERS
 from searcher.align.boxes import Boxes, merge_boxes
-from searcher.align.residue_seeds import BEFORE, SeededPairs, SeedTest, Segments, find_seeded_pairs
+from searcher.align.residue_seeds import BEFORE, Pieces, SeededPairs, SeedTest, find_seeded_pairs
 from searcher.align.scan import UNKNOWN
 from searcher.align.windows import WHOLE_OCTAVE, Windows
 from searcher.align.words import INDEXED_WORDS, LOOKED_UP, hide_repeats, index_words, stretches
@@ -24,7 +24,7 @@ from searcher.sequences.translation import split_frames
 
 PAIR_CHANCE = 0.015  # a pair is aligned if it has an ungapped score that chance gives to about this share of pairs
 LONGEST_WHOLE = 1 << WHOLE_OCTAVE
-SEGMENT = 256  # letters of a longer sequence
+PIECE = 256  # letters of a longer sequence
 WINDOW_LENGTHS = 2  # a seed's window reaches so many lengths of the shorter sequence to each side
 # Where two translations are both longer than BOXED_LENGTH, a seed's window is a box that reaches BOX_REACH on both.
 BOXED_LENGTH, BOX_REACH = 1024, 256
@@ -34,9 +34,9 @@ class _Side(NamedTuple):
     """The queries or the targets of a task, as seeds are sought in them."""
 
     sequences: Spans
-    segments: Segments
+    pieces: Pieces
     windows: Windows
-    """Where each segment lies in its sequence."""
+    """Where each piece lies in its sequence."""
 
 
 def seeded_pairs(job: Job, seeds: ResidueSeeds, task: Task) -> Candidates:
@@ -49,15 +49,15 @@ def seeded_pairs(job: Job, seeds: ResidueSeeds, task: Task) -> Candidates:
     subject_letters = split_frames(job.targets.read(task.targets), plan.subject.step)
     subject_letters = subject_letters.gathered(subject_bytes, padding=WORD_LETTERS, fill=subject_bytes[PADDING])
     # Chance gives a pair a score of (ln m + ln n + ln(K / PAIR_CHANCE)) / lambda. The query's side has the last term.
-    queries = _segmented(query_letters, seeds, seeds.chance.log_k - math.log(PAIR_CHANCE), has_boxes=has_boxes)
-    targets = _segmented(subject_letters, seeds, 0.0, has_boxes=has_boxes)
+    queries = _in_pieces(query_letters, seeds, seeds.chance.log_k - math.log(PAIR_CHANCE), has_boxes=has_boxes)
+    targets = _in_pieces(subject_letters, seeds, 0.0, has_boxes=has_boxes)
 
     sufficient_scores = _sufficient_scores(plan, task)[queries.windows.sequence // plan.query.step]
     test = SeedTest(_min_likeness(query_letters, seeds), sufficient_scores, seeds.table, seeds.drop)
     found = _find_pairs(queries, targets, seeds, test)
-    points = np.where(found.score >= sufficient_scores[found.query_segment], UNKNOWN, found.score)
-    in_query = _in_rows(queries.windows.take(found.query_segment), plan.query.step)
-    in_target = _in_rows(targets.windows.take(found.subject_segment), plan.subject.step)
+    points = np.where(found.score >= sufficient_scores[found.query_piece], UNKNOWN, found.score)
+    in_query = _in_rows(queries.windows.take(found.query_piece), plan.query.step)
+    in_target = _in_rows(targets.windows.take(found.subject_piece), plan.subject.step)
     return _candidates(plan, task, in_query, in_target, points, has_boxes=has_boxes)
 
 
@@ -66,26 +66,26 @@ def _in_rows(in_frames: Windows, step: int) -> Windows:
     return Windows(in_frames.sequence // step, in_frames.starts * step, in_frames.ends * step)
 
 
-def _segmented(sequences: Spans, seeds: ResidueSeeds, more_nats: float, *, has_boxes: bool) -> _Side:
-    """Cuts the long sequences into segments, each of which counts as a protein of usual length does."""
+def _in_pieces(sequences: Spans, seeds: ResidueSeeds, more_nats: float, *, has_boxes: bool) -> _Side:
+    """Cuts the long sequences into pieces, each of which counts as a protein of usual length does."""
     lengths = sequences.lengths
     is_long = lengths > (BOXED_LENGTH if has_boxes else LONGEST_WHOLE)
-    n_segments = np.where(is_long, -(-lengths // SEGMENT), 1)
-    sequence, starts = np.arange(len(lengths)).repeat(n_segments), ranks(n_segments) * SEGMENT
-    ends = np.where(is_long[sequence], np.minimum(starts + SEGMENT, lengths[sequence]), lengths[sequence])
+    n_pieces = np.where(is_long, -(-lengths // PIECE), 1)
+    sequence, starts = np.arange(len(lengths)).repeat(n_pieces), ranks(n_pieces) * PIECE
+    ends = np.where(is_long[sequence], np.minimum(starts + PIECE, lengths[sequence]), lengths[sequence])
 
-    starts_segment = np.zeros(len(sequences.letters) // WORD_LETTERS, np.int32)
-    starts_segment[(sequences.starts[sequence] + starts)[1:] // WORD_LETTERS] = 1
-    nats = np.log(np.where(is_long, 2 * SEGMENT, lengths.clip(1))) + more_nats
+    starts_piece = np.zeros(len(sequences.letters) // WORD_LETTERS, np.int32)
+    starts_piece[(sequences.starts[sequence] + starts)[1:] // WORD_LETTERS] = 1
+    nats = np.log(np.where(is_long, 2 * PIECE, lengths.clip(1))) + more_nats
     # Between two genomes, chance seeds are to grow with the longer one's length, and not with the product.
     surcharge_nats = np.log(np.maximum(lengths / LONGEST_WHOLE, 1)) if has_boxes else np.zeros(len(lengths))
-    segments = Segments(
+    pieces = Pieces(
         codes=sequences.letters,
-        segment_at=starts_segment.cumsum(dtype=np.int32),
+        piece_at=starts_piece.cumsum(dtype=np.int32),
         min_score=nats[sequence] / seeds.chance.nats_per_point,
         surcharge=surcharge_nats[sequence] / seeds.chance.nats_per_point,
     )
-    return _Side(sequences, segments, Windows(sequence, starts, ends))
+    return _Side(sequences, pieces, Windows(sequence, starts, ends))
 
 
 def _sufficient_scores(plan: Plan, task: Task) -> np.ndarray:
@@ -93,7 +93,7 @@ def _sufficient_scores(plan: Plan, task: Task) -> np.ndarray:
     n_rows = task.queries.windows.n_windows
     if plan.parameters is None:
         return np.full(n_rows, math.inf)
-    return min_points_of_pairs(plan, task.queries, np.arange(n_rows), np.full(n_rows, SEGMENT)).astype(float)
+    return min_points_of_pairs(plan, task.queries, np.arange(n_rows), np.full(n_rows, PIECE)).astype(float)
 
 
 def _min_likeness(queries: Spans, seeds: ResidueSeeds) -> np.ndarray:
@@ -114,7 +114,7 @@ def _find_pairs(queries: _Side, targets: _Side, seeds: ResidueSeeds, test: SeedT
     def search(number: int) -> None:
         query_words, target_words = parts[number]
         indexes = (index_words(indexed.letters, query_words, shape, seeds.n_classes) for shape in seeds.shapes)
-        found[number] = find_seeded_pairs(queries.segments, query_words, indexes, targets.segments, target_words, test)
+        found[number] = find_seeded_pairs(queries.pieces, query_words, indexes, targets.pieces, target_words, test)
 
     share(search, range(len(parts)))
     return stacked([found[number] for number in range(len(parts))])
@@ -123,7 +123,7 @@ def _find_pairs(queries: _Side, targets: _Side, seeds: ResidueSeeds, test: SeedT
 def _candidates(
     plan: Plan, task: Task, in_query: Windows, in_target: Windows, points: np.ndarray, *, has_boxes: bool
 ) -> Candidates:
-    """Widens the segments that have seeds into the windows that are aligned."""
+    """Widens the pieces that have seeds into the windows that are aligned."""
     m, n = task.queries.row_lengths[in_query.sequence], task.targets.lengths[in_target.sequence]
     is_box = has_boxes & (np.minimum(m, n) > BOXED_LENGTH)
     reach = np.where(is_box, BOX_REACH, WINDOW_LENGTHS * np.minimum(m, n) * max(plan.query.step, plan.subject.step))

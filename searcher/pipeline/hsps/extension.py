@@ -11,7 +11,7 @@ from searcher.align.paths import rescored
 from searcher.align.seeded_paths import banded_paths, corner_paths, longest_runs, whole_paths
 from searcher.arrays import best_of_group, rows, stacked
 from searcher.batches.candidates import Candidates
-from searcher.pipeline.first_stage.seed_design import TRIGGER_BITS, BaseSeeds
+from searcher.pipeline.first_stage.seed_design import BASE_TRIGGER_BITS, BaseSeeds
 from searcher.pipeline.group import Group
 from searcher.pipeline.hsps.finder import HspLists
 from searcher.pipeline.hsps.judge import Judge
@@ -44,7 +44,7 @@ class Extensions(NamedTuple):
             paths = self._as_blast_has_them(letters.candidates, as_extended, paths)
         paths = stacked([paths, corner_paths(scoring.pairs, paths, min_points)])
         if any(self.seeds.trims):
-            seed_score = self.seeds.chance.points_of_bit_score(TRIGGER_BITS)
+            seed_score = self.seeds.chance.points_of_bit_score(BASE_TRIGGER_BITS)
             paths = without_idle_ends(scoring.pairs, paths, *self.seeds.trims, seed_score)
         paths = rescored(scoring.pairs, paths)
         verdicts = judge.verdicts(rows(paths, ~_are_repeated(letters.candidates, paths)), min_points)

@@ -64,7 +64,7 @@ class Linking(NamedTuple):
     subject_letter_size: int
     """These two are 3 for a translation, which also has so many frames on each strand."""
     length_divisor: int = 1
-    """BLAST+ 2.12's tblastn without composition takes a subject for a third of its length here."""
+    """BLAST+ 2.12's tblastn without composition divides the translated subject's length by 3 once more."""
     leader_evalue: float = USUAL_EVALUE
     """A chain is found if one of its alignments has this E-value on its own."""
 
@@ -172,7 +172,7 @@ class Linking(NamedTuple):
         lost = length_adjustments(self.parameters, m, self.space.n_letters, self.space.n_sequences)
         query_room = np.maximum(m - lost, 1.0)
         database_room = np.maximum(self.space.n_letters - self.space.n_sequences * lost, 1.0)
-        # BLAST's even rule takes a translated subject's loss for one in bases.
+        # Under the even rule, BLAST divides the length adjustment of a translated subject by 3.
         subject_room = np.maximum(n - (lost if self.uneven_rule else lost // self.subject_letter_size), 1.0)
         groups["log_pair_space"] = np.log(query_room * subject_room)
         groups["log_search_space"] = np.log(self.space.given or query_room * database_room)

@@ -2,10 +2,10 @@
 
 Two sequences with many copies of a unit have an alignment for each shift by one copy. Nearly all of those are
 redundant: they lie within the spans of a better one, in both sequences. BLAST never makes them, since it extends only
-the gapless segments that reach outside the alignments that it has. So does this, for the pairs that are handed over.
+the gapless segments that reach outside the alignments that it has. This module does the same, for the
+pairs that the rounds hand over.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,9 +19,9 @@ from searcher.align.segments import gapless_segments
 from searcher.arrays import distinct, ranges, rows, slices, stacked
 from searcher.batches.masking import USER_MASKS
 from searcher.pipeline.first_stage.seed_design import ChanceScores, drop_points
+from searcher.pipeline.hsps.drafts import FINAL_DROP_BITS, SEGMENT_DROP_BITS, TRIGGER_BITS, gapped_drops
 from searcher.pipeline.hsps.judge import USUAL_EVALUE, Hsps, Judge
 from searcher.pipeline.hsps.uncovered import paths_in_uncovered
-from searcher.pipeline.hsps.xdrop import FINAL_DROP_BITS, SEGMENT_DROP_BITS, TRIGGER_BITS
 from searcher.significance.near_identical import DRAFT_DROP_BITS
 
 SLICE_CELLS = 1 << 24  # of the pairs whose segments one thread holds at a time
@@ -50,7 +50,7 @@ def overlap_better(ends: np.ndarray, better: np.ndarray) -> np.ndarray:
 class Repeats(NamedTuple):
     chance: ChanceScores
     lambda_: float
-    """That of the alignments as they are reported, for each unit of score."""
+    """The lambda behind the E-values, per unit of score."""
     has_gaps: bool
 
     def further_hsps(self, judge: Judge, next_ends: np.ndarray, accepted: Hsps) -> Hsps:
@@ -65,7 +65,8 @@ class Repeats(NamedTuple):
             return rows(paths, (points > 0) & (points <= most_points[paths.pair]))
 
         if self.has_gaps:
-            drafts, drops = self._drafts(judge, selected), self._drop_points(FINAL_DROP_BITS, judge.scoring.unit)
+            drafts = self._drafts(judge, selected)
+            drops = gapped_drops(FINAL_DROP_BITS, self.lambda_, judge.scoring.unit)
             anchors = Anchors(drafts.records["pair"].copy(), drafts.i, drafts.j)
             paths = disjoint(paths_through(judge.scoring.pairs, anchors, drops))
             known = np.append(accepted.records, paths.records)
@@ -74,12 +75,16 @@ class Repeats(NamedTuple):
         else:
             paths = disjoint(self._without_gaps(judge, selected))
         new = judge.verdicts(paths, judge.scoring.min_points(judge.wanted.min_scores)).accepted
-        return rows(new, ~self._are_redundant(np.append(accepted.records, new.records))[len(accepted.records) :])
+        is_redundant = self._are_redundant(np.append(accepted.records, new.records))
+        is_new_redundant = is_redundant[len(accepted.records) :]
+        return rows(new, ~is_new_redundant)
 
     def _are_redundant(self, records: np.ndarray) -> np.ndarray:
-        """Without gaps BLAST leaves nothing out, so only a copy on the same diagonal is redundant."""
-        diagonals = (records["query_start"] - records["subject_start"]) * (not self.has_gaps)
-        return are_redundant(records, distinct(records["pair"], diagonals).group_of_row, records["pair"].copy())
+        """Marks the paths within a better one. Without gaps, BLAST leaves out only a copy on the same diagonal."""
+        pair = records["pair"].copy()
+        diagonal = records["query_start"] - records["subject_start"]
+        group = pair if self.has_gaps else distinct(pair, diagonal).group_of_row
+        return are_redundant(records, group, frame=pair)  # a pair has one frame
 
     def _without_gaps(self, judge: Judge, selected: np.ndarray) -> Paths:
         """A pair's gapless segments are just the paths that further rounds would give."""
@@ -95,7 +100,7 @@ class Repeats(NamedTuple):
         lenient_scores = lenient.scores(letters.candidates.query_row[selected], letters.target_lengths[selected])
         triggers = np.minimum(plan.model.min_points(lenient_scores), self.chance.points_of_bit_score(TRIGGER_BITS))
         segment_drop = drop_points(SEGMENT_DROP_BITS, self.chance.nats_per_point)
-        draft_drop = int(self._drop_points(DRAFT_DROP_BITS, np.array(plan.scores.unit)))
+        draft_drop = int(gapped_drops(DRAFT_DROP_BITS, self.lambda_, plan.scores.unit))
         found: dict[int, Extents] = {}
 
         def draft(part: slice) -> None:
@@ -107,9 +112,6 @@ class Repeats(NamedTuple):
 
         share(draft, slices(pairs.records["m"] * pairs.records["n"], SLICE_CELLS))
         return stacked([found[first] for first in sorted(found)])
-
-    def _drop_points(self, bits: float, units: np.ndarray) -> np.ndarray:
-        return (bits * math.log(2) / (self.lambda_ * units)).astype(np.int64)
 
 
 def _under_matrix(judge: Judge, selected: np.ndarray) -> Pairs:

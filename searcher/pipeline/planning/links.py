@@ -5,8 +5,8 @@ import math
 from calib.parameters import Parameters
 from searcher.align.scores import PlainScores
 from searcher.pipeline.first_stage.seed_design import ChanceScores
+from searcher.pipeline.hsps.drafts import TRIGGER_BITS
 from searcher.pipeline.hsps.linking import Linking, Unlinked
-from searcher.pipeline.hsps.xdrop import TRIGGER_BITS
 from searcher.settings import PROGRAMS, Settings
 from searcher.significance.chains import GAP, WINDOW, UnevenRule
 from searcher.significance.evalues import SearchSpace

@@ -29,11 +29,11 @@ from searcher.pipeline.first_stage.seed_design import (
 )
 from searcher.pipeline.first_stage.seeded import SeededBases, SeededResidues
 from searcher.pipeline.first_stage.tasks import FirstStage
+from searcher.pipeline.hsps.drafts import ADJUSTED_EVALUE_MARGIN, FINAL_DROP_BITS, Drafts, GaplessSegments, two_hit_rule
 from searcher.pipeline.hsps.extension import Extensions
 from searcher.pipeline.hsps.finder import HspFinder
 from searcher.pipeline.hsps.repeats import Repeats
 from searcher.pipeline.hsps.waterman_eggert import WatermanEggert
-from searcher.pipeline.hsps.xdrop import ADJUSTED_EVALUE_MARGIN, FINAL_DROP_BITS, Drafts, GaplessSegments, two_hit_rule
 from searcher.pipeline.iterated.family import NEAR_MISS_EVALUE
 from searcher.pipeline.plan import Iteration, Limits, Plan
 from searcher.pipeline.planning.links import linking_for

@@ -15,7 +15,7 @@ from searcher.align.stacking import stacked_rows
 from searcher.arrays import Spans
 from searcher.hits import HitTable
 from searcher.sequences.codes import MASKED, decode
-from searcher.significance.local_bias import NO_STOPS, CountedLetters, LocalView, local_roots, profile_roots
+from searcher.significance.local_bias import CountedLetters, LocalView, StopShares, local_roots, profile_roots
 from searcher.systems.scoring import Scoring, resolve
 from tests.plain import best_path, mutated, plain_score
 
@@ -99,7 +99,7 @@ def test_roots_are_those_of_all_pairs_of_letters(is_profile):
     subject[40:120] |= MASKED
     tables = (rows, 12, 1, 0, np.zeros(1, int)) if is_profile else (TABLE[None], 12, 1)
     pairs, path = Pairs.of(spans([query]), spans([subject]), *tables), np.array([(0, 0, 70, 110, 20, 60, 40, 0)], PATH)
-    (found,) = local_roots(pairs, path, np.full((2, 1), NO_STOPS), LocalView(60, 45.0, -0.02), LETTERS)
+    (found,) = local_roots(pairs, path, StopShares.none(1), LocalView(60, 45.0, -0.02), LETTERS)
 
     near, around_subject = slice(70 - 60, 110 + 60), subject[: 60 + 60]
     both = np.vstack([rows[near], TABLE[PRIOR.codes]])

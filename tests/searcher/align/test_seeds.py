@@ -9,13 +9,13 @@ from calib.scoring.alphabet import N_CODES
 from calib.simd.bits import WORD_LETTERS
 from searcher.align import base_seeds, residue_seeds, seed_pool, words
 from searcher.align.base_seeds import ByteScores, SeedTest, find_seeds
-from searcher.align.extension import SEEDED_PAIR, Extender, Strands, seeds_at
+from searcher.align.extension import SEEDED_PAIR, Extender, SeedLetters, seeds_at
 from searcher.align.pairs import Pairs
-from searcher.align.residue_seeds import BEFORE, REACH, Segments, find_seeded_pairs
+from searcher.align.residue_seeds import BEFORE, REACH, Pieces, find_seeded_pairs
 from searcher.align.seed_passes import alignments_from_seeds
 from searcher.align.seeded_paths import banded_paths
 from searcher.align.words import NO_CLASS, Stretch, hide_repeats, index_words
-from searcher.align.xdrop import Extension
+from searcher.align.xdrop import XdropScoring
 from searcher.arrays import UNCHANGED, Spans, stacked
 from tests.plain import NEVER, mutated, plain_score
 
@@ -92,14 +92,14 @@ def test_pairs_of_proteins_are_those_with_a_word_that_passes_both_checks():
     extras = [rng.integers(0, 40, len(side.starts)).astype(float) for side in (query, subject)]
     expected = {(owners[0][i], owners[1][j]) for i, j in np.argwhere(is_word).tolist() if passes(i, j)}
     sides = [
-        Segments(side.letters, own[::WORD_LETTERS].clip(0).astype(np.int32), 0 * extra + min_score / 2, extra)
+        Pieces(side.letters, own[::WORD_LETTERS].clip(0).astype(np.int32), 0 * extra + min_score / 2, extra)
         for side, own, extra in zip((query, subject), owners, extras, strict=True)
     ]
     index = index_words(a, everything(query), shape, 6)
     test = residue_seeds.SeedTest(np.full(len(a), min_count, np.uint8), np.full(len(queries), np.inf), table, drop)
     pairs = find_seeded_pairs(sides[0], everything(query), [index], sides[1], everything(subject), test)
     assert 10 < len(expected) < 200
-    assert sorted(zip(pairs.query_segment, pairs.subject_segment, strict=True)) == sorted(expected)
+    assert sorted(zip(pairs.query_piece, pairs.subject_piece, strict=True)) == sorted(expected)
 
 
 def test_only_the_later_copies_of_a_tandem_repeat_are_hidden():
@@ -135,7 +135,7 @@ def test_an_extension_scores_as_its_twin_and_its_path_no_less(scale):
     rng, table = np.random.default_rng(4), np.full((N_CODES, N_CODES), -3 * scale, np.int32)
     np.fill_diagonal(table, 2 * scale)
     for steps, rate in itertools.product([(7 * scale, 2 * scale), (4 * scale, 4 * scale)], [0.05, 0.1, 0.2, 0.3] * 2):
-        scoring = Extension.of(table, steps, 40 * scale)
+        scoring = XdropScoring.of(table, steps, 40 * scale)
         halves = rng.integers(0, 4, (2, 120)).astype(np.uint8)
         others = [mutated(rng, half, 4, rate) for half in halves]
         word = np.zeros(6, np.uint8)
@@ -144,8 +144,8 @@ def test_an_extension_scores_as_its_twin_and_its_path_no_less(scale):
         forward = a.letters.astype(scoring.ramps.dtype)
         pair = np.array([(a.starts[0], len(query), b.starts[0], len(subject), 0, 1, 1, 10**6)], SEEDED_PAIR)
         seed = seeds_at(pair, np.array([120]), np.array([len(others[0])]))
-        strands = Strands(forward, forward[::-1].copy(), b.letters)
-        (found,) = alignments_from_seeds(Extender(strands, scoring, scoring.drop), pair, seed, np.zeros(1, int))
+        letters = SeedLetters(forward, forward[::-1].copy(), b.letters)
+        (found,) = alignments_from_seeds(Extender(letters, scoring, scoring.drop), pair, seed, np.zeros(1, int))
         left = plain_extension(halves[0], others[0], table, steps, scoring.drop)
         right = plain_extension(query[120:], subject[len(others[0]) :], table, steps, scoring.drop)
         assert found["score"] == left + right

@@ -52,6 +52,11 @@ def two_hit_rule(system: ScoringSystem, chance: ChanceScores, query: Side, subje
     return TwoHitRule(word_score, window, drop_points(SEGMENT_DROP_BITS, chance.nats_per_point))
 
 
+def gapped_drops(bits: float, lambda_: float, units: np.ndarray | float) -> np.ndarray:
+    """Turns a fall of so many bits into points of tables with these units. BLAST rounds it down."""
+    return np.asarray(bits * math.log(2) / (lambda_ * units)).astype(np.int64)
+
+
 class _Segments(NamedTuple):
     """Rows of type PATH."""
 
@@ -115,7 +120,7 @@ class Drafts(NamedTuple):
     rule: TwoHitRule
     chance: ChanceScores
     lambda_: float
-    """That of the alignments with their gaps, for each unit of score."""
+    """The gapped lambda, per unit of score."""
     final_drop_bits: float
     adjusts_matrices: bool
     evalue_margin: float
@@ -139,7 +144,7 @@ class Drafts(NamedTuple):
     def find(self, judge: Judge) -> HspLists:
         scoring, letters = judge.scoring, judge.scoring.letters
         drafts = letters.candidates.draft
-        drops = (self.final_drop_bits * math.log(2) / (self.lambda_ * scoring.unit)).astype(np.int64)
+        drops = gapped_drops(self.final_drop_bits, self.lambda_, scoring.unit)
         paths = paths_through(scoring.pairs, Anchors(np.arange(letters.n_pairs), drafts["i"], drafts["j"]), drops)
         paths = rows(paths, ~_are_redundant(letters, paths.records))
         return _whole_lists(judge, judge.verdicts(paths, scoring.min_points(judge.wanted.min_scores)).accepted)
@@ -151,23 +156,28 @@ class Drafts(NamedTuple):
             return (scores / plan.scores.unit).astype(np.int64) + 1
 
         # BLAST keeps only the drafts that come near the cut-off. Their final scores may be far higher, so we keep more.
-        blasts_cutoff = group.cutoff._replace(evalue=self.evalue_margin * group.cutoff.evalue)
-        blasts_min_points = points_above(blasts_cutoff.scores(regions.query_row, letters.target_lengths))
+        cutoff_of_blast = group.cutoff._replace(evalue=self.evalue_margin * group.cutoff.evalue)
+        min_points_of_blast = points_above(cutoff_of_blast.scores(regions.query_row, letters.target_lengths))
         our_cutoff = group.cutoff._replace(evalue=max(plan.candidate_evalue(group.cutoff.evalue), USUAL_EVALUE))
         min_points = points_above(plan.min_scores(our_cutoff, regions.query_row, letters.target_lengths))
 
-        triggers = np.minimum(self.chance.points_of_bit_score(TRIGGER_BITS), blasts_min_points)
-        by_chance = (np.log(regions.cells / BEST_CHANCE) + self.chance.log_k) / self.chance.nats_per_point
-        segments = _find_segments(pairs, self.rule, triggers, np.clip(by_chance.astype(np.int64), 1, triggers))
-        drop = int(DRAFT_DROP_BITS * math.log(2) / (self.lambda_ * plan.scores.unit))
-        found = stacked([extend_segments(pairs, some, min_points, drop) for some in segments])
+        # A segment is extended if it reaches BLAST's trigger. A region's best segment needs only to be rare there.
+        triggers = np.minimum(self.chance.points_of_bit_score(TRIGGER_BITS), min_points_of_blast)
+        rare_points = (np.log(regions.cells / BEST_CHANCE) + self.chance.log_k) / self.chance.nats_per_point
+        segments = _find_segments(pairs, self.rule, triggers, np.clip(rare_points.astype(np.int64), 1, triggers))
+
+        drop = int(gapped_drops(DRAFT_DROP_BITS, self.lambda_, plan.scores.unit))
+        from_words = extend_segments(pairs, segments.from_words, min_points, drop)
+        from_missed = extend_segments(pairs, segments.missed, min_points, drop)
+        found = stacked([from_words, from_missed])
         found = rows(found, sort_order(found.records["pair"]))
-        found = rows(found, ~are_redundant(found.records, found.records["pair"], found.records["pair"]))
+        region = found.records["pair"]
+        found = rows(found, ~are_redundant(found.records, group=region, frame=region))  # a region has one frame
 
         # A draft that BLAST would not have must not change the windows, and so the matrices, of the others.
         region = found.records["pair"]
-        is_blasts = found.records["score"] >= blasts_min_points[region]
-        window_group = np.where(is_blasts, region, regions.n_rows + np.arange(len(region)))
+        blast_would_keep = found.records["score"] >= min_points_of_blast[region]
+        window_group = np.where(blast_would_keep, region, regions.n_rows + np.arange(len(region)))
         return self._candidates(group.job.plan, letters, found, window_group)
 
     def _candidates(self, plan: Plan, letters: PairLetters, found: Extents, window_group: np.ndarray) -> Candidates:
@@ -188,7 +198,7 @@ class Drafts(NamedTuple):
         own["score"] = found.records["score"]
         for side, spans, windows in ("query", query_spans, in_query), ("subject", target_spans, in_target):
             own[f"{side}_start"], own[f"{side}_end"] = spans.starts - windows.starts, spans.ends - windows.starts
-        drafts["leader"] = own[best_of_group(own["score"], window_group, in_query.starts, in_target.starts)]
+        drafts["best"] = own[best_of_group(own["score"], window_group, in_query.starts, in_target.starts)]
         candidates = Candidates.of(in_query, in_target, regions.points, regions.certainty)
         return candidates._replace(ratio=regions.ratio, draft=drafts)
 
