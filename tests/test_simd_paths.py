@@ -30,6 +30,7 @@ WIDE = "import calib.simd.lanes as lanes; lanes.VECTOR_BYTES = 64"
 
 # Each path compiles the kernels anew, which takes minutes. So `make test` leaves them to `make test-simd`.
 @pytest.mark.other_simd
+@pytest.mark.full_corrections  # as the other process measures them
 @pytest.mark.parametrize("path", [*FEATURES, "64 portable lanes"])
 def test_kernels_pass_and_output_is_the_same_bytes(path, cli, tmp_path):
     host, features = binding.get_host_cpu_features(), FEATURES.get(path, [])
