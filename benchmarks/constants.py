@@ -59,6 +59,7 @@ WITHOUT = {
     "BASES": "pseudocounts=1e-6 gap_share=0",
     "OTHER_LETTERS": "pseudocounts=1e-6 flank=0 length_credit=0.4",
     "PROFILES": "caution=0 bias_slope=0.8 doubtful_bits=0 near_miss_looks=0",
+    "CONTEXT": "own_letter_lead=0 neighbourhood=0 flank=0 gap_share=0.65 prior_lambda_change=0 prior_width=1 caution=0",
 }
 WITHOUT_IN_FIT = "bias_slope=0 prior_width=2.5 fewest_aligned=0"
 OF_FIRST_ROUND = "doubtful_bits", "same_identity", "near_miss_looks"  # rounds take these from the row PROTEINS

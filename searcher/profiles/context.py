@@ -24,6 +24,9 @@ class ContextScores(NamedTuple):
     prior: Prior
     own_letter_lead: float
     """The query's own letter scores at least so many bits more than any other."""
+    neighbourhood: int
+    pseudocounts: float
+    """A position's local composition counts so many letters on each side of it, and so many of the background."""
 
     def profiles(self, queries: Spans) -> np.ndarray:
         """Gives the rows of all the queries' profiles, one query after the other."""
@@ -40,15 +43,30 @@ class ContextScores(NamedTuple):
         bits[is_own] = np.maximum(bits[is_own], best_of_others + round(self.own_letter_lead * ONE))
 
         points_per_unit = round(_WHOLE * math.log(2) / ONE / prior.nats)
-        points = (self._normalised(bits) * points_per_unit + _WHOLE // 2) // _WHOLE
+        normalised = _normalised(bits, self._local_compositions(is_own))
+        points = (normalised * points_per_unit + _WHOLE // 2) // _WHOLE
         profile = prior.table[codes]
         profile[np.ix_(known, _AMINO_ACID_CODES)] = points.clip(prior.lowest, prior.highest)
         return profile
 
-    def _normalised(self, bits: np.ndarray) -> np.ndarray:
-        """Shifts each row so that the mean odds of a random letter are 1. A row then has the matrix's lambda."""
-        background = np.rint(self.prior.background * _WHOLE).astype(np.int64)
-        below_best = bits.max(axis=1, keepdims=True) - bits
-        mean_odds = _ODDS.take(below_best, mode="clip") @ background // _WHOLE
-        mean_below_best = np.searchsorted(-_ODDS, -mean_odds)
-        return mean_below_best[:, None] - below_best
+    def _local_compositions(self, is_own: np.ndarray) -> np.ndarray:
+        """Gives the frequencies of the letters around each position, which is itself left out."""
+        counts_before = np.pad(is_own.cumsum(axis=0), ((1, 0), (0, 0)))
+        positions = np.arange(len(is_own))
+        starts = np.maximum(positions - self.neighbourhood, 0)
+        ends = np.minimum(positions + self.neighbourhood + 1, len(is_own))
+        counts = counts_before[ends] - counts_before[starts] - is_own
+        weights = counts * _WHOLE + np.rint(self.pseudocounts * self.prior.background * _WHOLE).astype(np.int64)
+        return weights * _WHOLE // weights.sum(axis=1, keepdims=True)
+
+
+def _normalised(bits: np.ndarray, compositions: np.ndarray) -> np.ndarray:
+    """Shifts each row so that a letter from its local composition has mean odds of 1.
+
+    Under the background alone, a coiled coil or a biased stretch would score well against any other of its kind, on
+    every diagonal. Each such alignment would have to be traced, only for the score model to turn it down.
+    """
+    below_best = bits.max(axis=1, keepdims=True) - bits
+    mean_odds = (_ODDS.take(below_best, mode="clip") * compositions).sum(axis=1) // _WHOLE
+    mean_below_best = np.searchsorted(-_ODDS, -mean_odds)
+    return mean_below_best[:, None] - below_best

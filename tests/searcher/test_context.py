@@ -33,10 +33,10 @@ def plain_log_odds(codes, layers):
     return values
 
 
-def context_scores(matrix=None, own_letter_lead=0.0):
+def context_scores(matrix=None, own_letter_lead=0.0, neighbourhood=20):
     system = resolve(searcher.Scoring(matrix))
     plain = PlainScores.of(system)
-    return ContextScores(Prior.of(system, plain.table, plain.unit), own_letter_lead)
+    return ContextScores(Prior.of(system, plain.table, plain.unit), own_letter_lead, neighbourhood, pseudocounts=30)
 
 
 def codes_of_text(letters):
@@ -63,9 +63,18 @@ def test_points_are_the_rounded_log_odds_on_the_scale_of_the_matrix(matrix):
     odds, is_own = 2 ** (plain_log_odds(codes, network.trained_layers()) / 256), codes[:, None] == AMINO_ACID_CODES
     odds[is_own] = np.maximum(odds[is_own], math.sqrt(2) * (odds * ~is_own).max(axis=1))
     prior = context.prior
-    points = (np.log(odds / (odds @ prior.background)[:, None]) / prior.nats).clip(prior.lowest, prior.highest)
+    around = [is_own[max(k - 20, 0) : k + 21].sum(axis=0) - is_own[k] for k in range(len(codes))]
+    counts = np.array(around) + 30 * prior.background
+    mean_odds = (odds * counts).sum(axis=1) / counts.sum(axis=1)
+    points = (np.log(odds / mean_odds[:, None]) / prior.nats).clip(prior.lowest, prior.highest)
     one_step = math.log(2) / 256 / prior.nats
     assert abs(context.profile(codes)[:, AMINO_ACID_CODES] - points).max() <= 0.5 + 1.1 * one_step
+
+
+def test_a_biased_stretch_scores_less_against_its_own_letters_than_the_background_alone_would_allow():
+    codes = codes_of_text(bytes(np.random.default_rng(1).choice(list(b"KKEELQA"), 200).tolist()))
+    local, by_background = (context_scores(neighbourhood=size).profile(codes)[:, codes].mean() for size in (100, 0))
+    assert local < 0 < by_background
 
 
 def test_other_letters_keep_the_scores_of_the_matrix():

@@ -128,7 +128,8 @@ def with_rounds(first: Plan, settings: Settings, size: DatabaseSize) -> Plan:
 
 
 def _context_scores(system: ScoringSystem, scores: PlainScores, tuning: Tuning) -> ContextScores:
-    return ContextScores(Prior.of(system, scores.table, scores.unit), tuning.own_letter_lead)
+    prior = Prior.of(system, scores.table, scores.unit)
+    return ContextScores(prior, tuning.own_letter_lead, tuning.neighbourhood, tuning.pseudocounts)
 
 
 def _sides(settings: Settings, system: ScoringSystem) -> tuple[Side, Side]:
