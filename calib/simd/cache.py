@@ -112,7 +112,7 @@ def _parts(value: type | FunctionType, seen: set[int]) -> Iterator[str]:
 def _announce_compiling() -> None:
     directory = cache_directory()
     if directory:
-        log.info("compiling kernels for this CPU; later runs load them from %s", directory)
+        log.info("compiling kernels that this kind of work needs for the first time; they are kept in %s", directory)
     else:
         log.info("compiling kernels for this CPU; set NUMBA_CACHE_DIR to keep them, as there is no home directory")
 

@@ -8,7 +8,7 @@ import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
@@ -35,6 +35,12 @@ class _Commands(click.Group):
         if cmd_name not in _OWN_COMMANDS:
             return _blast_commands().get(cmd_name)
         return getattr(importlib.import_module(f"searcher.cli.{cmd_name}"), cmd_name)
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> Any:
+        name = args[0]
+        if not self.get_command(ctx, name) and (near := difflib.get_close_matches(name, self.list_commands(ctx), 1)):
+            raise click.UsageError(f"no such command {name} (perhaps {near[0]})", ctx)
+        return super().resolve_command(ctx, args)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110})
@@ -94,6 +100,12 @@ def _with_advice(error: click.UsageError, args: Sequence[str]) -> str:
         flags = [flag for option in error.ctx.command.params for flag in option.opts if flag.startswith("--")]
         near = difflib.get_close_matches(word, flags, 1)
         message = f"no such option {word}" + (f" (perhaps {near[0]})" if near else "")
+        if word in ("-query", "-db", "-subject"):
+            message = f"{word} is a flag of `searcher blastp` and the other BLAST+ commands; here, files need no flag"
+    elif "extra argument" in message and "--outfmt" in args:
+        message += '; a format with columns needs quotes, as in --outfmt "6 sseqid evalue"'
+    elif "extra argument" in message and error.ctx.command.name in ("calibrate", "phase", "tail"):
+        message += "; a matrix is given with --matrix"
     return f"{message.rstrip('.')}; see `{error.ctx.command_path} --help`"
 
 

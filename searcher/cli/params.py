@@ -259,7 +259,7 @@ def export(
     check_replaceable(out)
     with writing(out) as stream:
         stream.write(content)
-    _report_counts(f"exported {len(found)} to {out}", as_json, exported=len(found))
+    _report_counts(f"exported {len(found)} result{'s' * (len(found) != 1)} to {out}", as_json, exported=len(found))
 
 
 @params.command("import")

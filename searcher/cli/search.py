@@ -66,9 +66,12 @@ def search(query: Path, database: Path, scoring: "Scoring", outfmt: str, out: st
     QUERY and DATABASE are FASTA, FASTQ or GenBank files, compressed or not, or - for standard input.
     DATABASE may also come from `searcher makedb`, or be the name of a BLAST database.
     """
+    from calib.runtime.notices import log
     from searcher.cli.results import write_results
     from searcher.report.outfmt import writer_for
 
+    if out.endswith(".html") and outfmt == "0":
+        log.warning("%s gets a report in plain text; --outfmt html makes a web page", out)
     options["taxid_expansion"] = not options.pop("no_taxid_expansion")
     writer = writer_for(outfmt, has_frameshifts=scoring.frameshift is not None)
     write_results(query, [database], scoring, options, writer, out)

@@ -9,7 +9,7 @@ from calib.runtime.errors import InputError, OptionError
 from calib.runtime.files import named_descriptor, replacing
 from calib.runtime.threads import thread_count
 from searcher.database.ncbi.aliases import BlastDatabase
-from searcher.database.ncbi.names import find, is_database_file, is_file
+from searcher.database.ncbi.names import find, is_database_file, is_file, is_part_of_database
 from searcher.database.overwriting import check_replaceable
 from searcher.database.packed import MAGIC, Chunk, Contents, mapped, pack, pack_for_now, unpack
 from searcher.database.parts import read_in_parts
@@ -75,6 +75,8 @@ def blast_file(source: Source) -> str | None:
     if not isinstance(source, str | os.PathLike) or os.fspath(source) == "-" or "\n" in os.fspath(source):
         return None
     name = os.fspath(source)
+    if is_file(name) and is_part_of_database(name) and not is_database_file(name):
+        raise InputError(f"{name} is one file of a BLAST database; give its name, {os.path.splitext(name)[0]}")
     if is_file(name):
         return name if is_database_file(name) else None
     return find(name, None)

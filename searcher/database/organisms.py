@@ -25,7 +25,7 @@ def of_wanted_organisms(whole: Database, settings: Settings) -> Database:
     taxa = TaxonFilter.of(kept, excluded or (), expands=settings.taxid_expansion, last_folder=beside)
     left = restricted(packed_of(whole), taxa.passes)
     if not left.n_letters:
-        raise InputError(f"{whole.name}: none of its sequences is of the wanted taxids")
+        raise InputError(f"{whole.name}: none of its sequences is of the wanted taxids, or it was made without taxids")
     if kept is None and left.n_sequences == packed_of(whole).n_sequences:
         log.warning("the negative taxids leave out no sequence of %s", whole.name)
     return view_of(whole, left)

@@ -185,7 +185,9 @@ def search(
     time. The other keywords are the command line's options, such as evalue and max_hsps.
     """
     if unknown := settings.keys() - {field.name for field in fields(Settings)}:
-        raise OptionError(f"search has no option {min(unknown)!r}")
+        name = min(unknown)
+        advice = f"; give it as Scoring({name}=...)" if name in {field.name for field in fields(Scoring)} else ""
+        raise OptionError(f"search has no option {name!r}{advice}")
     if client is not None and (settings.get("taxids") is not None or settings.get("negative_taxids") is not None):
         raise OptionError("a cluster searches a whole database, so it does not go with taxids")
     return Search(query, database, as_scoring(scoring), Settings(**settings), threads, store, client, progress, verbose)

@@ -79,7 +79,8 @@ def test_audit_of_two_queries_is_inconclusive(cli):
     ("low", "ratio", "high", "words"),
     [
         (1.45, 1.53, 1.6, "optimistic. At E <= 10, chance hits are 1.53 times as common as promised (1.45 to 1.60)"),
-        (1.4, 1.47, 1.55, "so E-values are too small: read 10 as 14.7."),
+        (1.4, 1.47, 1.55, "1.47 times as common as promised (1.40 to 1.55), so E-values are a little too small."),
+        (1.9, 2.0, 2.1, "so E-values are too small: read 10 as 20."),
         (0.6, 0.65, 0.7, "conservative. At E <= 10, chance hits are 0.65 times"),
         (0.95, 1.02, 1.1, "honest. At E <= 10, chance hits are 1.02 times as common as promised (0.95 to 1.10)."),
         (0.9, 1.5, 2.4, "inconclusive"),

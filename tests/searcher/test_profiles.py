@@ -280,3 +280,10 @@ def test_a_saved_alignment_that_the_limit_has_cut_is_warned_of(cli, family, tmp_
     line = "search", *family[:2], "--save-msa", tmp_path / "out.a3m", "--outfmt", 6, "--max-target-seqs"
     assert "has reached the limit of 3 subjects" in cli(*line, 2).err
     assert "limit" not in cli(*line, 500).err
+
+
+def test_a_saved_profile_without_relatives_is_warned_of(cli, family, tmp_path):
+    query, database = family[:2]
+    saving = "--save-profile", tmp_path / "out.profile", "--outfmt", 6
+    assert "has no relative" in cli("search", query, query, *saving).err
+    assert "has no relative" not in cli("search", query, database, *saving).err

@@ -77,6 +77,8 @@ class BlastCommand(click.Command):
         words = iter(args)
         for word in words:
             flag, equals, _ = word.partition("=")
+            if flag not in options and flag[1:] in options:
+                raise click.UsageError(f"{self.name} takes {flag[1:]}, with one dash, and not {flag}", ctx)
             if flag not in options:
                 raise click.UsageError(f"{self.name} does not support {flag}", ctx)
             if not equals and not getattr(options[flag], "is_flag", False):
@@ -150,6 +152,7 @@ def database_files(text: str, is_nucleotide: bool | None) -> list[str]:
     for name in listed_names(text, file_of) or [text]:
         if (path := file_of(name)) is None:
             kind = {None: "", True: "nucleotide ", False: "protein "}[is_nucleotide]
-            raise MissingDatabaseError(f"{name}: no such file or {kind}database")
+            other_kind = "; there is one of the other kind, for another program" if find(name, None) else ""
+            raise MissingDatabaseError(f"{name}: no such file or {kind}database{other_kind}")
         paths.append(path)
     return paths

@@ -121,6 +121,10 @@ class Family:
             return self.profile.scores
         return self._plan.context.profile(self._codes) if self._plan.context else self.prior.table[self._codes]
 
+    @property
+    def has_relatives(self) -> bool:
+        return self._start.profile is not None or self._has_distinct_relative(self.rows)
+
     def _has_distinct_relative(self, new_rows: np.ndarray) -> bool:
         n_identical = (new_rows == self._codes).sum(axis=1)
         n_letters = (new_rows < DELETED).sum(axis=1)

@@ -18,6 +18,7 @@ from searcher.sequences.reading import Record, Source, source_name
 from searcher.settings import Settings
 
 FRAGMENT_SHARE = 2 / 3  # of the median length of the other rows; whole relatives seldom differ as much
+_HAS_NO_RELATIVES = "has no relative but near copies, so its saved profile finds no more than the sequence would"
 _IS_FRAGMENT = (
     "is the alignment's query and far shorter than the other rows, so the profile covers only that part of them; "
     "put a whole sequence first, or choose one with psiblast's -msa_master_idx"
@@ -101,5 +102,7 @@ def saved(families: Iterator[Family], plan: Plan, settings: Settings) -> Iterato
                 profiles.write(text.encode())
             if any(paths) and family.has_reached_limit:
                 faults.note(f"query {first_word(family.record.title)}", is_cut)
+            if profiles and not family.has_relatives:
+                faults.note(f"query {first_word(family.record.title)}", _HAS_NO_RELATIVES)
             yield family
     faults.warn()

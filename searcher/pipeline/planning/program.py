@@ -98,6 +98,10 @@ def _is_surely_protein(record: Record) -> bool:
 def _warn_of_unused_settings(settings: Settings, program: Program) -> None:
     if settings.word_size and not settings.seeded:
         log.warning("--word-size has no effect without --seeded")
+    for setting in "min_identity", "min_query_coverage", "min_subject_coverage":
+        if 0 < (percent := getattr(settings, setting)) < 1:
+            name = setting.replace("min_", "least ").replace("_", " ")
+            log.warning("the %s is in percent, so %g lets nearly every alignment pass", name, percent)
     for setting, programs in _USED_BY.items():
         if program not in programs and getattr(settings, setting) != getattr(Settings, setting):
             instead = {"blastx": "--query-gencode", "tblastn": "--db-gencode"}.get(program)

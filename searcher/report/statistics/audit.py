@@ -8,7 +8,7 @@ from searcher.audit.false_hits import TOLERANCE, Audit
 from searcher.report.context import CONTEXT_SCORES
 
 _ADVICE = {
-    "honest": f"That is within a factor of {TOLERANCE} of the promise, which seldom changes a conclusion.",
+    "honest": f"That is within a factor of {TOLERANCE} of the promise, so you can take E-values as they are.",
     "optimistic": "Use a stricter cut-off, or keep masking and composition at their defaults.",
     "conservative": "Hits are safe, and weak true ones may be missed.",
     "inconclusive": f"That cannot tell whether E-values are right within a factor of {TOLERANCE}. "
@@ -28,6 +28,8 @@ def _in_words(audit: Audit) -> str:
     if level.low <= 1 <= level.high or audit.verdict == "inconclusive":
         return f"{found}."
     side = "small" if level.ratio > 1 else "large"
+    if audit.verdict == "honest":
+        return f"{found}, so E-values are a little too {side}."
     return f"{found}, so E-values are too {side}: read {level.evalue:g} as {level.evalue * level.ratio:.3g}."
 
 

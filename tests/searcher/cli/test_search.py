@@ -87,6 +87,8 @@ def test_an_empty_query_gives_an_empty_document(search, tmp_path):
         (["q.fa", "."], 1, "Is a directory"),
         (["q.fa"], 2, "DATABASE.*see `searcher search --help`"),
         (["q.fa", "db.fa", "-evalue", "1"], 2, r"no such option -evalue \(perhaps --evalue\)"),
+        (["-query", "q.fa", "-db", "db.fa"], 2, "-query is a flag of `searcher blastp`"),
+        (["q.fa", "db.fa", "--outfmt", "6", "sseqid"], 2, "needs quotes"),
         (["-", "-"], 2, "standard input"),
         (["q.fa", "db.fa", "--matrix", "BLOSUM63"], 1, "BLOSUM63"),
         (["q.fa", "db.fa", "--program", "blastn"], 1, "protein"),
@@ -144,3 +146,22 @@ def test_results_start_on_a_clean_line_of_a_terminal_that_shows_progress(search)
     lines = [re.sub(r"\x1b\[[\d;?]*\w|\r", "", line.split("\x1b[2K")[-1]) for line in shown.decode().split("\n")]
     assert b"\x1b[2K" in shown
     assert [line for line in lines if "\t" in line] == expected
+
+
+@pytest.mark.parametrize(
+    ("line", "status", "advice"),
+    [
+        ("serach q.fa db.fa", 2, "(perhaps search)"),
+        ("calibrate custom.mat", 2, "a matrix is given with --matrix"),
+        ("blastp -query q.fa -db made --evalue 1", 2, "takes -evalue, with one dash"),
+        ("blastn -query q.fa -db made", 2, "there is one of the other kind"),
+        ("search q.fa made.psq", 1, "one file of a BLAST database; give its name, made"),
+        ("search q.fa db.fa --min-identity 0.9", 0, "the least identity is in percent"),
+        ("search q.fa db.fa --out hits.html", 0, "--outfmt html makes a web page"),
+    ],
+)
+def test_a_newcomers_slip_gets_advice(cli, line, status, advice):
+    assert cli("makeblastdb", "-in", "db.fa", "-dbtype", "prot", "-out", "made").status == 0
+    outcome = cli(*line.split())
+    assert outcome.status == status
+    assert advice in outcome.err
