@@ -1,5 +1,6 @@
 """Each recipe of the manual runs in a shell, and gives what it is for."""
 
+import itertools
 import os
 import re
 import shlex
@@ -15,6 +16,7 @@ from Bio.Seq import reverse_complement
 from tests.samples import CUSTOM_MATRIX, PROTEINS, QUERY, ROOT, gene_of, random_dna, records, write_fasta
 
 RECIPES = dict(re.findall(r"(?ms)^## ([^\n]*)\n.*?```sh\n(.*?)```", (ROOT / "docs/recipes.md").read_text()))
+OTHER_BASE = dict(zip("ACGT", "CGTA", strict=True))
 
 
 @pytest.fixture(autouse=True)
@@ -35,7 +37,7 @@ def rows(name):
 
 
 def test_every_recipe_has_a_test():
-    assert sorted(re.findall(r'follow\("(.*)"\)', Path(__file__).read_text())) == sorted(RECIPES)
+    assert set(re.findall(r'follow\("(.*)"\)', Path(__file__).read_text())) == set(RECIPES)
 
 
 def test_primers():
@@ -47,6 +49,14 @@ def test_primers():
     follow("Primers and guides against a genome")
     expected = [["30001", "30020", "plus", "0"], ["60040", "60021", "minus", "0"], ["90041", "90060", "plus", "2"]]
     assert sorted(row[2:6] for row in rows("sites.tsv")) == expected
+
+    # Wherever three mismatches fall, the site is listed.
+    placements = list(itertools.combinations(range(len(primer)), 3))
+    changed = ["".join(OTHER_BASE[base] if k in at else base for k, base in enumerate(primer)) for at in placements]
+    write_fasta(Path("primers.fasta"), records(changed, "p"))
+    write_fasta(Path("genome.fasta"), records([a[:2000] + primer + b[:2000]]))
+    follow("Primers and guides against a genome")
+    assert len({row[0] for row in rows("sites.tsv") if 2000 < int(row[2]) < 2010}) == len(placements)
 
 
 def test_peptides():
