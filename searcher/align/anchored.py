@@ -69,7 +69,7 @@ def _align(
 
 def paths_through(pairs: Pairs, anchors: Anchors, drops: np.ndarray) -> Paths:
     """The best path through each anchor, under the drop of its pair. `gap_opens` is left at 0."""
-    found, lane_pairs = {-1: Paths.none()}, LanePairs.of(pairs)
+    found, lane_pairs = {-1: Paths.none()}, LanePairs.of(pairs.with_tables_of(anchors.pair))
 
     def fill(part: slice) -> None:
         some = Anchors(*(column[part] for column in anchors))

@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.scoring.alphabet import N_CODES
 from calib.simd.compiler import inlined
-from searcher.arrays import Spans
+from searcher.arrays import Spans, distinct, ranges, starts_of
 from searcher.sequences.codes import LETTER, LOWER_CASE, MASKED
 
 PAIRED, QUERY_ONLY, SUBJECT_ONLY = 0, 1, 2  # what a column of an alignment holds
@@ -88,6 +88,16 @@ class Pairs(NamedTuple):
         records["gap_first"], records["gap_next"], records["cap"] = gap_first, gap_next, cap
         records["shift"], records["query_step"], records["subject_step"] = shifts
         return cls(queries.letters, subjects.letters, tables.reshape(-1, N_CODES), records)
+
+    def with_tables_of(self, selected: np.ndarray) -> "Pairs":
+        """Keeps the tables of the selected pairs alone. All pairs keep their numbers, and only those can be aligned."""
+        records = self.records.copy()
+        first_rows = records["first_row"][selected]
+        n_rows = np.where(records["is_profile"], records["m"], N_CODES)[selected]
+        same_table = distinct(first_rows, n_rows)
+        first_rows, n_rows = first_rows[same_table.first_rows], n_rows[same_table.first_rows]
+        records["first_row"][selected] = starts_of(n_rows)[same_table.group_of_row]
+        return self._replace(tables=self.tables[ranges(first_rows, n_rows)], records=records)
 
 
 class Paths(NamedTuple):
