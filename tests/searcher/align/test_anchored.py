@@ -142,6 +142,20 @@ def test_a_path_through_an_anchor_ends_where_its_twin_does_and_has_that_score(mo
         assert path["score"] == left[0] + right[0]
 
 
+@pytest.mark.parametrize("anchored_pairs", [[], [2], [3, 1, 3]])
+@pytest.mark.parametrize("as_profiles", [False, True])
+def test_an_anchor_is_extended_under_its_own_pairs_table_whichever_others_have_anchors(anchored_pairs, as_profiles):
+    letters = Spans.of([np.arange(8, dtype=np.uint8)] * 4)
+    tables = np.array([np.where(np.eye(N_CODES), reward, -4) for reward in (1, 2, 3, 4)], np.int32)
+    if as_profiles:
+        pairs = Pairs.of(letters, letters, tables[:, :8].copy(), *STEPS, first_rows=8 * np.arange(4))
+    else:
+        pairs = Pairs.of(letters, letters, tables, *STEPS)
+    pair, middle = np.array(anchored_pairs, np.int64), np.full(len(anchored_pairs), 4)
+    paths = paths_through(pairs, Anchors(pair, middle, middle), np.full(4, 20))
+    assert paths.records["score"].tolist() == [8 * (number + 1) for number in anchored_pairs]
+
+
 @pytest.mark.parametrize(("inserted", "spans"), [(20, [(0, 200)]), (40, [(100, 200), (0, 100)])])
 def test_the_segments_of_one_alignment_are_extended_once_and_a_long_insertion_parts_them(inserted, spans):
     rng = np.random.default_rng(3)
