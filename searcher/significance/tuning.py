@@ -106,5 +106,4 @@ CONTEXT = replace(
     prior_lambda_change=-0.12,
     prior_width=1.4,
     bias_slope=0.0,
-    caution=0.01,
 )
