@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN = .venv/bin
-PYTEST = $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
+# Many tests start a process, which is slow without Python's bytecode.
+PYTEST = env -u PYTHONDONTWRITEBYTECODE $(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: demo test test-simd outputs lint
 
@@ -11,7 +12,7 @@ test: .venv/installed-test
 	$(PYTEST) -m "not other_simd"
 
 test-simd: .venv/installed-test
-	$(PYTEST) -m other_simd
+	$(PYTEST) -m other_simd -k "$(ONLY)"
 
 outputs: .venv/installed-test
 	REWRITE_OUTPUTS=1 $(PYTEST) tests/release -k is_the_stored_one
