@@ -17,6 +17,7 @@ BATCH_CANDIDATES = 1 << 20  # the most that a batch of several queries may have
 CANDIDATES_IN_FLIGHT = 1 << 21  # that the tasks which have not been gathered may have together
 FEWEST_TASK_CANDIDATES = 1 << 14  # that a task may have, however many are in flight
 AIMED_LOAD = 0.4  # the share of those limits that a batch is sized for
+TELLING_LOAD = 0.125  # with this share of the limit, a batch's candidates so far are taken to foretell the rest
 MOST_GROWTH = 16  # from one batch to the next
 
 
@@ -51,8 +52,10 @@ class Batcher:
             return math.inf
         return max(CANDIDATES_IN_FLIGHT // self._workers.ahead(), FEWEST_TASK_CANDIDATES)
 
-    def is_too_large(self, n_queries: int, n_candidates: int) -> bool:
-        return n_queries > 1 and n_candidates > BATCH_CANDIDATES
+    def is_too_large(self, n_queries: int, n_candidates: int, share_done: float) -> bool:
+        """A batch that is heading for too many candidates is given up early, since its work is lost."""
+        is_telling = n_candidates > TELLING_LOAD * BATCH_CANDIDATES
+        return n_queries > 1 and is_telling and n_candidates > share_done * BATCH_CANDIDATES
 
     def note(self, n_queries: int, n_candidates: float, most_in_a_task: int) -> None:
         """Sizes the next batches from one that has, or would have had, so many candidates."""

@@ -133,7 +133,7 @@ def _after_first_stage(job: Job, records: Iterable[Query], workers: Workers, pro
 
         batch.add(found, share)
         has_lost_candidates = found.n_found > found.candidates.n_rows
-        if has_lost_candidates or batcher.is_too_large(n_queries, batch.n_found):
+        if has_lost_candidates or batcher.is_too_large(n_queries, batch.n_found, batch.share_done):
             # Start again with smaller batches. The tasks in flight are left to end unheeded.
             batcher.note(n_queries, batch.n_found / batch.share_done, batch.most_in_a_task)
             batcher.take_back([record for each in started for record in each.records])

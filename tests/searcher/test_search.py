@@ -139,6 +139,20 @@ def test_a_family_that_follows_unrelated_queries_is_searched_in_smaller_batches(
     assert max(held) <= 500 < 60 * 60 <= sum(held)
 
 
+def test_a_batch_that_is_heading_for_too_many_candidates_is_given_up_early(monkeypatch):
+    rng = np.random.default_rng(7)
+    ancestor = random_letters(rng, 80)
+    family = records(ancestor[:k] + random_letters(rng, 5) + ancestor[k + 5 :] for k in range(60))
+    found, add = [], schedule._Batch.add
+    monkeypatch.setattr(
+        schedule._Batch, "add", lambda b, part, share: found.append(part.n_found) or add(b, part, share)
+    )
+    monkeypatch.setattr(targets, "BLOCK_TARGETS", 5)
+    monkeypatch.setattr(batching, "BATCH_CANDIDATES", 1000)
+    assert len(list(search(family[:20], family, evalue=1e-5, threads=1))) == 20 * 60
+    assert sum(found) < 1.25 * 20 * 60
+
+
 def test_columns_are_the_rows_of_the_hits(monkeypatch):
     monkeypatch.setattr(first_stage, "BATCH_QUERIES", 2)
     rows = [hit.to_row() for hit in search(QUERIES, EXAMPLE, max_hsps=2)]
