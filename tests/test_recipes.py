@@ -37,26 +37,29 @@ def rows(name):
 
 
 def test_every_recipe_has_a_test():
-    assert set(re.findall(r'follow\("(.*)"\)', Path(__file__).read_text())) == set(RECIPES)
+    assert sorted(re.findall(r'follow\("(.*)"\)', Path(__file__).read_text())) == sorted(RECIPES)
+
+
+def primer_sites(primers, genome):
+    write_fasta(Path("primers.fasta"), records(primers, "p"))
+    write_fasta(Path("genome.fasta"), records([genome]))
+    follow("Primers and guides against a genome")
+    return rows("sites.tsv")
 
 
 def test_primers():
     rng = np.random.default_rng(1)
     primer, (a, b, c, d) = "GATTACACCGTGAGCTTGCA", (random_dna(rng, 30_000) for _ in range(4))
     worn = primer[:6] + "T" + primer[7:13] + "A" + primer[14:]
-    write_fasta(Path("primers.fasta"), records([primer], "p"))
-    write_fasta(Path("genome.fasta"), records([a + primer + b + reverse_complement(primer) + c + worn + d]))
-    follow("Primers and guides against a genome")
+    sites = primer_sites([primer], a + primer + b + reverse_complement(primer) + c + worn + d)
     expected = [["30001", "30020", "plus", "0"], ["60040", "60021", "minus", "0"], ["90041", "90060", "plus", "2"]]
-    assert sorted(row[2:6] for row in rows("sites.tsv")) == expected
+    assert sorted(row[2:6] for row in sites) == expected
 
     # Wherever three mismatches fall, the site is listed.
     placements = list(itertools.combinations(range(len(primer)), 3))
     changed = ["".join(OTHER_BASE[base] if k in at else base for k, base in enumerate(primer)) for at in placements]
-    write_fasta(Path("primers.fasta"), records(changed, "p"))
-    write_fasta(Path("genome.fasta"), records([a[:2000] + primer + b[:2000]]))
-    follow("Primers and guides against a genome")
-    assert len({row[0] for row in rows("sites.tsv") if 2000 < int(row[2]) < 2010}) == len(placements)
+    sites = primer_sites(changed, a[:2000] + primer + b[:2000])
+    assert len({row[0] for row in sites if 2000 < int(row[2]) < 2010}) == len(placements)
 
 
 def test_peptides():

@@ -43,7 +43,7 @@ def aligned(size: int, dtype: DTypeLike, make: Callable[..., np.ndarray] = np.ze
 def byte_planes(rows: np.ndarray) -> np.ndarray:
     """Rows of LOOKUP_ENTRIES integers, laid out for `lookup`: each row's low bytes, then its next bytes, and so on."""
     little = np.ascontiguousarray(rows, rows.dtype.newbyteorder("<"))
-    return little.view(np.uint8).reshape(-1, LOOKUP_ENTRIES, rows.itemsize).transpose(0, 2, 1).flatten()
+    return little.view(np.uint8).reshape(len(rows), LOOKUP_ENTRIES, rows.itemsize).transpose(0, 2, 1).flatten()
 
 
 class Lanes(types.Type):
