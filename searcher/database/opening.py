@@ -75,11 +75,13 @@ def blast_file(source: Source) -> str | None:
     if not isinstance(source, str | os.PathLike) or os.fspath(source) == "-" or "\n" in os.fspath(source):
         return None
     name = os.fspath(source)
-    if is_file(name) and is_part_of_database(name) and not is_database_file(name):
+    if not is_file(name):
+        return find(name, None)
+    if is_database_file(name):
+        return name
+    if is_part_of_database(name):
         raise InputError(f"{name} is one file of a BLAST database; give its name, {os.path.splitext(name)[0]}")
-    if is_file(name):
-        return name if is_database_file(name) else None
-    return find(name, None)
+    return None
 
 
 def _parts(source: Source) -> Sequence[Source]:

@@ -51,7 +51,8 @@ class ContextScores(NamedTuple):
 
     def _local_compositions(self, is_own: np.ndarray) -> np.ndarray:
         """Gives the frequencies of the letters around each position, which is itself left out."""
-        counts_before = np.pad(is_own.cumsum(axis=0), ((1, 0), (0, 0)))
+        no_letters = np.zeros((1, len(AMINO_ACIDS)), np.int64)
+        counts_before = np.vstack([no_letters, is_own.cumsum(axis=0)])
         positions = np.arange(len(is_own))
         starts = np.maximum(positions - self.neighbourhood, 0)
         ends = np.minimum(positions + self.neighbourhood + 1, len(is_own))

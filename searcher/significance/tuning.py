@@ -66,7 +66,7 @@ class Tuning:
     """Under `--context` the query's own letter scores at least so many bits more than any other, which keeps close
     relatives in the order of their likeness."""
     neighbourhood: int = 100
-    """And each position's scores are set against the composition of so many letters on each side of it."""
+    """Context scores are set against the composition of so many letters on each side of their position."""
 
     # The rounds of an iterated search.
     doubtful_bits: float = 1.5

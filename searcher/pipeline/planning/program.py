@@ -83,6 +83,7 @@ def choose(settings: Settings, queries: QueryRecords, database: Database, scorin
             f"query {first_word(vote.voters[0].title)} looks like a protein, and {program} needs nucleotides"
         )
     _warn_of_unused_settings(settings, program)
+    _warn_of_fractions(settings)
     if system.matrix.kind == "other":
         return Choice(program, system, vote.records())
     if is_auto:
@@ -98,16 +99,23 @@ def _is_surely_protein(record: Record) -> bool:
 def _warn_of_unused_settings(settings: Settings, program: Program) -> None:
     if settings.word_size and not settings.seeded:
         log.warning("--word-size has no effect without --seeded")
-    for setting in "min_identity", "min_query_coverage", "min_subject_coverage":
-        if 0 < (percent := getattr(settings, setting)) < 1:
-            name = setting.replace("min_", "least ").replace("_", " ")
-            log.warning("the %s is in percent, so %g lets nearly every alignment pass", name, percent)
     for setting, programs in _USED_BY.items():
         if program not in programs and getattr(settings, setting) != getattr(Settings, setting):
             instead = {"blastx": "--query-gencode", "tblastn": "--db-gencode"}.get(program)
             advice = f"; its genetic code is set by {instead}" if instead and setting.endswith("gencode") else ""
             flag = "--" + setting.replace("_", "-")
             log.warning("%s has no effect on %s (%s)%s", flag, program, _DESCRIPTIONS[program], advice)
+
+
+def _warn_of_fractions(settings: Settings) -> None:
+    percentages = {
+        "identity": settings.min_identity,
+        "query coverage": settings.min_query_coverage,
+        "subject coverage": settings.min_subject_coverage,
+    }
+    for name, percent in percentages.items():
+        if 0 < percent < 1:
+            log.warning("the least %s is in percent, so %g lets nearly every alignment pass", name, percent)
 
 
 def _warn_of_doubtful_choice(queries: QueryRecords, program: Program) -> None:
